@@ -1,0 +1,88 @@
+"""The `spamicity` command: finds the module of the command asked for, and imports only that one.
+
+A command's module offers `configure(parser)` and `run(arguments) -> int`. A module that holds a family of commands
+offers `configure_NAME` and `run_NAME` for each.
+"""
+
+import argparse
+import os
+import sys
+from collections.abc import Collection, Sequence
+from importlib import import_module
+
+from spamicity import __version__
+from spamicity.errors import SpamicityError
+from spamicity.printable import printable
+
+COMMANDS = {
+    "serve": ("daemons", "run the engine and the milter in the foreground"),
+    "engine": ("daemons", "run the engine alone"),
+    "milter": ("daemons", "run the milter alone"),
+    "http": ("daemons", "run the web service alone"),
+    "spamd": ("daemons", "run the SpamAssassin protocol service alone"),
+    "reload": ("daemons", "have the running filter read its settings again"),
+    "retrain": ("retrain", "add mail to the ledger, train on all of it and activate the model"),
+    "learn": ("learn", "add mail to the ledger and correct the active model at once"),
+    "forget": ("learn", "take mail out of the ledger"),
+    "models": ("models", "list, activate, export and import models"),
+    "rollback": ("models", "return to the previous model"),
+    "ledger": ("ledger", "back up or restore the ledger"),
+    "check": ("check", "score mail"),
+    "explain": ("explain", "show why a mail scored as it did"),
+    "evaluate": ("evaluate", "measure the active model on labelled mail"),
+    "keywords": ("keywords", "write the active model's keywords and probabilities as text"),
+    "match": ("match", "print every match of some patterns in a file"),
+    "log": ("log", "search and summarise verdicts"),
+    "status": ("status", "show the engine, the model and the ledger"),
+    "doctor": ("doctor", "check the installation and print the fix for each failure"),
+    "setup": ("setup", "print ready-made configuration for this installation"),
+    "bench": ("bench", "check and time each OpenCL device"),
+    "completion": ("completion", "print a shell completion script"),
+}
+
+_CONFIG_HELP = "the settings (default: $SPAMICITY_CONFIG, else /etc/spamicity/spamicity.yaml if it exists)"
+
+
+def build_parser(wanted: Collection[str]) -> argparse.ArgumentParser:
+    """Only the `wanted` commands are imported and given their options."""
+    parser = argparse.ArgumentParser(
+        prog="spamicity",
+        description="A Bayesian spam filter for Postfix and Sendmail.",
+        epilog="Start with `spamicity serve`, then `spamicity retrain --spam PATH --ham PATH`.",
+    )
+    parser.add_argument("--version", action="version", version=f"spamicity {__version__}")
+    parser.add_argument("--config", metavar="FILE", help=_CONFIG_HELP)
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", dest="command", required=True)
+    for name, (module_name, summary) in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
+        if name in wanted:
+            module = vars(import_module(f"spamicity.admin.{module_name}"))
+            command.add_argument("--config", metavar="FILE", default=argparse.SUPPRESS, help=_CONFIG_HELP)
+            command.set_defaults(run=module.get(f"run_{name}") or module["run"])
+            if configure := module.get(f"configure_{name}") or module.get("configure"):
+                configure(command)
+    return parser
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    words = sys.argv[1:] if words is None else words
+    arguments = build_parser(COMMANDS.keys() & words).parse_args(words)
+    try:
+        status: int = arguments.run(arguments)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader, such as head, has what it wants. Python would fail again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except SpamicityError as error:
+        return _fail(str(error))
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except KeyboardInterrupt:
+        return 130
+    return status
+
+
+def _fail(reason: str) -> int:
+    print(f"spamicity: {printable(reason)}", file=sys.stderr)
+    return 2

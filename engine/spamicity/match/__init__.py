@@ -1,0 +1,1 @@
+"""Automata and matchers: from text to matches and integer sums."""

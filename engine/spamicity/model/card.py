@@ -1,0 +1,45 @@
+"""What is known about a model, apart from its patterns. Free of NumPy, so that any process can hold one."""
+
+from dataclasses import dataclass
+from typing import Any
+
+STARTER = "starter"
+
+
+@dataclass(frozen=True)
+class OperatingPoint:
+    """A threshold, with the share of ham that it risks and the shares that it gave on held-out mail."""
+
+    risk: float
+    log_odds: float
+    ham_lost: float | None = None
+    spam_caught: float | None = None
+
+
+@dataclass(frozen=True)
+class ModelCard:
+    method: str
+    operating_points: tuple[OperatingPoint, ...]  # at least one, by rising risk
+    ham: int = 0
+    spam: int = 0
+    patterns: int = 0
+    area: float | None = None  # (1 - ROC AUC) in percent, on held-out mail
+    name: str = ""  # given when the model is stored
+    created: float = 0.0
+    ledger_position: int = 0  # mail learned after this point reaches the model as feedback
+    feedback: int = 0  # how many such mails it has taken in
+    cluster_mail: int = 0  # how many of its training mails are not in the ledger
+
+    @property
+    def trained(self) -> bool:
+        return self.name != STARTER
+
+    def at_risk(self, risk: float) -> OperatingPoint:
+        """The lowest threshold that risks no more than this share of ham, else the highest there is."""
+        allowed = [point for point in self.operating_points if point.risk <= risk * (1 + 1e-9)]
+        return allowed[-1] if allowed else self.operating_points[0]
+
+    @classmethod
+    def from_json(cls, fields: dict[str, Any]) -> "ModelCard":
+        points = tuple(OperatingPoint(**point) for point in fields["operating_points"])
+        return cls(**{**fields, "operating_points": points})

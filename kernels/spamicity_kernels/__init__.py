@@ -1,0 +1,1 @@
+"""OpenCL devices, the kernels, and the code that launches them."""

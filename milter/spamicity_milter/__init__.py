@@ -1,0 +1,1 @@
+"""The MTA side: collects each message, asks the engine and applies its answer."""
