@@ -1,0 +1,1 @@
+"""From labelled mail to a model: trainers, thresholds, feedback and measurement."""
