@@ -1,0 +1,1 @@
+"""The verdict log: what was decided about each mail, and why."""
