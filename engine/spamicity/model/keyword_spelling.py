@@ -1,0 +1,51 @@
+r"""How a pattern is written in a keyword list.
+
+Text is folded as scan text is. Escapes are taken as they stand: `\s` is a space, which marks the edge of a word,
+`\xNN` is any byte and `\\` is a backslash.
+"""
+
+import re
+
+_ESCAPE = re.compile(r"(\\s|\\\\|\\x[0-9a-fA-F]{2})")
+# These would start a comment, a quoted cell or a spreadsheet's formula, and learned keywords come from mail.
+_UNSAFE_FIRST = "#=+-@'"
+
+
+def _fold(text: str) -> bytes:
+    return " ".join(text.casefold().split()).encode()
+
+
+def pattern_of(spelling: str) -> bytes:
+    pieces = _ESCAPE.split(spelling)
+    return b"".join(_unescape(piece) if index % 2 else _fold_piece(piece) for index, piece in enumerate(pieces))
+
+
+def _unescape(escape: str) -> bytes:
+    return {"\\s": b" ", "\\\\": b"\\"}.get(escape) or bytes.fromhex(escape[2:])
+
+
+def _fold_piece(piece: str) -> bytes:
+    """Keeps a space beside an escape."""
+    folded = _fold(piece)
+    before, after = piece[:1].isspace(), piece[-1:].isspace()
+    return b" " * before + folded + b" " * after if folded else b" " * before
+
+
+def spelling_of(pattern: bytes) -> str:
+    """The inverse of `pattern_of`, safe in any cell of a sheet."""
+    text = pattern.decode(errors="surrogateescape")
+    readable = "".join(_spell(char, index == 0, index == len(text) - 1) for index, char in enumerate(text))
+    return readable if pattern_of(readable) == pattern else "".join(map(_escape, text))
+
+
+def _spell(char: str, first: bool, last: bool) -> str:
+    if char == " ":
+        return "\\s" if first or last else " "
+    if char == "\\":
+        return "\\\\"
+    unsafe = char in '";,' or not char.isprintable() or (first and char in _UNSAFE_FIRST)
+    return _escape(char) if unsafe or _fold(char) != char.encode() else char
+
+
+def _escape(char: str) -> str:
+    return "".join(f"\\x{byte:02x}" for byte in char.encode(errors="surrogateescape"))
