@@ -1,0 +1,156 @@
+// Parallel Failureless Aho-Corasick: walk a trie from every byte of the text, and stop at the first missing edge.
+//
+// cells    uint2 a cell: x = next base << 8 | label, y = the pattern that ends here, or 0.
+//          The edge of state `base` for a byte is cells[base ^ byte], if its label is that byte. Base 0 is a dead end.
+// values   int2 a pattern: weight and norm. values[0] is zero.
+// batch    a Span a text, then the texts. Each starts on a BLOCK boundary, and a spare BLOCK follows the last.
+// results  a long2 a text: its sums of weight and norm. Then an int a block: the weight of the matches starting there.
+// seen     a bit a pattern for each work-group, so that a pattern can count once a text.
+//
+// BLOCK and LOCAL_SEEN_WORDS come from the host.
+
+#define ROW 256
+#define ROOT ROW
+
+typedef struct {
+    uint first_block;
+    uint length;
+} Span;
+
+// The cell if it is a real edge, else a dead end with no pattern.
+inline uint2 edge(uint2 cell, uint byte) {
+    return (cell.x & 255) == byte ? cell : (uint2)(0, 0);
+}
+
+inline global const uchar *texts_of(global const Span *batch, uint count) {
+    return (global const uchar *)batch + (count * sizeof(Span) + BLOCK - 1) / BLOCK * BLOCK;
+}
+
+// The longest pattern that starts at each byte of one text.
+kernel void longest_matches(global const uint2 *cells, global const uchar *text, uint length, global uint *longest) {
+    const uint start = get_global_id(0);
+    if (start >= length)
+        return;
+    uint pattern = 0;
+    for (uint at = start, base = ROOT; base && at < length; at++) {
+        const uint2 cell = edge(cells[base ^ text[at]], text[at]);
+        base = cell.x >> 8;
+        pattern = cell.y ? cell.y : pattern;
+    }
+    longest[start] = pattern;
+}
+
+// For GPUs: a work-group a text and a work-item a byte, so neighbours read neighbouring bytes. The root's row, which
+// every walk reads, is in local memory, and so is `seen` if it fits. The work-group size is a power of two.
+kernel void sums_by_byte(global const uint2 *cells, global const int2 *values, global const Span *batch,
+                         global long2 *results, global uint *seen, uint seen_words, uint shortest, uint count,
+                         local long2 *partial) {
+    local uint2 root[ROW];
+    local uint local_seen[LOCAL_SEEN_WORDS];
+    const uint item = get_local_id(0), items = get_local_size(0);
+    const bool seen_is_local = seen_words <= LOCAL_SEEN_WORDS;
+    seen += get_group_id(0) * seen_words;
+    for (uint byte = item; byte < ROW; byte += items)
+        root[byte] = cells[ROOT ^ byte];
+
+    for (uint index = get_group_id(0); index < count; index += get_num_groups(0)) {
+        const uint length = batch[index].length;
+        global const uchar *text = texts_of(batch, count) + batch[index].first_block * BLOCK;
+        global int *heat = (global int *)(results + count) + batch[index].first_block;
+        for (uint word = item; word < seen_words; word += items) {
+            if (seen_is_local)
+                local_seen[word] = 0;
+            else
+                seen[word] = 0;
+        }
+        for (uint block = item; block * BLOCK < length; block += items)
+            heat[block] = 0;
+        barrier(CLK_LOCAL_MEM_FENCE | CLK_GLOBAL_MEM_FENCE);
+
+        long2 sums = 0;
+        for (uint start = item; start + shortest <= length; start += items) {
+            long2 found = 0;
+            uint2 cell = edge(root[text[start]], text[start]);
+            for (uint at = start + 1;; at++) {
+                if (cell.y) {
+                    const uint word = cell.y / 32, bit = 1u << cell.y % 32;
+                    uint before = 0;
+                    if (seen_words)
+                        before = seen_is_local ? atomic_or(&local_seen[word], bit) : atomic_or(&seen[word], bit);
+                    if (!(before & bit))
+                        found += convert_long2(values[cell.y]);
+                }
+                const uint base = cell.x >> 8;
+                if (!base || at == length)
+                    break;
+                cell = edge(cells[base ^ text[at]], text[at]);
+            }
+            if (found.x)
+                atomic_add(&heat[start / BLOCK], (int)found.x);
+            sums += found;
+        }
+
+        partial[item] = sums;
+        for (uint stride = items / 2; stride; stride /= 2) {
+            barrier(CLK_LOCAL_MEM_FENCE);
+            if (item < stride)
+                partial[item] += partial[item + stride];
+        }
+        if (item == 0)
+            results[index] = partial[0];
+        barrier(CLK_LOCAL_MEM_FENCE | CLK_GLOBAL_MEM_FENCE);
+    }
+}
+
+// For CPUs: a work-item a text. The walks from one block step together as the lanes of a vector, with no branch that
+// depends on a single walk, since real text makes such branches unpredictable.
+kernel void sums_by_text(global const uint2 *cells, global const int2 *values, global const Span *batch,
+                         global long2 *results, global uint *seen, uint seen_words, uint shortest, uint count) {
+    global const uint *cell_words = (global const uint *)cells;
+    seen += get_global_id(0) * seen_words;
+    for (uint index = get_global_id(0); index < count; index += get_global_size(0)) {
+        const uint length = batch[index].length;
+        global const uchar *text = texts_of(batch, count) + batch[index].first_block * BLOCK;
+        global int *heat = (global int *)(results + count) + batch[index].first_block;
+        for (uint word = 0; word < seen_words; word++)
+            seen[word] = 0;
+
+        long weight = 0, norm = 0;
+        for (uint start = 0; start < length; start += BLOCK) {
+            const long weight_before = weight;
+            uint base[BLOCK], pattern[BLOCK];
+            for (uint lane = 0; lane < BLOCK; lane++)
+                base[lane] = ROOT;
+            for (uint at = start, alive = 1; alive; at++) {
+                global const uchar *bytes = text + at;
+                const uint lanes_in_text = length - at;
+                uint found = 0;
+                alive = 0;
+                for (size_t lane = 0; lane < BLOCK; lane++) {
+                    const uint byte = bytes[lane];
+                    const ulong cell = ((global const ulong *)cells)[base[lane] ^ byte];
+                    const uint real = -(uint)((((uint)cell & 255) == byte) & (lane < lanes_in_text));
+                    base[lane] = (uint)cell >> 8 & real;
+                    pattern[lane] = cell >> 32 & real;
+                    alive |= base[lane];
+                    found |= pattern[lane];
+                }
+                if (!found)
+                    continue;
+                if (seen_words) {
+                    for (uint lane = 0; lane < BLOCK; lane++) {
+                        const uint word = seen[pattern[lane] / 32], bit = 1u << pattern[lane] % 32;
+                        seen[pattern[lane] / 32] = word | bit;
+                        pattern[lane] = word & bit ? 0 : pattern[lane];
+                    }
+                }
+                for (uint lane = 0; lane < BLOCK; lane++) {
+                    weight += values[pattern[lane]].x;
+                    norm += values[pattern[lane]].y;
+                }
+            }
+            heat[start / BLOCK] = (int)(weight - weight_before);
+        }
+        results[index] = (long2)(weight, norm);
+    }
+}

@@ -1,0 +1,15 @@
+"""Runs Python under Oclgrind, which simulates a device and reports races and bad reads."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+from tests.support.parts import need_program
+
+
+def oclgrind_report(code):
+    """What Oclgrind finds while `code` runs: empty when the kernels are clean. The code itself must succeed."""
+    command = [need_program("oclgrind"), "--data-races", "--check-api", sys.executable, "-c", code]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=Path(__file__).parents[2])
+    assert done.returncode == 0, done.stderr
+    return done.stderr
