@@ -1,0 +1,87 @@
+"""What to look for in the verdict log, and its translation to SQL. Every value is bound, never spliced in."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from spamicity.store.verdicts.schema import BLOCK_BITS, stored_address, stored_text
+
+_TEXT_COLUMNS = ("queue_id", "message_id", "client", "sender", "recipients", "rule", "evidence")
+
+
+@dataclass(frozen=True)
+class Query:
+    """An entry must meet every field that is not None. Case matters only in the Message-ID."""
+
+    queue_id: str | None = None
+    message_id: str | None = None  # with or without <>
+    sender: str | None = None  # a whole address, a pattern with *, or a part such as a domain; <> for bounces
+    recipient: str | None = None  # likewise
+    verdict: str | None = None
+    action: str | None = None
+    would: str | None = None  # the action that a dry run withheld
+    text: str | None = None  # anywhere in the ids, the addresses, the rule or the evidence; * is a wildcard
+    since: float | None = None  # inclusive
+    until: float | None = None  # exclusive
+    limit: int | None = None  # only this many, the newest
+    after_id: int | None = None  # for following
+    before_id: int | None = None  # for paging back
+
+
+class Condition(NamedTuple):
+    sql: str
+    values: tuple[object, ...]
+
+
+def condition(query: Query, first_id: int, last_id: int) -> Condition:
+    """The query's filters within a range of ids, which must stand for its limit, after_id and before_id."""
+    parts = [_range(query, first_id, last_id)]
+    # `+time` keeps SQLite off the time index, which would have to sort what it finds by id.
+    comparisons = {
+        "message_id = ?": query.message_id and stored_address(query.message_id),
+        "verdict = ?": query.verdict and stored_text(query.verdict),
+        "action = ?": query.action and stored_text(query.action),
+        "would = ?": query.would and stored_text(query.would),
+        "+time >= ?": query.since,
+        "+time < ?": query.until,
+    }
+    parts += [Condition(sql, (value,)) for sql, value in comparisons.items() if value is not None]
+    if query.sender is not None:
+        parts.append(_matching("sender", _address_pattern(query.sender)))
+    if query.recipient is not None:
+        parts.append(_matching("recipients", _address_pattern(query.recipient)))
+    if query.text:
+        pattern = f"*{stored_address(query.text)}*"
+        parts.append(_joined("OR", [_matching(column, pattern) for column in _TEXT_COLUMNS]))
+    return _joined("AND", parts)
+
+
+def _range(query: Query, first_id: int, last_id: int) -> Condition:
+    if query.queue_id is None:
+        return Condition("id BETWEEN ? AND ?", (first_id, last_id))
+    blocks = (
+        "WITH RECURSIVE blocks(n) AS (SELECT ? UNION ALL SELECT n + 1 FROM blocks WHERE n < ?) SELECT n FROM blocks"
+    )
+    queue_id = stored_text(query.queue_id.strip().removesuffix(":"))  # Postfix's log puts a colon after it
+    return Condition(
+        f"id IN (SELECT id FROM verdicts INDEXED BY by_queue_id"
+        f" WHERE id >> {BLOCK_BITS} IN ({blocks}) AND queue_id = ? AND id BETWEEN ? AND ?)",
+        (first_id >> BLOCK_BITS, last_id >> BLOCK_BITS, queue_id, first_id, last_id),
+    )
+
+
+def _address_pattern(wanted: str) -> str:
+    address = stored_address(wanted)
+    local_part, _, domain = address.rpartition("@")
+    is_whole = not address or "*" in address or (local_part and domain)
+    return address if is_whole else f"*{address}*"
+
+
+def _matching(column: str, pattern: str) -> Condition:
+    """LIKE is quick but knows neither lines nor case outside ASCII, so it only narrows the rows for the exact test."""
+    rough = "".join(char if char.isascii() and char != "*" else "%" for char in pattern)
+    return Condition(f"{column} LIKE ? AND any_line_matches({column}, ?)", (f"%{rough}%", pattern))
+
+
+def _joined(operator: str, parts: list[Condition]) -> Condition:
+    sql = f" {operator} ".join(f"({part.sql})" for part in parts)
+    return Condition(sql, tuple(value for part in parts for value in part.values))

@@ -1,0 +1,76 @@
+"""Finds entries in the verdict log, and follows it as it grows."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from spamicity.store.verdicts.query import Query, condition
+from spamicity.store.verdicts.reader import fetch, file_identity
+from spamicity.store.verdicts.schema import COLUMNS, Logged, from_row
+
+PAGE_ROWS = 2000  # read at a time, so that a slow consumer holds neither memory nor a transaction
+POLL_SECONDS = 0.25  # the writer's own pace
+
+SELECT_ENTRIES = f"SELECT id, {', '.join(COLUMNS)} FROM verdicts"
+
+
+def search(state_dir: Path, query: Query) -> Iterator[Logged]:
+    """The entries that match, oldest first."""
+    first_id, last_id = id_range(state_dir, query)
+    while first_id <= last_id:
+        where = condition(query, first_id, last_id)
+        rows = fetch(state_dir, f"{SELECT_ENTRIES} WHERE {where.sql} ORDER BY id LIMIT {PAGE_ROWS}", where.values)
+        yield from map(from_row, rows)
+        if len(rows) < PAGE_ROWS:
+            return
+        first_id = rows[-1][0] + 1
+
+
+def follow(state_dir: Path, query: Query) -> Iterator[Logged]:
+    """As `search`, and then each new match, without end. It carries on into a log that replaces this one."""
+    identity = file_identity(state_dir)
+    while True:
+        newest = _id_extent(state_dir)[1]
+        current = file_identity(state_dir)
+        if current != identity or 0 < newest < (query.after_id or 0):
+            identity, query = current, replace(query, after_id=None)
+            continue
+        yield from search(state_dir, replace(query, before_id=newest + 1))
+        query = replace(query, after_id=newest, limit=None)
+        time.sleep(POLL_SECONDS)
+
+
+def as_plain(logged: Logged) -> dict[str, Any]:
+    """An entry as one flat object that is ready for JSON."""
+    return {"id": logged.id, **logged.entry._asdict(), "recipient_count": logged.recipient_count}
+
+
+def id_range(state_dir: Path, query: Query) -> tuple[int, int]:
+    """The first and last id worth reading, with the limit applied. The first is the greater if there is none."""
+    first_id, last_id = _id_extent(state_dir)
+    if query.after_id is not None:
+        first_id = max(first_id, query.after_id + 1)
+    elif query.since is not None:
+        statement = "SELECT min(id), max(id) FROM verdicts INDEXED BY by_time WHERE time >= ?"
+        first_id, last_id = _ids(state_dir, statement, (query.since,))
+    if query.before_id is not None:
+        last_id = min(last_id, query.before_id - 1)
+    if query.limit is not None and query.limit <= last_id - first_id:
+        where = condition(query, first_id, last_id)
+        statement = f"SELECT min(id), max(id) FROM (SELECT id FROM verdicts WHERE {where.sql} ORDER BY id DESC LIMIT ?)"
+        return _ids(state_dir, statement, (*where.values, max(query.limit, 0)))
+    return first_id, last_id
+
+
+def _id_extent(state_dir: Path) -> tuple[int, int]:
+    # Asked for together, min and max would read the whole table.
+    return _ids(state_dir, "SELECT (SELECT min(id) FROM verdicts), (SELECT max(id) FROM verdicts)", ())
+
+
+def _ids(state_dir: Path, statement: str, values: tuple[object, ...]) -> tuple[int, int]:
+    rows = fetch(state_dir, statement, values)
+    if not rows or rows[0][0] is None:
+        return 1, 0
+    return rows[0][0], rows[0][1]

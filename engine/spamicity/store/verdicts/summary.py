@@ -1,0 +1,108 @@
+"""Counts over the entries that a query matches: volume in time, scores, senders and near misses."""
+
+import time
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+
+from spamicity.store.verdicts.query import Condition, Query, condition
+from spamicity.store.verdicts.reader import fetch
+from spamicity.store.verdicts.schema import Logged, from_row
+from spamicity.store.verdicts.search import SELECT_ENTRIES, id_range
+
+HOUR = 3600
+SCORE_BINS = 10
+TOP = 10  # senders, and near misses
+
+
+@dataclass(frozen=True)
+class Period:
+    start: int  # seconds since 1970
+    total: int  # with the mail that was not scored
+    ham: int
+    spam: int
+
+
+@dataclass(frozen=True)
+class ScoreBin:
+    low: float
+    high: float  # exclusive, but for 1.0
+    total: int
+    ham: int
+    spam: int
+
+
+@dataclass(frozen=True)
+class Sender:
+    sender: str
+    total: int
+    ham: int
+    spam: int
+
+
+@dataclass(frozen=True)
+class Summary:
+    total: int
+    verdicts: dict[str, int]
+    actions: dict[str, int]
+    withheld: dict[str, int]  # the actions that a dry run withheld
+    volume: list[Period]  # oldest first; a period without mail is left out
+    histogram: list[ScoreBin]  # of spamicity
+    top_senders: list[Sender]
+    near_misses: list[Logged]  # nearest to the threshold first, on either side
+
+
+def summarise(state_dir: Path, query: Query, period_seconds: int = HOUR) -> Summary:
+    where = condition(query, *id_range(state_dir, query))
+    verdicts, actions, withheld = Counter[str](), Counter[str](), Counter[str]()
+    periods: dict[int, Counter[str]] = defaultdict(Counter)
+    bins = [Counter[str]() for _ in range(SCORE_BINS)]
+    for start, score_bin, verdict, action, would, count in _tallies(state_dir, where, period_seconds):
+        verdicts[verdict] += count
+        actions[action] += count
+        periods[start][verdict] += count
+        if would:
+            withheld[would] += count
+        if score_bin is not None:
+            bins[score_bin][verdict] += count
+    return Summary(
+        total=verdicts.total(),
+        verdicts=dict(verdicts.most_common()),
+        actions=dict(actions.most_common()),
+        withheld=dict(withheld.most_common()),
+        volume=[Period(start, *_split(counts)) for start, counts in sorted(periods.items())],
+        histogram=[ScoreBin(i / SCORE_BINS, (i + 1) / SCORE_BINS, *_split(counts)) for i, counts in enumerate(bins)],
+        top_senders=_top_senders(state_dir, where),
+        near_misses=_near_misses(state_dir, where),
+    )
+
+
+def _tallies(state_dir: Path, where: Condition, period: int) -> list[tuple[int, int | None, str, str, str, int]]:
+    """One pass gives every count. Periods begin on the local hour, also in a zone half an hour off."""
+    statement = (
+        "SELECT CAST(time AS INTEGER) - (CAST(time AS INTEGER) + ?) % ?,"
+        f" max(0, min(CAST(spamicity * {SCORE_BINS} AS INTEGER), {SCORE_BINS - 1})), verdict, action, would, count(*)"
+        f" FROM verdicts WHERE {where.sql} GROUP BY 1, 2, 3, 4, 5"
+    )
+    return fetch(state_dir, statement, (time.localtime().tm_gmtoff, period, *where.values))
+
+
+def _split(counts: Counter[str]) -> tuple[int, int, int]:
+    return counts.total(), counts["ham"], counts["spam"]
+
+
+def _top_senders(state_dir: Path, where: Condition) -> list[Sender]:
+    """Only the milter sees an envelope, so elsewhere an empty sender is not a bounce."""
+    statement = (
+        "SELECT lower(sender), count(*), sum(verdict = 'ham'), sum(verdict = 'spam') FROM verdicts"
+        f" WHERE {where.sql} AND (sender != '' OR origin = 'milter') GROUP BY 1 ORDER BY 2 DESC, 1 LIMIT {TOP}"
+    )
+    return [Sender(*row) for row in fetch(state_dir, statement, where.values)]
+
+
+def _near_misses(state_dir: Path, where: Condition) -> list[Logged]:
+    statement = (
+        f"{SELECT_ENTRIES} WHERE {where.sql} AND log_odds - threshold IS NOT NULL"
+        f" ORDER BY abs(log_odds - threshold), id DESC LIMIT {TOP}"
+    )
+    return [from_row(row) for row in fetch(state_dir, statement, where.values)]
