@@ -3,14 +3,16 @@
 // cells    uint2 a cell: x = next base << 8 | label, y = the pattern that ends here, or 0.
 //          The edge of state `base` for a byte is cells[base ^ byte], if its label is that byte. Base 0 is a dead end.
 // values   int2 a pattern: weight and norm. values[0] is zero.
-// batch    a Span a text, then the texts. Each starts on a BLOCK boundary, and a spare BLOCK follows the last.
+// batch    a Span a text, then the texts. Each starts on a BLOCK boundary, and spare bytes follow the last.
 // results  a long2 a text: its sums of weight and norm. Then an int a block: the weight of the matches starting there.
-// seen     a bit a pattern for each work-group, so that a pattern can count once a text.
+// seen     `seen_words` for each work-group, so that a pattern counts once a text; none if every occurrence counts.
+// pairs    the base that each two bytes lead to from the root: two steps in one, if no pattern is that short.
 //
-// BLOCK and LOCAL_SEEN_WORDS come from the host.
+// BLOCK, LANES and LOCAL_SEEN_WORDS come from the host.
 
 #define ROW 256
 #define ROOT ROW
+#define SCALAR _Pragma("clang loop vectorize(disable)")
 
 typedef struct {
     uint first_block;
@@ -18,11 +20,11 @@ typedef struct {
 } Span;
 
 // The cell if it is a real edge, else a dead end with no pattern.
-inline uint2 edge(uint2 cell, uint byte) {
+static uint2 edge(uint2 cell, uint byte) {
     return (cell.x & 255) == byte ? cell : (uint2)(0, 0);
 }
 
-inline global const uchar *texts_of(global const Span *batch, uint count) {
+static global const uchar *texts_of(global const Span *batch, uint count) {
     return (global const uchar *)batch + (count * sizeof(Span) + BLOCK - 1) / BLOCK * BLOCK;
 }
 
@@ -41,7 +43,8 @@ kernel void longest_matches(global const uint2 *cells, global const uchar *text,
 }
 
 // For GPUs: a work-group a text and a work-item a byte, so neighbours read neighbouring bytes. The root's row, which
-// every walk reads, is in local memory, and so is `seen` if it fits. The work-group size is a power of two.
+// every walk reads, is in local memory, and so is `seen`, a bit a pattern, if it fits.
+// The work-group size is a power of two.
 kernel void sums_by_byte(global const uint2 *cells, global const int2 *values, global const Span *batch,
                          global long2 *results, global uint *seen, uint seen_words, uint shortest, uint count,
                          local long2 *partial) {
@@ -102,54 +105,76 @@ kernel void sums_by_byte(global const uint2 *cells, global const int2 *values, g
     }
 }
 
-// For CPUs: a work-item a text. The walks from one block step together as the lanes of a vector, with no branch that
-// depends on a single walk, since real text makes such branches unpredictable.
-kernel void sums_by_text(global const uint2 *cells, global const int2 *values, global const Span *batch,
-                         global long2 *results, global uint *seen, uint seen_words, uint shortest, uint count) {
-    global const uint *cell_words = (global const uint *)cells;
-    seen += get_global_id(0) * seen_words;
+// For CPUs: a work-item a text. LANES walks step together, with no branch that depends on a single walk, since real
+// text makes such branches unpredictable. Table look-ups have loops of their own, kept scalar because gather
+// instructions measured half as fast; the compiler turns the other loops into vector code.
+kernel void sums_by_text(global const ulong *restrict cells, global const long *restrict values,
+                         global const Span *restrict batch, global long2 *restrict results,
+                         global uchar *restrict seen, uint seen_words, uint shortest, uint count,
+                         global const uint *restrict pairs) {
+    const uint skipped = shortest > 2 ? 2 : 0;
+    seen += get_global_id(0) * seen_words * 4;
     for (uint index = get_global_id(0); index < count; index += get_global_size(0)) {
         const uint length = batch[index].length;
         global const uchar *text = texts_of(batch, count) + batch[index].first_block * BLOCK;
         global int *heat = (global int *)(results + count) + batch[index].first_block;
-        for (uint word = 0; word < seen_words; word++)
-            seen[word] = 0;
+        for (size_t pattern = 0; pattern < seen_words * 4; pattern++)
+            seen[pattern] = 0;
 
         long weight = 0, norm = 0;
-        for (uint start = 0; start < length; start += BLOCK) {
-            const long weight_before = weight;
-            uint base[BLOCK], pattern[BLOCK];
-            for (uint lane = 0; lane < BLOCK; lane++)
-                base[lane] = ROOT;
-            for (uint at = start, alive = 1; alive; at++) {
-                global const uchar *bytes = text + at;
+        for (uint start = 0; start < length; start += LANES) {
+            uint base[LANES], pattern[LANES];
+            long loaded[LANES], block_weight[LANES / BLOCK] = {0};
+            global const uchar *bytes = text + start;
+            if (skipped) {
+                SCALAR for (size_t lane = 0; lane < LANES; lane++)
+                    base[lane] = pairs[bytes[lane] | bytes[lane + 1] << 8];
+            } else {
+                for (size_t lane = 0; lane < LANES; lane++)
+                    base[lane] = ROOT;
+            }
+
+            for (uint at = start + skipped, alive = at < length; alive; at++) {
                 const uint lanes_in_text = length - at;
                 uint found = 0;
                 alive = 0;
-                for (size_t lane = 0; lane < BLOCK; lane++) {
-                    const uint byte = bytes[lane];
-                    const ulong cell = ((global const ulong *)cells)[base[lane] ^ byte];
-                    const uint real = -(uint)((((uint)cell & 255) == byte) & (lane < lanes_in_text));
-                    base[lane] = (uint)cell >> 8 & real;
-                    pattern[lane] = cell >> 32 & real;
+                bytes = text + at;
+                for (size_t lane = 0; lane < LANES; lane++)
+                    base[lane] ^= bytes[lane];
+                SCALAR for (size_t lane = 0; lane < LANES; lane++)
+                    loaded[lane] = cells[base[lane]];
+                for (uint lane = 0; lane < LANES; lane++) {
+                    const uint step = loaded[lane];
+                    const uint real = -(uint)(((step & 255) == bytes[lane]) & (lane < lanes_in_text));
+                    base[lane] = step >> 8 & real;
+                    pattern[lane] = (uint)(loaded[lane] >> 32) & real;
                     alive |= base[lane];
                     found |= pattern[lane];
                 }
                 if (!found)
                     continue;
+
                 if (seen_words) {
-                    for (uint lane = 0; lane < BLOCK; lane++) {
-                        const uint word = seen[pattern[lane] / 32], bit = 1u << pattern[lane] % 32;
-                        seen[pattern[lane] / 32] = word | bit;
-                        pattern[lane] = word & bit ? 0 : pattern[lane];
+                    SCALAR for (size_t lane = 0; lane < LANES; lane++) {
+                        loaded[lane] = values[pattern[lane]] & ((long)seen[pattern[lane]] - 1);
+                        seen[pattern[lane]] = 1;
+                    }
+                } else {
+                    SCALAR for (size_t lane = 0; lane < LANES; lane++)
+                        loaded[lane] = values[pattern[lane]];
+                }
+                for (size_t block = 0; block < LANES / BLOCK; block++) {
+                    for (size_t lane = block * BLOCK; lane < (block + 1) * BLOCK; lane++) {
+                        block_weight[block] += (int)loaded[lane];
+                        norm += loaded[lane] >> 32;
                     }
                 }
-                for (uint lane = 0; lane < BLOCK; lane++) {
-                    weight += values[pattern[lane]].x;
-                    norm += values[pattern[lane]].y;
-                }
             }
-            heat[start / BLOCK] = (int)(weight - weight_before);
+
+            for (uint block = 0; block < LANES / BLOCK && start + block * BLOCK < length; block++) {
+                heat[start / BLOCK + block] = (int)block_weight[block];
+                weight += block_weight[block];
+            }
         }
         results[index] = (long2)(weight, norm);
     }

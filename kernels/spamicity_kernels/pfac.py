@@ -14,6 +14,7 @@ from spamicity_kernels.devices import Device
 Shape = Literal["by-byte", "by-text"]
 
 _LOCAL_SEEN_WORDS = 4096  # 131,072 patterns in half of the 32 KB that every device has
+_LANES = 2 * BLOCK  # enough look-ups in flight to hide the cache's latency
 _MAX_GROUP_SIZE = 256
 _GROUPS_PER_UNIT = 4
 _PADDING = [bytes(-length % BLOCK) for length in range(BLOCK)]
@@ -27,6 +28,7 @@ class ResidentAutomaton:
         self,
         device: Device,
         cells: NDArray[np.uint32],
+        pairs: NDArray[np.uint32],
         values: NDArray[np.int32],
         shortest: int,
         distinct: bool,
@@ -37,14 +39,14 @@ class ResidentAutomaton:
         self._kernel = self._new_kernel("sums_by_byte" if by_byte else "sums_by_text")
         self._group_size = self._largest_group() if by_byte else 1
         self._max_groups = device.handle.max_compute_units * _GROUPS_PER_UNIT
-        seen_words = -(-len(values) // 32) if distinct else 0
+        seen_words = -(-len(values) // (32 if by_byte else 4)) if distinct else 0
         self._cells, self._values = self._upload(cells), self._upload(values)
         self._seen = self._allocate(4 * max(1, seen_words) * self._max_groups)
         self._batch, self._results = self._allocate(1 << 16), self._allocate(1 << 16)
         arguments: list[Any] = [self._cells, self._values, self._batch, self._results, self._seen]
         arguments += [np.uint32(seen_words), np.uint32(shortest), np.uint32(0)]
-        if by_byte:
-            arguments.append(cl.LocalMemory(16 * self._group_size))
+        self._shape_argument = cl.LocalMemory(16 * self._group_size) if by_byte else self._upload(pairs)
+        arguments.append(self._shape_argument)
         for index, argument in enumerate(arguments):
             self._kernel.set_arg(index, argument)
 
@@ -53,8 +55,8 @@ class ResidentAutomaton:
         results = np.empty(4 * count + layout.blocks, np.int32)
         if count:
             self._launch(_pack(texts, layout), count, results)
-        pairs = results[: 4 * count].view(np.int64)
-        return Sums(pairs[0::2], pairs[1::2], results[4 * count :], layout.first_blocks)
+        sums = results[: 4 * count].view(np.int64)
+        return Sums(sums[0::2], sums[1::2], results[4 * count :], layout.first_blocks)
 
     def longest_matches(self, text: bytes) -> NDArray[np.uint32]:
         """For each byte of a non-empty text, the longest pattern that starts there, or 0."""
@@ -84,7 +86,7 @@ class ResidentAutomaton:
         del written
 
     def _new_kernel(self, name: str) -> cl.Kernel:
-        return self._device.kernel("pfac.cl", name, BLOCK=BLOCK, LOCAL_SEEN_WORDS=_LOCAL_SEEN_WORDS)
+        return self._device.kernel("pfac.cl", name, BLOCK=BLOCK, LANES=_LANES, LOCAL_SEEN_WORDS=_LOCAL_SEEN_WORDS)
 
     def _largest_group(self) -> int:
         allowed = self._kernel.get_work_group_info(cl.kernel_work_group_info.WORK_GROUP_SIZE, self._device.handle)
@@ -103,5 +105,5 @@ def _pack(texts: Sequence[bytes], layout: Layout) -> bytes:
     pieces = []
     for piece in (struct.pack(f"<{len(spans)}I", *spans), *texts):
         pieces += (piece, _PADDING[len(piece) % BLOCK])
-    pieces.append(bytes(BLOCK))
+    pieces.append(bytes(2 * _LANES))  # lanes past the end of a text are read, then ignored
     return b"".join(pieces)

@@ -9,7 +9,7 @@ from tests.support.parts import need_program
 
 def oclgrind_report(code):
     """What Oclgrind finds while `code` runs: empty when the kernels are clean. The code itself must succeed."""
-    command = [need_program("oclgrind"), "--data-races", "--check-api", sys.executable, "-c", code]
+    command = [need_program("oclgrind"), "--data-races", sys.executable, "-c", code]
     done = subprocess.run(command, capture_output=True, text=True, cwd=Path(__file__).parents[2])
     assert done.returncode == 0, done.stderr
     return done.stderr

@@ -33,6 +33,15 @@ class Automaton:
     longest: int
     prefix: Indices  # for each pattern, the longest other pattern that it starts with
 
+    def pairs(self) -> NDArray[np.uint32]:
+        """The base that the root leads to after two bytes, at [second byte, first byte]."""
+        byte = np.arange(ROW, dtype=np.uint32)
+        return self._step(self._step(np.full(ROW, ROOT, np.uint32), byte), byte[:, None])
+
+    def _step(self, base: NDArray[np.uint32], byte: NDArray[np.uint32]) -> NDArray[np.uint32]:
+        cell = self.cells[base ^ byte, 0]
+        return np.where(cell & 255 == byte, cell >> 8, np.uint32(0))
+
 
 @dataclass(frozen=True, eq=False)
 class _Trie:

@@ -19,11 +19,11 @@ class OpenclPfacMatcher(Matcher):
     def __init__(self, pattern_set: PatternSet, device: Device, shape: Shape | None = None) -> None:
         super().__init__(pattern_set)
         self.device = device.name
-        self._automaton = build_automaton(pattern_set.patterns)
+        self._automaton = automaton = build_automaton(pattern_set.patterns)
         values = np.zeros((len(pattern_set.patterns) + 1, 2), np.int32)
         values[1:, 0], values[1:, 1] = pattern_set.weights, pattern_set.norms
         self._resident = ResidentAutomaton(
-            device, self._automaton.cells, values, self._automaton.shortest, pattern_set.distinct, shape
+            device, automaton.cells, automaton.pairs(), values, automaton.shortest, pattern_set.distinct, shape
         )
 
     def sums(self, texts: Sequence[bytes]) -> Sums:
