@@ -1,0 +1,1 @@
+"""Messages and mailboxes to scan text."""

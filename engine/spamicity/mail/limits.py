@@ -1,0 +1,24 @@
+"""How much of a message is read. Each limit lies well above what honest mail needs."""
+
+MAX_MESSAGE_BYTES = 32 << 20  # what the engine is given of a message
+
+MAX_HEADER_BYTES = 128 << 10  # beyond it, only the essential fields are looked for
+MAX_PART_HEADER_BYTES = 4 << 10  # the same for a part, of which there can be hundreds
+MAX_FIELDS = 200  # mail through several large providers carries under 100
+MAX_FIELD_BYTES = 4 << 10  # of one field, after white space is collapsed
+MAX_KEPT_HEADER_BYTES = 32 << 10  # of all fields that are not essential
+
+MAX_DEPTH = 32  # a mail forwarded ten times as an attachment is about 20 deep
+MAX_PARTS = 500  # a long digest has a few hundred
+MAX_SEARCHED_BYTES = 4 * MAX_MESSAGE_BYTES  # each level of nesting searches its content for boundaries again
+
+MAX_DECODED_BYTES = 4 << 20  # of text, searched for what lies behind padding
+MAX_HTML_BYTES = 192 << 10  # after padding is removed; Gmail clips a mail at about half of this
+MAX_PLAIN_BYTES = 32 << 10  # several times MAX_TEXT, as the links further down count too
+MAX_HTML_DEPTH = 512  # where browsers stop nesting
+
+MAX_TEXT = 8000  # characters of visible text
+MAX_URLS = 100
+MAX_URL = 300  # characters; the rest of a longer one is a tracking token
+
+LIMIT_MARKERS = frozenset({"limit-bytes", "limit-depth", "limit-headers", "limit-html-depth", "limit-parts"})

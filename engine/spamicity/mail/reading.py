@@ -1,0 +1,160 @@
+"""Reads a message as its recipient sees it. Every front end and all training come through here."""
+
+import logging
+from typing import NamedTuple
+
+from spamicity.mail.content import GTUBE, Content, Text, content_of
+from spamicity.mail.delivery import is_added_message_id, untagged
+from spamicity.mail.html import render
+from spamicity.mail.limits import MAX_TEXT, MAX_URL, MAX_URLS
+from spamicity.mail.links import find_urls, host_of, mark_url, names_another_domain
+from spamicity.mail.markers import mark_file, mark_headers
+from spamicity.mail.normalise import normalise, normalise_ascii
+from spamicity.mail.values import decode_value
+
+_GTUBE_FOLDED = GTUBE.lower()
+_MAX_VALUE = 1000  # characters of a normalised header value
+_PREVIEW = 250  # characters: what newsletters hide for the inbox's preview line is shorter
+_CHUNK = 2 * MAX_TEXT  # characters normalised at a time
+
+
+class Reading(NamedTuple):
+    """`headers`, `text` and `urls` are normalised: no capitals, no control characters, no disguises."""
+
+    headers: list[tuple[str, str]]
+    text: str
+    urls: list[str]
+    markers: list[str]
+    gtube: bool
+    message_id: str
+    subject: str
+
+
+def read_message(raw: bytes, careful: bool = False) -> Reading:
+    """Never raises. `careful` asks for a reading without native parsers."""
+    try:
+        return read_content(content_of(raw))
+    except Exception:
+        logging.getLogger(__name__).exception("cannot read a message; its raw text is scored instead")
+        text = normalise(raw[:_CHUNK].decode("utf-8", "replace"), set())[:MAX_TEXT]
+        return Reading([], text, find_urls(text), ["unreadable"], GTUBE.encode() in raw, "", "")
+
+
+def read_content(content: Content) -> Reading:
+    markers = set(content.limits_met)
+    headers, message_id, subject = _read_headers(content, markers)
+    mark_headers(dict(reversed(headers)), subject, markers)
+
+    text, urls = _read_texts(content.texts, markers)
+    if content.unshown:
+        if text or urls:
+            _compare_alternatives(content.unshown[0], text, markers)
+        else:
+            text, urls = _read_texts(content.unshown, markers)
+    gtube = content.gtube or _GTUBE_FOLDED in text
+    if not text:
+        markers.add("no-text")
+    urls = list(dict.fromkeys(urls))[:MAX_URLS]
+    for url in urls:
+        mark_url(url, markers)
+    for media_type, file_name in content.files:
+        name = normalise(file_name, markers)
+        mark_file(media_type, name, markers)
+        if name:
+            headers.append(("attachment", name))
+    return Reading(headers, text[:MAX_TEXT].rstrip(), urls, sorted(markers), gtube, message_id, subject)
+
+
+def _read_headers(content: Content, markers: set[str]) -> tuple[list[tuple[str, str]], str, str]:
+    """The normalised fields, the Message-ID and the subject."""
+    headers = []
+    message_id = subject = None
+    for name, value in content.fields:
+        if name == b"subject":
+            decoded = untagged(" ".join(decode_value(value, content.charset).split()))[:_MAX_VALUE]
+            subject = decoded if subject is None else subject
+            if decoded:
+                headers.append(("subject", normalise(decoded, markers)))
+            continue
+        if name == b"message-id":
+            if message_id is None:
+                message_id = b" ".join(value.split())[:_MAX_VALUE].decode("utf-8", "replace")
+            if is_added_message_id(value):
+                continue
+        if value.isascii() and b"=?" not in value and b"\x1b" not in value:
+            normalised = normalise_ascii(value)
+        else:
+            normalised = normalise(decode_value(value, content.charset), markers)
+        headers.append((name.decode(), normalised[:_MAX_VALUE]))
+    return headers, message_id or "", subject or ""
+
+
+def _read_texts(texts: list[Text], markers: set[str]) -> tuple[str, list[str]]:
+    pieces: list[str] = []
+    urls: list[str] = []
+    length = 0
+    for source, is_html in texts:
+        if is_html:
+            visible = _read_html(source, urls, markers)
+        elif length < MAX_TEXT:
+            visible = _normalised_start(source, markers)
+        else:
+            continue
+        if visible:
+            pieces.append(visible)
+            length += len(visible)
+            urls += find_urls(visible)
+    return " ".join(pieces), urls
+
+
+def _read_html(source: str, urls: list[str], markers: set[str]) -> str:
+    """The visible text. Adds the targets of links, and then the addresses of images, to `urls`."""
+    markers.add("html")
+    page = render(source, markers)
+    visible = _normalised_start(page.text, markers)
+    hidden = normalise(page.hidden, set())
+    if hidden:
+        markers.add("hidden-text" if len(hidden) > _PREVIEW else "hidden-preview")
+    targets = {target: _normalised_url(target) for target, _ in page.links}
+    urls += filter(None, targets.values())
+    for target, label in page.links:
+        if "." in label:
+            host = host_of(targets[target])
+            if host and names_another_domain(normalise(label, markers), host):
+                markers.add("link-other-domain")
+                break
+    if page.images:
+        urls += filter(None, map(_normalised_url, list(dict.fromkeys(page.images))[:MAX_URLS]))
+        if len(visible) < _PREVIEW:
+            markers.add("image-only")
+    # Nobody sends a page that shows nothing, so then it was hidden from this reader alone.
+    return visible if visible or page.links or page.images else hidden
+
+
+def _normalised_start(text: str, markers: set[str]) -> str:
+    """Enough of the text, normalised, to fill MAX_TEXT however much of its start is blank."""
+    size = _CHUNK
+    while True:
+        start = normalise(text[:size], markers)
+        if len(start) > MAX_TEXT or size >= len(text):
+            return start
+        size *= 4
+
+
+def _normalised_url(url: str) -> str:
+    url = url.strip()[:MAX_URL]
+    if url.startswith(("#", "cid:", "data:image")):
+        return ""
+    if url.isascii():
+        return normalise_ascii(url.encode()).replace(" ", "")
+    # The host keeps its look-alike letters: they are what makes it another host.
+    return "".join(filter(str.isprintable, url.casefold())).replace(" ", "")[:MAX_URL]
+
+
+def _compare_alternatives(unshown: Text, text: str, markers: set[str]) -> None:
+    if unshown.is_html:
+        return
+    words = [word for word in normalise(unshown.source[:1500], set()).split() if len(word) > 4 and word.isalpha()]
+    sample = words[:: len(words) // 12 + 1]
+    if len(sample) >= 6 and 2 * sum(word in text for word in sample) < len(sample):
+        markers.add("alternatives-differ")
