@@ -1,0 +1,28 @@
+"""The three scales of one score: log-odds, spamicity and SpamAssassin's points."""
+
+import math
+
+GTUBE_LOG_ODDS = 1000.0  # spamicity 1; every other mail stays below it
+TAG_POINTS = 5.0
+
+
+def final_log_odds(log_odds: float, gtube: bool) -> float:
+    return GTUBE_LOG_ODDS if gtube else min(max(log_odds, 1 - GTUBE_LOG_ODDS), GTUBE_LOG_ODDS - 1)
+
+
+def spamicity_of(log_odds: float) -> float:
+    if log_odds < 0:
+        return math.exp(log_odds) / (1 + math.exp(log_odds))
+    return 1 / (1 + math.exp(-log_odds))
+
+
+def log_odds_of(spamicity: float) -> float:
+    if not 0 < spamicity < 1:
+        return math.copysign(GTUBE_LOG_ODDS, spamicity - 0.5)
+    return math.log(spamicity / (1 - spamicity))
+
+
+def points_of(log_odds: float, tag_threshold: float, spam: bool) -> float:
+    """A point is one unit of log-odds. Whatever decided, spam has at least 5.0 points and ham has fewer."""
+    points = math.floor((TAG_POINTS + log_odds - tag_threshold) * 10) / 10
+    return min(max(points, TAG_POINTS), 999.0) if spam else min(max(points, -999.0), TAG_POINTS - 0.1)

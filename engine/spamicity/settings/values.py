@@ -1,0 +1,125 @@
+"""Reads the value of one setting from its text. A ValueError says what was expected."""
+
+import grp
+import re
+from collections.abc import Callable
+from ipaddress import IPv4Network, IPv6Network, ip_network
+from pathlib import Path
+from typing import Literal, TypeVar
+
+Value = TypeVar("Value")
+Threshold = float | Literal["auto", "never"]
+Network = IPv4Network | IPv6Network
+
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
+_SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86400, "w": 7 * 86400, "y": 365 * 86400}
+_TRUE, _FALSE = ("true", "yes", "on"), ("false", "no", "off")
+
+
+def one_of(*choices: str) -> Callable[[str], str]:
+    def parse(text: str) -> str:
+        if text.lower() not in choices:
+            raise ValueError(f"expected {', '.join(choices[:-1])} or {choices[-1]}")
+        return text.lower()
+
+    return parse
+
+
+def or_word(word: str, parse: Callable[[str], Value]) -> Callable[[str], Value | None]:
+    """Lets a word such as `off`, `never` or `auto` stand for no value."""
+
+    def parse_optional(text: str) -> Value | None:
+        if text.lower() == word or (word != "auto" and text.lower() in (*_FALSE, "never")):
+            return None
+        try:
+            return parse(text)
+        except ValueError as error:
+            raise ValueError(f"{error}, or {word}") from None
+
+    return parse_optional
+
+
+def switch(text: str) -> bool:
+    if text.lower() not in _TRUE + _FALSE:
+        raise ValueError("expected true or false")
+    return text.lower() in _TRUE
+
+
+def count(text: str) -> int:
+    if not re.fullmatch(r"[1-9]\d{0,2}([,_]\d{3}){0,3}|[1-9]\d{0,11}", text):
+        raise ValueError("expected a whole number above 0")
+    return int(re.sub("[,_]", "", text))
+
+
+def workers(text: str) -> int:
+    if count(text) > 256:
+        raise ValueError("expected at most 256")
+    return count(text)
+
+
+def seconds(text: str) -> float:
+    found = re.fullmatch(rf"({_NUMBER}) ?(ms|[smhdwy])", text)
+    if not found or not 0 < float(found[1]) * _SECONDS[found[2]] <= 100 * _SECONDS["y"]:
+        raise ValueError("expected a time with its unit, such as 500ms, 10s, 5m, 2h, 90d or 1y")
+    return float(found[1]) * _SECONDS[found[2]]
+
+
+def risk(text: str) -> float:
+    """Always a percentage, because a bare 0.1 could be meant either way."""
+    found = re.fullmatch(rf"({_NUMBER}) ?%", text)
+    if not found or not 0.001 <= float(found[1]) <= 10:
+        raise ValueError("expected a share of good mail from 0.001% to 10%, with the % sign")
+    return float(found[1]) / 100
+
+
+def threshold(text: str) -> Threshold:
+    if text.lower() == "auto":
+        return "auto"
+    if text.lower() in ("never", "off"):
+        return "never"
+    if not re.fullmatch(_NUMBER, text.lower()) or float(text) > 1:
+        raise ValueError("expected auto, never or a spamicity from 0 to 1, such as 0.99")
+    return float(text)
+
+
+def path(text: str) -> Path:
+    if not text or not text.isprintable():
+        raise ValueError("expected a path")
+    try:
+        return Path(text).expanduser()
+    except RuntimeError:
+        raise ValueError("expected a path, but that user has no home directory") from None
+
+
+def group(text: str) -> str:
+    try:
+        return grp.getgrnam(text).gr_name
+    except KeyError:
+        raise ValueError("expected the name of a group on this machine") from None
+
+
+def ascii_line(text: str) -> str:
+    if not (text.isascii() and text.isprintable() and len(text) <= 200):
+        raise ValueError("expected one line of at most 200 ASCII characters")
+    return text.strip()
+
+
+def network(text: str) -> Network:
+    try:
+        return ip_network(text.replace("[", "").replace("]", ""), strict=False)
+    except ValueError:
+        raise ValueError("expected an IP address or a network such as 192.0.2.0/24") from None
+
+
+def mail_address(text: str) -> str:
+    """Gives `user@domain`, in which either side may hold `*`. A bare domain or `@domain` means all its users."""
+    user, _, domain = text.strip("<>").lower().rpartition("@")
+    if not re.fullmatch(r"[\w.*-]+", domain) or re.search(r"[\s,;<>]", user):
+        raise ValueError("expected user@example.org, @example.org or *@*.example.org")
+    return f"{user or '*'}@{'*' if domain.startswith('.') else ''}{domain}"
+
+
+def device(text: str) -> str:
+    if not text.strip():
+        raise ValueError("expected auto, gpu, cpu, none or part of a device's name")
+    return text.lower() if text.lower() in ("auto", "gpu", "cpu", "none") else text
