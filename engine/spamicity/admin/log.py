@@ -1,0 +1,122 @@
+"""`spamicity log`: searches, follows and summarises the verdict log."""
+
+import argparse
+import io
+import json
+import sys
+import time
+from dataclasses import asdict, replace
+from pathlib import Path
+
+from spamicity.admin.log_text import entry_details, entry_line, local_time, summary_lines
+from spamicity.admin.log_times import parse_time
+from spamicity.errors import SpamicityError
+from spamicity.printable import printable
+from spamicity.settings.load import load_settings
+from spamicity.store.verdicts.entry import ACTIONS, VERDICTS
+from spamicity.store.verdicts.query import Query
+from spamicity.store.verdicts.reader import file_identity
+from spamicity.store.verdicts.schema import Logged, log_path
+from spamicity.store.verdicts.search import as_plain, follow, search
+from spamicity.store.verdicts.summary import summarise
+
+SCREENFUL = 50
+BEFORE_FOLLOWING = 10  # as tail -f
+SUMMARY_SECONDS = 24 * 3600
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = (
+        "An ADDRESS is a whole address, a part such as a domain, a pattern with *, or <> for bounces. "
+        "A TIME is an age (90m, 2h, 7d), today, yesterday, 14:30, 2026-03-01 or '2026-03-01 14:30'."
+    )
+    filters = parser.add_argument_group("filters (an entry must meet them all)")
+    filters.add_argument("--queue-id", metavar="ID", help="the mail server's queue id; shows the entry in full")
+    filters.add_argument("--message-id", metavar="ID", help="with or without <>; shows the entry in full")
+    filters.add_argument("--sender", metavar="ADDRESS", help="the envelope sender")
+    filters.add_argument("--recipient", metavar="ADDRESS", help="any envelope recipient")
+    filters.add_argument("--verdict", type=str.lower, choices=VERDICTS, help="none: the mail was not scored")
+    filters.add_argument("--action", type=str.lower, choices=ACTIONS, help="what was done with the mail")
+    filters.add_argument("--would", type=str.lower, choices=ACTIONS, help="what a dry run withheld")
+    filters.add_argument("--text", help="found anywhere in the ids, client, addresses, rule or evidence")
+    filters.add_argument("--since", metavar="TIME", help="from this time on")
+    filters.add_argument("--until", metavar="TIME", help="before this time; a bare day is included")
+    filters.add_argument("--limit", metavar="N", type=int, help=f"the newest N (a terminal's default: {SCREENFUL})")
+    parser.add_argument("--json", action="store_true", help="print one JSON object a line")
+    mode = parser.add_mutually_exclusive_group()
+    mode.add_argument("-f", "--follow", action="store_true", help="keep printing entries as they arrive")
+    mode.add_argument(
+        "--summary",
+        action="store_true",
+        help="volume by hour, score histogram, top senders and near misses (default: of the last 24 hours)",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    query = _query(arguments)
+    state_dir = load_settings(arguments.config).state_dir
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace", line_buffering=arguments.follow or None)
+    if file_identity(state_dir) is None:
+        _note(f"{log_path(state_dir)} does not exist yet; the engine creates it when it starts")
+    if arguments.summary:
+        _print_summary(state_dir, query, arguments.json)
+    elif arguments.follow:
+        if query.limit is None and query.since is None and not arguments.json:
+            query = replace(query, limit=BEFORE_FOLLOWING)
+        for logged in follow(state_dir, query):
+            print(_rendered(logged, query, arguments.json))
+    else:
+        _print_entries(state_dir, query, arguments.json)
+    return 0
+
+
+def _query(arguments: argparse.Namespace) -> Query:
+    now = time.time()
+    since = None if arguments.since is None else parse_time(arguments.since, now)
+    until = None if arguments.until is None else parse_time(arguments.until, now, end_of_day=True)
+    if since is not None and until is not None and since > until:
+        raise SpamicityError(f"--since {arguments.since} is later than --until {arguments.until}; swap them")
+    if arguments.limit is not None and arguments.limit < 0:
+        raise SpamicityError(f"--limit {arguments.limit} is negative; give a number of entries")
+    names = ("queue_id", "message_id", "sender", "recipient", "verdict", "action", "would", "text", "limit")
+    return Query(since=since, until=until, **{name: getattr(arguments, name) for name in names})
+
+
+def _print_entries(state_dir: Path, query: Query, as_json: bool) -> None:
+    """Only a terminal gets a limit that was not asked for, and is told so."""
+    is_screenful = query.limit is None and not as_json and sys.stdout.isatty()
+    oldest = None
+    for logged in search(state_dir, replace(query, limit=SCREENFUL) if is_screenful else query):
+        oldest = oldest or logged
+        print(_rendered(logged, query, as_json))
+    if not oldest:
+        if not as_json and file_identity(state_dir) is not None:
+            _note("no entry matches")
+    elif is_screenful and any(search(state_dir, replace(query, before_id=oldest.id, limit=1))):
+        _note(f"these are the newest {SCREENFUL} matches; for more, give --limit N or use a pipe")
+
+
+def _rendered(logged: Logged, query: Query, as_json: bool) -> str:
+    if as_json:
+        return json.dumps(as_plain(logged))
+    return entry_details(logged) if query.queue_id or query.message_id else entry_line(logged)
+
+
+def _print_summary(state_dir: Path, query: Query, as_json: bool) -> None:
+    period = ""
+    if query.since is None and query.until is None and query.limit is None:
+        query = replace(query, since=time.time() - SUMMARY_SECONDS)
+        period = f" in the last 24 hours, since {local_time(query.since or 0)}"
+    summary = summarise(state_dir, query)
+    if as_json:
+        near_misses = [as_plain(logged) for logged in summary.near_misses]
+        print(json.dumps({"since": query.since, "until": query.until, **asdict(summary), "near_misses": near_misses}))
+        return
+    print(f"{'Mails:':<10}{summary.total}{period}")
+    if summary.total:
+        print("\n".join(summary_lines(summary)))
+
+
+def _note(text: str) -> None:
+    print(f"spamicity: {printable(text)}", file=sys.stderr)

@@ -1,0 +1,97 @@
+"""Lays out verdict log entries and their summary for a person to read."""
+
+import time
+from collections.abc import Iterator, Sequence
+
+from spamicity.printable import key_values, printable
+from spamicity.store.verdicts.entry import Entry
+from spamicity.store.verdicts.schema import Logged
+from spamicity.store.verdicts.summary import Period, ScoreBin, Summary
+
+BAR_WIDTH = 30
+RECIPIENTS_IN_A_LINE = 3
+
+
+def local_time(seconds: float, layout: str = "%Y-%m-%d %H:%M:%S") -> str:
+    return time.strftime(layout, time.localtime(seconds))
+
+
+def entry_line(logged: Logged) -> str:
+    """In the manner of Postfix's log: the time, the queue id, then `key=value` pairs."""
+    entry = logged.entry
+    pairs = key_values(
+        verdict=entry.verdict,
+        spamicity=None if entry.spamicity is None else f"{entry.spamicity:.4f}",
+        action=entry.action,
+        would=entry.would or None,
+        rule=entry.rule or None,
+        **{"from": f"<{entry.sender}>", "to": _recipients(logged, RECIPIENTS_IN_A_LINE) or None},
+        evidence=entry.evidence[0] if entry.evidence else None,
+    )
+    return f"{local_time(entry.time)} {_name(entry)}: {pairs}"
+
+
+def entry_details(logged: Logged) -> str:
+    """Everything that is known about one mail, and a blank line."""
+    entry = logged.entry
+    fields = [
+        ("verdict", "none (not scored)" if entry.verdict == "none" else entry.verdict),
+        ("action", f"{entry.action} (dry run: would {entry.would})" if entry.would else entry.action),
+        ("rule", entry.rule),
+        ("score", _score(entry)),
+        *[("evidence", f'"{passage}"') for passage in entry.evidence],
+        ("from", f"<{entry.sender}>"),
+        ("to", _recipients(logged, len(entry.recipients))),
+        ("client", entry.client),
+        ("message-id", entry.message_id and f"<{entry.message_id}>"),
+        ("model", entry.model),
+        ("handled", f"{entry.size} bytes in {entry.milliseconds:.1f} ms, through {entry.origin}"),
+    ]
+    lines = [f"  {label:<11}{printable(value)}\n" for label, value in fields if value]
+    return f"{local_time(entry.time)} {_name(entry)}\n{''.join(lines)}"
+
+
+def summary_lines(summary: Summary) -> Iterator[str]:
+    for title, counts in (("Verdicts", summary.verdicts), ("Actions", summary.actions), ("Dry run", summary.withheld)):
+        if counts:
+            yield f"{title + ':':<10}{key_values(**counts)}"
+    hours = [local_time(period.start, "%Y-%m-%d %H:%M") for period in summary.volume]
+    yield from _chart("Volume by hour", hours, summary.volume)
+    scores = [f"{score_bin.low:.1f} to {score_bin.high:.1f}" for score_bin in summary.histogram]
+    yield from _chart("Score histogram", scores, summary.histogram)
+    if summary.top_senders:
+        yield f"\n{'Top senders':<18}{'total':>9}{'ham':>9}{'spam':>9}"
+    for sender in summary.top_senders:
+        yield f"{'':<18}{sender.total:>9}{sender.ham:>9}{sender.spam:>9}  <{printable(sender.sender)}>"
+    if summary.near_misses:
+        yield "\nNear misses, in log-odds from the threshold"
+    for logged in summary.near_misses:
+        yield f"  {(logged.entry.log_odds or 0) - (logged.entry.threshold or 0):+.2f}  {entry_line(logged)}"
+
+
+def _chart(title: str, labels: Sequence[str], rows: Sequence[Period | ScoreBin]) -> Iterator[str]:
+    yield f"\n{title:<18}{'total':>9}{'ham':>9}{'spam':>9}"
+    largest = max([1, *(row.total for row in rows)])
+    for label, row in zip(labels, rows, strict=True):
+        bar = "#" * -(-row.total * BAR_WIDTH // largest)  # rounded up, so that one mail shows
+        yield f"  {label:<16}{row.total:>9}{row.ham:>9}{row.spam:>9}  {bar}".rstrip()
+
+
+def _name(entry: Entry) -> str:
+    return printable(entry.queue_id or f"({entry.origin})")
+
+
+def _recipients(logged: Logged, most: int) -> str:
+    shown = [f"<{recipient}>" for recipient in logged.entry.recipients[:most]]
+    if hidden := logged.recipient_count - len(shown):
+        shown.append(f"+{hidden}")
+    return ",".join(shown)
+
+
+def _score(entry: Entry) -> str:
+    figures = (
+        ("spamicity", entry.spamicity, ".4f"),
+        ("log-odds", entry.log_odds, ".2f"),
+        ("tagged above log-odds", entry.threshold, ".2f"),
+    )
+    return ", ".join(f"{name} {value:{layout}}" for name, value, layout in figures if value is not None)
