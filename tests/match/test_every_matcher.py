@@ -1,7 +1,6 @@
 """One table of cases against every matcher, with naive searches as the oracles."""
 
 import random
-from os.path import commonprefix
 
 import numpy as np
 import pytest
@@ -64,6 +63,10 @@ def one_attempt_at_a_time(classes, text):
     return starts
 
 
+def shared_prefix(first, second):
+    return next((place for place, byte in enumerate(first) if byte != second[place]), len(first))
+
+
 def check(name, device, patterns, text):
     found = as_pairs(opened(name, device, PatternSet.unweighted(patterns)).find(text))
     if (name, device) in EXACT:
@@ -75,7 +78,7 @@ def check(name, device, patterns, text):
     assert [(at, len(patterns[index])) for at, index in found] == sorted(expected)
     for at, index in found:
         length = len(patterns[index])
-        shared = {pattern: len(commonprefix([pattern, text[at : at + length]])) for pattern in groups[length]}
+        shared = {pattern: shared_prefix(pattern, text[at : at + length]) for pattern in groups[length]}
         assert shared[patterns[index]] == max(shared.values())
 
 

@@ -7,10 +7,10 @@ from pathlib import Path
 
 from spamicity.errors import SpamicityError
 from spamicity.model import sheet
-from spamicity.model.card import OperatingPoint
 from spamicity.model.keyword_spelling import pattern_of
 from spamicity.model.model import MAX_PATTERN_BYTES, MAX_PATTERNS, Model
-from spamicity.model.product import STATIC_POINTS, keyword_model, tag_only
+from spamicity.model.product import PAPER_THRESHOLD, keyword_model, untested_points
+from spamicity.model.risk import TAG_RISK
 from spamicity.model.views import VIEWS
 
 __all__ = ["KeywordList", "keyword_model", "read_keyword_list", "read_keywords"]
@@ -32,16 +32,15 @@ class KeywordList:
     view: str = "plain"
     distinct: bool = True
     bias: float = 0.0
-    operating_points: tuple[OperatingPoint, ...] = ()
+    thresholds: dict[float, float] = field(default_factory=lambda: {TAG_RISK: PAPER_THRESHOLD})  # log-odds by risk
 
-    def model(self, name: str = "") -> Model:
+    def model(self) -> Model:
         return keyword_model(
             self.probabilities,
-            operating_points=self.operating_points or STATIC_POINTS,
+            operating_points=untested_points(self.thresholds),
             distinct=self.distinct,
             view=self.view,
             bias=self.bias,
-            name=name,
         )
 
 
@@ -97,10 +96,7 @@ def _apply_setting(keywords: KeywordList, name: str, value: str) -> None:
         keywords.bias = _finite(name, value)
     elif name == "threshold":
         log_odds, _, risk = value.partition(" at risk ")
-        threshold = _finite(name, log_odds)
-        added = (OperatingPoint(_probability(risk), threshold),) if risk else tag_only(threshold)
-        by_risk = {point.risk: point for point in (*added, *keywords.operating_points, added[-1])}
-        keywords.operating_points = tuple(by_risk[risk] for risk in sorted(by_risk))
+        keywords.thresholds[_probability(risk.strip()) if risk else TAG_RISK] = _finite(name, log_odds)
     elif name != "encoding":
         raise _BadLine(f"unknown setting {name!r}; use view, counting, bias, threshold or encoding")
 

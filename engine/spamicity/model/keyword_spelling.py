@@ -5,6 +5,10 @@ Text is folded as scan text is. Escapes are taken as they stand: `\s` is a space
 """
 
 import re
+from functools import lru_cache
+
+from spamicity.mail.normalise import normalise
+from spamicity.model.sheet import number
 
 _ESCAPE = re.compile(r"(\\s|\\\\|\\x[0-9a-fA-F]{2})")
 # These would start a comment, a quoted cell or a spreadsheet's formula, and learned keywords come from mail.
@@ -12,7 +16,7 @@ _UNSAFE_FIRST = "#=+-@'"
 
 
 def _fold(text: str) -> bytes:
-    return " ".join(text.casefold().split()).encode()
+    return normalise(text, set()).encode()
 
 
 def pattern_of(spelling: str) -> bytes:
@@ -35,9 +39,12 @@ def spelling_of(pattern: bytes) -> str:
     """The inverse of `pattern_of`, safe in any cell of a sheet."""
     text = pattern.decode(errors="surrogateescape")
     readable = "".join(_spell(char, index == 0, index == len(text) - 1) for index, char in enumerate(text))
+    if number(readable) is not None:  # a spreadsheet would save 000 as 0
+        readable = _escape(readable[0]) + readable[1:]
     return readable if pattern_of(readable) == pattern else "".join(map(_escape, text))
 
 
+@lru_cache(maxsize=10_000)
 def _spell(char: str, first: bool, last: bool) -> str:
     if char == " ":
         return "\\s" if first or last else " "

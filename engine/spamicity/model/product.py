@@ -7,6 +7,7 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from spamicity.match.matcher import PatternSet
 from spamicity.model.card import ModelCard, OperatingPoint
@@ -16,25 +17,24 @@ from spamicity.model.risk import REJECT_RISK, TAG_RISK
 
 SCALE = 2.0**-16  # log-odds a unit of weight: probabilities keep five digits
 LEAST_PROBABILITY = 1e-9  # a 0 beside a 1 would make the product 0/0
+PAPER_THRESHOLD = math.log(0.67 / 0.33)  # Rathore and Yadav call a mail spam from a spamicity of 0.67
 OUT_OF_REACH = 1e9  # log-odds that no mail has
 
 
-def logit(probability: float) -> float:
-    probability = min(max(probability, LEAST_PROBABILITY), 1 - LEAST_PROBABILITY)
-    return math.log(probability / (1 - probability))
+def weights_of(probabilities: ArrayLike) -> NDArray[np.int32]:
+    bounded = np.clip(probabilities, LEAST_PROBABILITY, 1 - LEAST_PROBABILITY)
+    weights: NDArray[np.int32] = np.rint(np.log(bounded / (1 - bounded)) / SCALE).astype(np.int32)
+    return weights
 
 
-def weight_of(probability: float) -> int:
-    return round(logit(probability) / SCALE)
+def untested_points(thresholds: Mapping[float, float]) -> tuple[OperatingPoint, ...]:
+    """From log-odds by risk. A threshold for tagging is no ground for rejecting, which needs one of its own."""
+    if min(thresholds) > REJECT_RISK:
+        thresholds = {REJECT_RISK: OUT_OF_REACH, **thresholds}
+    return tuple(OperatingPoint(risk, log_odds) for risk, log_odds in sorted(thresholds.items()))
 
 
-def tag_only(log_odds: float) -> tuple[OperatingPoint, ...]:
-    """The points of a threshold that no mail has tested, which is no ground for rejecting any."""
-    return OperatingPoint(REJECT_RISK, OUT_OF_REACH), OperatingPoint(TAG_RISK, log_odds)
-
-
-# Rathore and Yadav call a mail spam above a spamicity of 0.67.
-STATIC_POINTS = tag_only(logit(0.67))
+STATIC_POINTS = untested_points({TAG_RISK: PAPER_THRESHOLD})
 
 
 def keyword_model(
@@ -45,12 +45,11 @@ def keyword_model(
     distinct: bool = True,
     view: str = "plain",
     bias: float = 0.0,
-    name: str = "",
 ) -> Model:
     """With `distinct` a keyword enters the product once a mail; otherwise once for each occurrence."""
-    weights = np.array([weight_of(probability) for probability in probabilities.values()], np.int32)
+    weights = weights_of(list(probabilities.values()))
     return Model(
-        ModelCard(method, operating_points, patterns=len(weights), name=name),
+        ModelCard(method, operating_points, patterns=len(weights)),
         PatternSet(list(probabilities), weights, np.zeros_like(weights), distinct),
         Formula(bias, SCALE, view=view),
     )

@@ -1,10 +1,11 @@
 """The model that serves mail until one has been trained.
 
 No phrase in the list adds more than 3.5 to the log-odds, which start at -2, so it takes three of the strongest to
-reach the threshold of 8.
+reach the threshold of 6.
 """
 
 from dataclasses import replace
+from pathlib import Path
 
 from spamicity.model.card import STARTER
 from spamicity.model.keyword_list import read_keyword_list
@@ -12,6 +13,10 @@ from spamicity.model.model import Model
 from spamicity.shipped import shipped_file
 
 
+def starter_list() -> Path:
+    return shipped_file("config/starter-keywords.tsv")
+
+
 def starter_model() -> Model:
-    keywords = read_keyword_list(shipped_file("config/starter-keywords.tsv"))
-    return replace(keywords, operating_points=keywords.operating_points[-1:]).model(name=STARTER)
+    model = read_keyword_list(starter_list()).model()
+    return replace(model, card=replace(model.card, name=STARTER, operating_points=model.card.operating_points[-1:]))

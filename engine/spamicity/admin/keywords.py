@@ -1,0 +1,28 @@
+"""`spamicity keywords`: the active model as a keyword list that an administrator can edit and load."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from spamicity.settings.load import load_settings
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", metavar="FILE", nargs="?", default="-", help="where to write (default: standard output)"
+    )
+    parser.epilog = "Load the list with `spamicity retrain --method static --keywords FILE`."
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from spamicity.model.keyword_export import keyword_list_text
+    from spamicity.store.models import ModelStore
+
+    model = ModelStore(load_settings(arguments.config).state_dir).active()
+    text = keyword_list_text(model).encode()
+    if arguments.file == "-":
+        sys.stdout.buffer.write(text)
+    else:
+        Path(arguments.file).write_bytes(text)
+        print(f"Wrote {len(model.pattern_set.patterns):,} keywords to {arguments.file}.")
+    return 0

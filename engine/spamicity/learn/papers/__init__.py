@@ -1,0 +1,1 @@
+"""The methods of the papers: keywords with probabilities, combined by the product formula."""
