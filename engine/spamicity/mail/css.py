@@ -31,7 +31,7 @@ _LEGIBLE = 3  # pixels
 class Style(NamedTuple):
     """What an element sets. None leaves a property as it is inherited."""
 
-    removed: bool = False  # with all that it holds
+    removed: bool | None = None  # with all that it holds
     invisible: bool | None = None
     tiny: bool | None = None
     colour: Colour | None = None
@@ -49,7 +49,7 @@ def parse_style(declarations: str) -> Style:
     visibility = found.get("visibility")
     colour = found.get("color")
     return Style(
-        _is_removed(found),
+        _is_removed(found) or (False if "display" in found else None),
         visibility in ("hidden", "collapse") if visibility else None,
         _is_tiny(size) if size else None,
         parse_colour(colour) if colour and colour != "inherit" else None,

@@ -33,24 +33,24 @@ class Reading(NamedTuple):
 def read_message(raw: bytes, careful: bool = False) -> Reading:
     """Never raises. `careful` asks for a reading without native parsers."""
     try:
-        return read_content(content_of(raw))
+        return read_content(content_of(raw), careful)
     except Exception:
         logging.getLogger(__name__).exception("cannot read a message; its raw text is scored instead")
         text = normalise(raw[:_CHUNK].decode("utf-8", "replace"), set())[:MAX_TEXT]
         return Reading([], text, find_urls(text), ["unreadable"], GTUBE.encode() in raw, "", "")
 
 
-def read_content(content: Content) -> Reading:
+def read_content(content: Content, careful: bool = False) -> Reading:
     markers = set(content.limits_met)
     headers, message_id, subject = _read_headers(content, markers)
     mark_headers(dict(reversed(headers)), subject, markers)
 
-    text, urls = _read_texts(content.texts, markers)
+    text, urls = _read_texts(content.texts, markers, careful)
     if content.unshown:
         if text or urls:
             _compare_alternatives(content.unshown[0], text, markers)
         else:
-            text, urls = _read_texts(content.unshown, markers)
+            text, urls = _read_texts(content.unshown, markers, careful)
     gtube = content.gtube or _GTUBE_FOLDED in text
     if not text:
         markers.add("no-text")
@@ -89,13 +89,13 @@ def _read_headers(content: Content, markers: set[str]) -> tuple[list[tuple[str, 
     return headers, message_id or "", subject or ""
 
 
-def _read_texts(texts: list[Text], markers: set[str]) -> tuple[str, list[str]]:
+def _read_texts(texts: list[Text], markers: set[str], careful: bool) -> tuple[str, list[str]]:
     pieces: list[str] = []
     urls: list[str] = []
     length = 0
     for source, is_html in texts:
         if is_html:
-            visible = _read_html(source, urls, markers)
+            visible = _read_html(source, urls, markers, careful)
         elif length < MAX_TEXT:
             visible = _normalised_start(source, markers)
         else:
@@ -107,12 +107,12 @@ def _read_texts(texts: list[Text], markers: set[str]) -> tuple[str, list[str]]:
     return " ".join(pieces), urls
 
 
-def _read_html(source: str, urls: list[str], markers: set[str]) -> str:
+def _read_html(source: str, urls: list[str], markers: set[str], careful: bool) -> str:
     """The visible text. Adds the targets of links, and then the addresses of images, to `urls`."""
     markers.add("html")
-    page = render(source, markers)
+    page = render(source, markers, careful)
     visible = _normalised_start(page.text, markers)
-    hidden = normalise(page.hidden, set())
+    hidden = _normalised_start(page.hidden, set()) if page.hidden else ""
     if hidden:
         markers.add("hidden-text" if len(hidden) > _PREVIEW else "hidden-preview")
     targets = {target: _normalised_url(target) for target, _ in page.links}
