@@ -11,7 +11,7 @@ _ADDED_NAMES = frozenset(
     status x-status x-uid x-uidl x-imap x-imapbase x-keywords x-label lines x-folder x-account-key x-tuid x-from-line
     authentication-results authentication-results-original received-spf dkim-filter dmarc-filter
     x-bogosity x-scanned-by x-filtered-by x-junk x-junkmail x-quarantine-id x-policyd-weight x-sa-do-not-run
-    """.split()  # noqa: SIM905
+    """.split()
 )
 _ADDED_PREFIXES = tuple(
     b"""
@@ -19,7 +19,7 @@ _ADDED_PREFIXES = tuple(
     x-greylist x-pyzor x-razor x-dcc x-sa-exim x-mailscanner x-barracuda x-proofpoint x-ironport ironport- x-cmae
     x-forefront x-microsoft-antispam x-ms-exchange-organization x-mimecast x-sophos x-kse x-klms x-getmail
     x-fetchmail x-mozilla- x-evolution x-gmail-labels x-gm-thrid x-kmail arc-
-    """.split()  # noqa: SIM905
+    """.split()
 )
 # The ids that Postfix (short and long), Sendmail, Exim and Gmail give to a mail that came without one.
 _ADDED_MESSAGE_ID = re.compile(

@@ -6,7 +6,7 @@ left open, which it copies into every later block: 30 KB can cost gigabytes. Suc
 
 import re
 
-from spamicity.mail.look import Page
+from spamicity.mail.look import Page, any_name
 
 _MAX_TAGS = 6000  # a long newsletter has half as many
 _MAX_COPIES = 300_000  # elements and attributes, at about 150 bytes each
@@ -20,10 +20,8 @@ _ATTRIBUTES = rf"(?:{_ATTRIBUTE}){{0,64}}+[{_SPACE}/]*+"
 _FLAGS = re.VERBOSE | re.ASCII
 _ONE_ATTRIBUTE = re.compile(_ATTRIBUTE, _FLAGS)
 _ODD_TAG = re.compile(rf"<[a-zA-Z][^{_SPACE}/<>]*+{_ATTRIBUTES}(?!>|\Z)", _FLAGS)
-_FORMATTING_TAG = re.compile(
-    rf"<(?=[abcefinstuABCEFINSTU])(?i:a|font|b|i|u|s|em|strong|big|small|tt|code|nobr|strike)[{_SPACE}/]{_ATTRIBUTES}>?",
-    _FLAGS,
-)
+_FORMATTING = ("a", "b", "big", "code", "em", "font", "i", "nobr", "s", "small", "strike", "strong", "tt", "u")
+_FORMATTING_TAG = re.compile(rf"<{any_name(_FORMATTING)}[{_SPACE}/]{_ATTRIBUTES}>?", _FLAGS)
 
 
 def render(source: str, markers: set[str], careful: bool = False) -> Page:
@@ -41,6 +39,8 @@ def is_safe_to_parse(source: str) -> bool:
     tags = source.count("<")
     if tags > _MAX_TAGS or (len(source) > _SMALL_PAGE and _ODD_TAG.search(source)):
         return False
+    if len(source) // 2 * tags <= _MAX_COPIES:
+        return True
     formatting = set(_FORMATTING_TAG.findall(source))
     if not all(tag[-1] == ">" for tag in formatting):
         return False

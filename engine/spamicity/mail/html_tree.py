@@ -13,6 +13,7 @@ from spamicity.mail.look import (
     URL_ATTRIBUTES,
     Look,
     Page,
+    any_name,
     element_style,
     hiding_styles,
     inherit,
@@ -22,15 +23,7 @@ from spamicity.mail.look import (
 # Only the edge of a block separates words. It is marked in the source, as that costs less than a walk of the tree.
 _EDGE = "\f"
 _NO_EDGE = "\ufdd0"  # a non-character that follows the edge of a block that is not displayed
-_BLOCK_TAG = re.compile(
-    "<(?=/?(?:{})[\\s/>])".format(
-        "|".join(
-            f"{initial}(?:{'|'.join(name[1:] for name in sorted(BLOCKS) if name[0] == initial)})"
-            for initial in dict.fromkeys("tbpd" + "".join(name[0] for name in sorted(BLOCKS)))
-        )
-    ),
-    re.IGNORECASE | re.ASCII,
-)
+_BLOCK_TAG = re.compile(f"<(?=/?+{any_name(BLOCKS)}[\\s/>])")
 _NOT_TEXT = "style,script,title"
 _TELLING = "[style],[color],[href],[src],[bgcolor],[background],[hidden],body,form,object," + ",".join(NEVER_SHOWN)
 _RED_ELEMENTS = 10  # looked into for text

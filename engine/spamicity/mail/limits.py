@@ -14,7 +14,7 @@ MAX_SEARCHED_BYTES = 4 * MAX_MESSAGE_BYTES  # each level of nesting searches its
 
 MAX_DECODED_BYTES = 4 << 20  # of text, searched for what lies behind padding
 MAX_HTML_BYTES = 192 << 10  # after padding is removed; Gmail clips a mail at about half of this
-MAX_PLAIN_BYTES = 32 << 10  # several times MAX_TEXT, as the links further down count too
+MAX_PLAIN_BYTES = 32 << 10  # MAX_TEXT characters of any script
 MAX_HTML_DEPTH = 512  # where browsers stop nesting
 
 MAX_TEXT = 8000  # characters of visible text

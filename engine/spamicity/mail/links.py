@@ -5,10 +5,9 @@ import re
 from spamicity.mail.limits import MAX_URL, MAX_URLS
 
 _URL_TAIL = r"""[^\s<>"'()\[\]{}|\u3000-\u303f]++"""
-_AFTER_SCHEME = re.compile("://" + _URL_TAIL)
+_WITH_SCHEME = re.compile("https?://" + _URL_TAIL)
 _WITHOUT_SCHEME = re.compile(r"www\.(?<![\w/.@-]....)" + _URL_TAIL)
 _AUTHORITY = re.compile(r"(?:https?|ftp):([/\\]*+)([^/\\?#]*+)")
-_ORDINARY = re.compile(r"https?://(?:(?!xn--)[a-z0-9_-]++\.)++(?!xn--)[a-z]++(?:[/?#]|\Z)")
 _NUMERIC_HOST = re.compile(r"(?:(?:0x[0-9a-f]++|\d++)\.?){1,4}+|\[[0-9a-f:.]++\]")
 _HOST = re.compile(r"[\w-]++(?:\.[\w-]++)*+\.?")
 _NAMED_HOST = re.compile(
@@ -17,30 +16,24 @@ _NAMED_HOST = re.compile(
 )
 _SECOND_LEVELS = frozenset({"ac", "co", "com", "edu", "go", "gob", "gov", "ne", "net", "or", "org"})
 _SHORTENERS = frozenset({"bit.ly", "cutt.ly", "goo.gl", "is.gd", "ow.ly", "rb.gy", "t.co", "t.ly", "tinyurl.com"})
-_SCHEMES = ("https", "http", "ftp")
+# A line that is anything but a scheme and an ordinary host name that is too long for a shortener's.
+_UNUSUAL = re.compile(r"\n(?!https?://(?=[^/\n]{8})(?!tinyurl)(?:(?!xn--)[a-z0-9_-]++\.)++[a-z]++(?![^/?#\n]))(.+)")
 
 
 def find_urls(text: str) -> list[str]:
     """The URLs written out in normalised text."""
-    urls = []
-    for match in _AFTER_SCHEME.finditer(text):
-        before = text[max(match.start() - 5, 0) : match.start()]
-        for scheme in _SCHEMES:
-            if before.endswith(scheme):
-                urls.append((scheme + match[0]).rstrip(".,;:!?")[:MAX_URL])
-                break
-        if len(urls) >= MAX_URLS:
-            break
+    urls = [url.rstrip(".,;:!?")[:MAX_URL] for url in _WITH_SCHEME.findall(text)[:MAX_URLS]]
     if "www." in text:
         urls += ["http://" + url.rstrip(".,;:!?")[: MAX_URL - 7] for url in _WITHOUT_SCHEME.findall(text)[:MAX_URLS]]
     return urls
 
 
-def mark_url(url: str, markers: set[str]) -> None:
-    if _ORDINARY.match(url):
-        if url.split("/", 3)[2] in _SHORTENERS:
-            markers.add("url-shortener")
-        return
+def mark_urls(urls: list[str], markers: set[str]) -> None:
+    for url in _UNUSUAL.findall("\n" + "\n".join(urls)):
+        _mark_url(url, markers)
+
+
+def _mark_url(url: str, markers: set[str]) -> None:
     match = _AUTHORITY.match(url)
     if not match:
         if url.startswith(("javascript:", "data:text", "vbscript:")):
@@ -58,6 +51,8 @@ def mark_url(url: str, markers: set[str]) -> None:
         markers.add("url-malformed")
     elif "xn--" in host or not host.isascii():
         markers.add("url-punycode")
+    elif host in _SHORTENERS:
+        markers.add("url-shortener")
 
 
 def names_another_domain(label: str, host: str) -> bool:

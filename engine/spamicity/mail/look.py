@@ -1,6 +1,6 @@
 """How text looks inside an HTML element, from its attributes, the style sheet and the elements round it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -35,6 +35,15 @@ class Look(NamedTuple):
     tiny: bool = False
     colour: css.Colour = (0, 0, 0)
     background: css.Colour = (255, 255, 255)
+
+
+def any_name(names: Iterable[str]) -> str:
+    """A pattern for any of these tag names, in either case. Branching letter by letter is what makes it fast."""
+    endings: dict[str, list[str]] = {}
+    for name in sorted(names):
+        endings.setdefault(name[:1], []).append(name[1:])
+    branches = [f"[{first}{first.upper()}]{any_name(rest)}" if first else "" for first, rest in endings.items()]
+    return f"(?:{'|'.join(reversed(branches))})" if len(branches) > 1 else branches[0]
 
 
 def read_sheets(sheets: list[str]) -> tuple[dict[str, css.Style], Look]:

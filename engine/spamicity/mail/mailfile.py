@@ -80,9 +80,9 @@ def _messages(source: str, chunks: Iterator[bytes], surely_mail: bool, single: b
     if _ENVELOPE.match(first) and not single:
         yield from _numbered(source, split_mbox(chain([first], chunks)), named_mbox)
         return
-    if not surely_mail and not (_FIELD.match(first) and _MAIL_FIELD.search(first)) and not _ENVELOPE.match(first):
-        if not source.endswith(".emlx"):
-            raise _NotMail("it does not start with mail headers; name it directly to read it all the same")
+    starts_like_mail = (_FIELD.match(first) and _MAIL_FIELD.search(first)) or _ENVELOPE.match(first)
+    if not (surely_mail or starts_like_mail or source.endswith(".emlx")):
+        raise _NotMail("it does not start with mail headers; name it directly to read it all the same")
     raw = b"".join([first, *islice(chunks, MAX_MESSAGE_BYTES // _CHUNK * 4)])[:MAX_MESSAGE_BYTES]
     if source.endswith(".emlx") and (length := _APPLE_LENGTH.match(raw)):
         raw = raw[length.end() : length.end() + int(length[1])]
@@ -150,13 +150,8 @@ def _decompressed(first: bytes, stream: BinaryIO) -> Iterator[bytes]:
     import zlib
 
     whole = cast(BinaryIO, _Rewound(first, stream))
-    unpacked: io.BufferedIOBase
-    if first.startswith(b"BZh"):
-        unpacked = bz2.BZ2File(whole)
-    elif first.startswith(b"\xfd7z"):
-        unpacked = lzma.LZMAFile(whole)
-    else:
-        unpacked = gzip.GzipFile(fileobj=whole)
+    opener = bz2.open if first.startswith(b"BZh") else lzma.open if first.startswith(b"\xfd7z") else gzip.open
+    unpacked = cast(io.BufferedIOBase, opener(whole))
     chunk = bytearray()
     try:
         while piece := unpacked.read1(_CHUNK):

@@ -4,6 +4,7 @@ General MIME parsers build the whole tree or refuse the message. This walk stops
 """
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from spamicity.mail import limits
@@ -19,6 +20,7 @@ _LOOSE_WINDOW = 1 << 20  # bytes at each end of what lies past a limit
 _LOOSE_PARTS = 16  # taken from each end
 _MAX_FALSE_DELIMITERS = 50_000
 _MESSAGE_TYPES = (b"message/rfc822", b"message/global", b"message/news")
+_CACHED_VALUE = 200  # bytes
 _MAX_FILE_NAME = 1024  # bytes
 
 
@@ -40,6 +42,24 @@ class Part(NamedTuple):
         return self.media_type in _MESSAGE_TYPES or self.file_name.lower().endswith(".eml")
 
 
+def _kind(content_type: bytes, disposition: bytes) -> tuple[bytes, bytes, str, bool, bytes]:
+    """A part's media type, charset and file name, whether it is attached, and its boundary."""
+    named = _MEDIA_TYPE.match(content_type)
+    media_type = (named[1] + b"/" + named[2]).lower() if named else b""
+    found = parameters(content_type)
+    if media_type.startswith(b"multipart/"):
+        return media_type, found.get(b"charset", b""), "", False, joined_parameter(found, b"boundary")[0]
+    name, charset = joined_parameter(parameters(disposition), b"filename")
+    if not name:
+        name, charset = joined_parameter(found, b"name")
+    file_name = decode_value(name[-_MAX_FILE_NAME:], charset).strip()
+    attached = b"attachment" in disposition[:100].lower().partition(b";")[0]
+    return media_type, found.get(b"charset", b""), file_name, attached, b""
+
+
+_common_kind = lru_cache(maxsize=256)(_kind)
+
+
 class Walk:
     """One message's parts, and what is left of the work that it may cause."""
 
@@ -58,7 +78,7 @@ class Walk:
         self, values: dict[bytes, bytes], raw: bytes, start: int, end: int, depth: int = 0, in_digest: bool = False
     ) -> None:
         """Adds the entity that has these header values and this body."""
-        part, found = self._describe(values, raw, start, end, in_digest)
+        part, boundary = self._describe(values, raw, start, end, in_digest)
         is_multipart = part.media_type.startswith(b"multipart/")
         if not is_multipart and not (self._open_messages and part.is_message()):
             self.parts.append(part)
@@ -68,7 +88,7 @@ class Walk:
             self.limits_met.add("limit-depth")
             self._add_loose_parts(raw, start, end)
         elif is_multipart:
-            self._add_multipart(part, joined_parameter(found, b"boundary")[0], depth)
+            self._add_multipart(part, boundary, depth)
         else:
             if b"base64" in part.encoding or b"quoted" in part.encoding:
                 self._bytes_left -= 2 * (end - start)  # a copy stays in memory
@@ -91,27 +111,21 @@ class Walk:
 
     def _describe(
         self, values: dict[bytes, bytes], raw: bytes, start: int, end: int, in_digest: bool
-    ) -> tuple[Part, dict[bytes, bytes]]:
+    ) -> tuple[Part, bytes]:
+        """The part, and its boundary."""
         content_type = values.get(b"content-type", b"")
         disposition = values.get(b"content-disposition", b"")
-        named = _MEDIA_TYPE.match(content_type)
-        media_type = (named[1] + b"/" + named[2]).lower() if named else b"message/rfc822" if in_digest else b""
-        found = self._parameters(content_type)
-        file_name = ""
-        if b"=" in disposition or len(found) > (b"charset" in found):
-            name, charset = joined_parameter(self._parameters(disposition), b"filename")
-            if not name:
-                name, charset = joined_parameter(found, b"name")
-            file_name = decode_value(name[-_MAX_FILE_NAME:], charset).strip() if name else ""
+        size = len(content_type) + len(disposition)
+        self._parameter_bytes_left -= size
+        if size < _CACHED_VALUE or self._parameter_bytes_left < 0:
+            kind = _common_kind(content_type[:_CACHED_VALUE], disposition[:_CACHED_VALUE])
+        else:
+            kind = _kind(content_type, disposition)
+        media_type, charset, file_name, attached, boundary = kind
+        if in_digest and not media_type:
+            media_type = b"message/rfc822"
         encoding = values.get(b"content-transfer-encoding", b"").lower()
-        attached = b"attachment" in disposition[:100].lower().partition(b";")[0]
-        return Part(media_type, found.get(b"charset", b""), encoding, file_name, attached, raw, start, end), found
-
-    def _parameters(self, value: bytes) -> dict[bytes, bytes]:
-        if b"=" not in value:
-            return {}
-        self._parameter_bytes_left -= len(value)
-        return parameters(value if self._parameter_bytes_left > 0 else value[:200])
+        return Part(media_type, charset, encoding, file_name, attached, raw, start, end), boundary
 
     def _add_multipart(self, whole: Part, boundary: bytes, depth: int) -> None:
         raw = whole.source

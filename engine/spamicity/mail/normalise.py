@@ -17,44 +17,58 @@ _STYLED_LETTERS = re.compile("[\u24b6-\u24e9\uff21-\uff3a\uff41-\uff5a\U0001d400
 _ASCII = bytes(range(128))
 _CONTROLS = bytes(byte for byte in (*range(32), 127) if byte not in b"\t\n\v\f\r")
 _FOLD = bytes.maketrans(b"ABCDEFGHIJKLMNOPQRSTUVWXYZ\t\n\v\f\r", b"abcdefghijklmnopqrstuvwxyz     ")
-_PUNCTUATION = {"\u2018": "'", "\u2019": "'", "\u201c": '"', "\u201d": '"', "\u2010": "-", "\u2800": " "}
+_SIMPLER = {"\u2018": "'", "\u2019": "'", "\u201c": '"', "\u201d": '"', "\u2010": "-"} | dict.fromkeys(
+    "\xa0\x85\u1680\u2028\u2029\u2800", " "
+)
+_SPACES = re.compile(b"  +")
+_CONTROLS_BUT_NUL = _CONTROLS[1:]
 _NFKC_CHUNK = 1024  # characters; normalising sorts a run of combining marks in quadratic time
-
-
-def normalise_ascii(data: bytes) -> str:
-    return b" ".join(data.translate(_FOLD, _CONTROLS).split()).decode("ascii")
 
 
 def normalise(text: str, markers: set[str]) -> str:
     """Holds no capitals and no control characters. Adds a marker for each kind of disguise that it undid."""
-    if text.isascii():
-        return normalise_ascii(text.encode("ascii"))
-    return " ".join(_undisguised(text, markers).encode().translate(_FOLD, _CONTROLS).decode().casefold().split())
+    if not text.isascii():
+        text = _undisguised(text, markers)
+    return _SPACES.sub(b" ", text.encode().translate(_FOLD, _CONTROLS)).strip().decode()
+
+
+def normalise_each(values: list[bytes]) -> list[str] | None:
+    """As `normalise` does, in one pass. None unless all the values are plain ASCII with nothing to decode."""
+    joined = b"\0".join(values)
+    if not joined.isascii() or b"=?" in joined or b"\x1b" in joined:
+        return None
+    each = _SPACES.sub(b" ", joined.translate(_FOLD, _CONTROLS_BUT_NUL)).decode().split("\0")
+    return list(map(str.strip, each)) if len(each) == len(values) else None
 
 
 def _undisguised(text: str, markers: set[str]) -> str:
     # Most such text is ASCII but for a few characters, so each check looks only at the others.
-    unusual = text.encode("utf-8", "surrogatepass").translate(None, _ASCII).decode("utf-8", "surrogatepass")
+    unusual = _unusual(text)
+    for fancy, simple in _SIMPLER.items():
+        if fancy in unusual:
+            text, unusual = text.replace(fancy, simple), unusual.replace(fancy, "")
+    if not unusual:
+        return text
     if _INVISIBLE_RUN.search(unusual):
         if _SPLIT_WORD.search(text):
             markers.add("invisible-characters")
-        text = _INVISIBLE_RUN.sub("", text)
-    if _STYLED_LETTERS.search(unusual):
-        markers.add("styled-letters")
-    if unusual.strip("\xa0"):
+        text, unusual = _INVISIBLE_RUN.sub("", text), _INVISIBLE_RUN.sub("", unusual)
+    if _STRAY_MARKS.search(unusual) or not unicodedata.is_normalized("NFKC", unusual):
+        if _STYLED_LETTERS.search(unusual):
+            markers.add("styled-letters")
         chunks = [text[start : start + _NFKC_CHUNK] for start in range(0, len(text), _NFKC_CHUNK)]
         composed = "".join([unicodedata.normalize("NFKC", chunk) for chunk in chunks])
-        if composed != text:
-            text = composed[: 2 * len(text) + 16]  # one ligature can stand for eighteen letters
-            unusual = text.encode().translate(None, _ASCII).decode()
-    if _STRAY_MARKS.search(unusual):
-        text = _STRAY_MARKS.sub("", text)
+        text = composed[: 2 * len(text) + 64]  # one ligature can stand for eighteen letters
+        unusual = _unusual(text)
+        if _STRAY_MARKS.search(unusual):
+            text = _STRAY_MARKS.sub("", text)
     if SUSPECT_LETTERS.search(unusual):
         plain = undo_lookalikes(text)
         if plain != text:
             markers.add("look-alike-letters")
             text = plain
-    for fancy, simple in _PUNCTUATION.items():
-        if fancy in unusual:
-            text = text.replace(fancy, simple)
-    return text
+    return text if unusual.casefold() == unusual else text.casefold()
+
+
+def _unusual(text: str) -> str:
+    return text.encode("utf-8", "surrogatepass").translate(None, _ASCII).decode("utf-8", "surrogatepass")

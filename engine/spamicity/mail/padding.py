@@ -13,7 +13,7 @@ _LONG_TEXT = re.compile(r"(>[^<]{8000})[^<]++")
 _LONG_VALUE = re.compile(r"""(=(?:"[^"<>]{2000}|'[^'<>]{2000}))[^"'<>]++""")
 _REPEATED_TAGS = re.compile(r"((?:<[^<>]{1,200}+>\s?){1,2}?)\1{15,}+")
 _STYLE_KEPT = 16 << 10  # characters of style sheets, which can hide text
-_CHUNK = 64 << 10
+_CHUNK = 16 << 10
 
 
 def utf8_size(text: str) -> int:

@@ -1,21 +1,23 @@
 """Reads a message as its recipient sees it. Every front end and all training come through here."""
 
-import logging
+import re
 from typing import NamedTuple
 
 from spamicity.mail.content import GTUBE, Content, Text, content_of
 from spamicity.mail.delivery import is_added_message_id, untagged
 from spamicity.mail.html import render
 from spamicity.mail.limits import MAX_TEXT, MAX_URL, MAX_URLS
-from spamicity.mail.links import find_urls, host_of, mark_url, names_another_domain
+from spamicity.mail.links import find_urls, host_of, mark_urls, names_another_domain
 from spamicity.mail.markers import mark_file, mark_headers
-from spamicity.mail.normalise import normalise, normalise_ascii
+from spamicity.mail.normalise import normalise, normalise_each
 from spamicity.mail.values import decode_value
 
 _GTUBE_FOLDED = GTUBE.lower()
+_DOTTED_NAME = re.compile(r"\.[^\s.]{2}")
+_NOT_FETCHED = ("#", "cid:", "data:image")
 _MAX_VALUE = 1000  # characters of a normalised header value
 _PREVIEW = 250  # characters: what newsletters hide for the inbox's preview line is shorter
-_CHUNK = 2 * MAX_TEXT  # characters normalised at a time
+_CHUNK = MAX_TEXT * 5 // 4  # characters normalised at a time
 
 
 class Reading(NamedTuple):
@@ -35,6 +37,8 @@ def read_message(raw: bytes, careful: bool = False) -> Reading:
     try:
         return read_content(content_of(raw), careful)
     except Exception:
+        import logging
+
         logging.getLogger(__name__).exception("cannot read a message; its raw text is scored instead")
         text = normalise(raw[:_CHUNK].decode("utf-8", "replace"), set())[:MAX_TEXT]
         return Reading([], text, find_urls(text), ["unreadable"], GTUBE.encode() in raw, "", "")
@@ -55,8 +59,8 @@ def read_content(content: Content, careful: bool = False) -> Reading:
     if not text:
         markers.add("no-text")
     urls = list(dict.fromkeys(urls))[:MAX_URLS]
-    for url in urls:
-        mark_url(url, markers)
+    if urls:
+        mark_urls(urls, markers)
     for media_type, file_name in content.files:
         name = normalise(file_name, markers)
         mark_file(media_type, name, markers)
@@ -67,25 +71,27 @@ def read_content(content: Content, careful: bool = False) -> Reading:
 
 def _read_headers(content: Content, markers: set[str]) -> tuple[list[tuple[str, str]], str, str]:
     """The normalised fields, the Message-ID and the subject."""
-    headers = []
+    names, values = [], []
     message_id = subject = None
     for name, value in content.fields:
         if name == b"subject":
             decoded = untagged(" ".join(decode_value(value, content.charset).split()))[:_MAX_VALUE]
             subject = decoded if subject is None else subject
-            if decoded:
-                headers.append(("subject", normalise(decoded, markers)))
-            continue
-        if name == b"message-id":
+            if not decoded:
+                continue
+            value = decoded.encode()
+        elif name == b"message-id":
             if message_id is None:
                 message_id = b" ".join(value.split())[:_MAX_VALUE].decode("utf-8", "replace")
             if is_added_message_id(value):
                 continue
-        if value.isascii() and b"=?" not in value and b"\x1b" not in value:
-            normalised = normalise_ascii(value)
-        else:
-            normalised = normalise(decode_value(value, content.charset), markers)
-        headers.append((name.decode(), normalised[:_MAX_VALUE]))
+        names.append(name.decode())
+        values.append(value)
+    normalised = normalise_each(values) or [
+        normalise(value.decode() if name == "subject" else decode_value(value, content.charset), markers)
+        for name, value in zip(names, values, strict=True)
+    ]
+    headers = [(name, value[:_MAX_VALUE]) for name, value in zip(names, normalised, strict=True)]
     return headers, message_id or "", subject or ""
 
 
@@ -115,18 +121,16 @@ def _read_html(source: str, urls: list[str], markers: set[str], careful: bool) -
     hidden = _normalised_start(page.hidden, set()) if page.hidden else ""
     if hidden:
         markers.add("hidden-text" if len(hidden) > _PREVIEW else "hidden-preview")
-    targets = {target: _normalised_url(target) for target, _ in page.links}
-    urls += filter(None, targets.values())
+    targets = list(dict.fromkeys([target for target, _ in page.links] + page.images))[: 2 * MAX_URLS]
+    urls += [url for url in _normalised_urls(targets) if url and not url.startswith(_NOT_FETCHED)]
     for target, label in page.links:
-        if "." in label:
-            host = host_of(targets[target])
+        if _DOTTED_NAME.search(label):
+            host = host_of(_normalised_url(target))
             if host and names_another_domain(normalise(label, markers), host):
                 markers.add("link-other-domain")
                 break
-    if page.images:
-        urls += filter(None, map(_normalised_url, list(dict.fromkeys(page.images))[:MAX_URLS]))
-        if len(visible) < _PREVIEW:
-            markers.add("image-only")
+    if page.images and len(visible) < _PREVIEW:
+        markers.add("image-only")
     # Nobody sends a page that shows nothing, so then it was hidden from this reader alone.
     return visible if visible or page.links or page.images else hidden
 
@@ -141,14 +145,17 @@ def _normalised_start(text: str, markers: set[str]) -> str:
         size *= 4
 
 
+def _normalised_urls(urls: list[str]) -> list[str]:
+    joined = "\0".join(urls)
+    if joined.isascii() and joined.replace("\0", "").isprintable():
+        return [url[:MAX_URL] for url in joined.lower().replace(" ", "").split("\0")]
+    return [_normalised_url(url) for url in urls]
+
+
 def _normalised_url(url: str) -> str:
-    url = url.strip()[:MAX_URL]
-    if url.startswith(("#", "cid:", "data:image")):
-        return ""
-    if url.isascii():
-        return normalise_ascii(url.encode()).replace(" ", "")
+    url = url.strip()[: 2 * MAX_URL].casefold().replace(" ", "")
     # The host keeps its look-alike letters: they are what makes it another host.
-    return "".join(filter(str.isprintable, url.casefold())).replace(" ", "")[:MAX_URL]
+    return (url if url.isprintable() else "".join(filter(str.isprintable, url)))[:MAX_URL]
 
 
 def _compare_alternatives(unshown: Text, text: str, markers: set[str]) -> None:
