@@ -8,7 +8,7 @@ from pathlib import Path
 from spamicity.errors import SpamicityError
 from spamicity.model import sheet
 from spamicity.model.keyword_spelling import pattern_of
-from spamicity.model.model import MAX_PATTERN_BYTES, MAX_PATTERNS, Model
+from spamicity.model.model import MAX_PATTERN_BYTES, MAX_PATTERNS, MAX_TOTAL_BYTES, Model
 from spamicity.model.product import PAPER_THRESHOLD, keyword_model, untested_points
 from spamicity.model.risk import TAG_RISK
 from spamicity.model.views import VIEWS
@@ -23,7 +23,6 @@ _SETTING = re.compile(r'[\s",;]*#:\s*([^=]*?)\s*(?:=\s*(.*?))?[\s",;]*')
 _SEPARATOR_HINT = re.compile(r'"?sep=.[\s",;]*')
 _KEYWORD_HEADING = re.compile(r"(?i)(key ?word|word|phrase|feature|token|pattern|term)s?")
 _PROBABILITY_HEADING = re.compile(r"(?i)prob|spam[ia]city|^p\b")
-_LINES_TO_GUESS_FROM = 200
 
 
 @dataclass
@@ -70,8 +69,7 @@ def read_keyword_list(path: Path | str, need_probabilities: bool = True) -> Keyw
                 _apply_setting(keywords, setting[1].lower(), setting[2] or "")
             elif line.strip(' \t",;\xa0') and not _COMMENT.match(line) and not _SEPARATOR_HINT.fullmatch(line):
                 lines[line_number] = line
-        separator = sheet.guess_separator(list(lines.values())[:_LINES_TO_GUESS_FROM])
-        rows = [(number, row) for number, line in lines.items() if (row := sheet.cells(line, separator))]
+        rows = sheet.rows_of(lines)
         columns, first_row = _find_heading([row for _, row in rows[:5]])
         first_seen: dict[bytes, int] = {}
         for line_number, row in rows[first_row:]:
@@ -84,6 +82,8 @@ def read_keyword_list(path: Path | str, need_probabilities: bool = True) -> Keyw
     if not 0 < len(keywords.probabilities) <= MAX_PATTERNS:
         count = len(keywords.probabilities)
         raise SpamicityError(f"{path}: found {count:,} keywords; list 1 to {MAX_PATTERNS:,}, one a line")
+    if sum(map(len, keywords.probabilities)) > MAX_TOTAL_BYTES:
+        raise SpamicityError(f"{path}: the keywords have over {MAX_TOTAL_BYTES:,} bytes in all; shorten the list")
     return keywords
 
 

@@ -3,11 +3,13 @@
 import codecs
 import csv
 import re
+from collections.abc import Mapping
 from pathlib import Path
 
 from spamicity.errors import SpamicityError
 
 SEPARATORS = "\t;,"  # in order of preference: a comma may also be a decimal mark
+_LINES_TO_GUESS_FROM = 200
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -47,13 +49,21 @@ def _encoding(content: bytes) -> str:
     for mark, encoding in _MARKS.items():
         if content.startswith(mark):
             return encoding
-    if b"\0" in content.rstrip(b"\0"):  # UTF-16 without a mark: the high byte of an ASCII character is zero
+    if content.rstrip(b"\0").count(0) > len(content) / 16:  # unmarked UTF-16: ASCII has a high byte of zero
         return "utf-16-le" if content[1::2].count(0) >= content[::2].count(0) else "utf-16-be"
     declared = _DECLARED_ENCODING.search(content)
     return declared[1].decode() if declared else "utf-8"
 
 
-def cells(line: str, separator: str) -> list[str]:
+def rows_of(lines: Mapping[int, str]) -> list[tuple[int, list[str]]]:
+    """The cells of each numbered line, without the rows and columns that are empty."""
+    separator = _guess_separator(list(lines.values())[:_LINES_TO_GUESS_FROM])
+    rows = [(line_number, row) for line_number, line in lines.items() if (row := _cells(line, separator))]
+    used = {column for _, row in rows for column, cell in enumerate(row) if cell}
+    return [(line_number, [cell for column, cell in enumerate(row) if column in used]) for line_number, row in rows]
+
+
+def _cells(line: str, separator: str) -> list[str]:
     """Trimmed, without the empty cells that a spreadsheet leaves at either side."""
     try:
         row = next(csv.reader([line.strip()], delimiter=separator, skipinitialspace=True, strict=True))
@@ -70,11 +80,12 @@ def number(cell: str) -> float | None:
     return float(match[1].replace(",", ".")) / (100 if match[2] else 1) if match else None
 
 
-def guess_separator(lines: list[str]) -> str:
-    """The one that sets a number apart in most lines."""
+def _guess_separator(lines: list[str]) -> str:
+    """The one that sets a number apart in most lines, else the one that pads most lines."""
 
-    def fitting_lines(separator: str) -> int:
-        rows = [cells(line, separator) for line in lines]
-        return sum(len(row) > 1 and any(number(cell) is not None for cell in row) for row in rows)
+    def fitting_lines(separator: str) -> tuple[int, int]:
+        rows = [_cells(line, separator) for line in lines]
+        numbered = sum(len(row) > 1 and any(number(cell) is not None for cell in row) for row in rows)
+        return numbered, sum(separator in (line[0], line[-1]) for line in lines)
 
     return max(SEPARATORS, key=fitting_lines)

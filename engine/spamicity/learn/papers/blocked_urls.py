@@ -14,7 +14,7 @@ _HOST = re.compile(r"[\w-]+(?:\.[\w-]+)+")
 
 def read_blocked_hosts(path: Path) -> list[str]:
     """A URL or a host a line. A URL stands for its host, since spam varies the rest."""
-    hosts = []
+    hosts: list[str] = []
     for line_number, line in enumerate(read_lines(path), 1):
         entry = _COMMENT.sub("", line.strip('"')).strip(' \t\xa0",;')
         if not entry or (not hosts and entry.lower() in ("url", "urls", "host", "hosts", "domain", "domains")):

@@ -1,5 +1,6 @@
 """The steps that the trained methods share: from counts to probabilities, held-out scores and a model."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -17,13 +18,16 @@ from spamicity.model.card import OperatingPoint
 from spamicity.model.keyword_list import read_keyword_list
 from spamicity.model.model import Model
 from spamicity.model.product import SCALE, keyword_model, weights_of
-from spamicity.model.risk import TAG_RISK
+from spamicity.model.risk import REJECT_RISK, TAG_RISK
 
 Floats = NDArray[np.float64]
 Estimator = Callable[[Counts], Floats]
 
 # Sightings at 0.5 that every keyword starts with. Without any, one keyword seen in spam alone would decide a mail.
 PRIOR_SIGHTINGS = 0.1  # 0.03 to 0.5 are as accurate, within half a point
+# The product grows with a mail's length, and more so if repeats count: later ham of a new kind passed the threshold
+# for rejecting by up to these factors.
+REJECT_MARGIN = {True: 2, False: 4}  # by whether a keyword counts once
 
 
 def survey_keywords(corpus: Corpus, options: Options, view: str, words_of: WordsOf, progress: Progress) -> Survey:
@@ -71,7 +75,7 @@ def finish(
     model = keyword_model(
         dict(zip(survey.keywords, probabilities.tolist(), strict=True)),
         method=method,
-        operating_points=_points_around(threshold, ham, spam),
+        operating_points=_points_around(threshold, ham, spam, REJECT_MARGIN[distinct]),
         distinct=distinct,
         view=survey.view,
         bias=bias,
@@ -79,11 +83,13 @@ def finish(
     return replace(model, card=replace(model.card, ham=len(ham), spam=len(spam), area=area(ham, spam)))
 
 
-def _points_around(threshold: float, ham: Floats, spam: Floats) -> tuple[OperatingPoint, ...]:
-    """The paper's threshold takes the default tag risk's place. Smaller risks, as for rejecting, keep their promise."""
+def _points_around(threshold: float, ham: Floats, spam: Floats, margin: float) -> tuple[OperatingPoint, ...]:
+    """The paper's threshold takes the default tag risk's place. Smaller risks are set from held-out mail."""
     log_odds = {TAG_RISK: threshold}
     for point in operating_points(ham, spam):
-        if point.risk < TAG_RISK:
+        if point.risk <= REJECT_RISK:
+            log_odds[point.risk] = margin * max(point.log_odds, threshold, -math.log(point.risk))
+        elif point.risk < TAG_RISK:
             log_odds[point.risk] = max(point.log_odds, threshold)
         elif point.risk > TAG_RISK and point.log_odds < threshold:
             log_odds[point.risk] = point.log_odds

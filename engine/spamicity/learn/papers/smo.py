@@ -1,15 +1,16 @@
 """The `smo` method of Rathore and Yadav: the probabilities of `bayes`, tuned by Spider Monkey Optimisation.
 
 A swarm cannot search one dimension a keyword. A monkey's position is instead a short recipe for all the log-odds:
-for each band of rarity, how far to trust a keyword's spam side and its ham side and what to add to both; a correction
-for each of the most influential keywords; and a bias. Its cost is measured on mail that the counts did not come from.
+for each band of rarity, how far to trust a keyword's spam side and its ham side and what to add to both; and a bias.
+Dimensions of their own for the commonest keywords added no accuracy. A recipe's cost is measured on mail that the
+counts did not come from.
 """
 
 from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array, hstack
+from scipy.sparse import csr_array
 from scipy.special import expit
 
 from spamicity.learn.corpus import Corpus
@@ -22,16 +23,15 @@ from spamicity.model.model import Model
 from spamicity.model.product import PAPER_THRESHOLD, SCALE, weights_of
 
 BANDS = np.log([2, 8, 32, 128, 512])  # mails that hold a keyword; one between two bands belongs partly to each
-CORRECTED = 16  # keywords
 BUDGET = 10_000  # evaluations a search
-MOST_MAILS = 4000  # a search: bounds its time, and is a hundred a dimension
+MOST_MAILS = 4000  # a search: bounds its time, and is ample for 16 dimensions
 CAUTION = 1.0  # pulls a recipe towards START, which matters only when there is little mail
 
-# Spam sides, ham sides, additions, corrections, bias. START is `bayes` made less sure of itself.
-_SIZES = [len(BANDS)] * 3 + [CORRECTED, 1]
-LOW = np.repeat([0.0, 0.0, -0.2, -1.0, -4.0], _SIZES)
-HIGH = np.repeat([1.0, 1.0, 0.2, 1.0, 4.0], _SIZES)
-START = np.repeat([0.25, 0.25, 0.0, 0.0, 0.0], _SIZES)
+# Spam sides, ham sides, additions, bias. START is `bayes` made less sure of itself.
+_SIZES = [len(BANDS)] * 3 + [1]
+LOW = np.repeat([0.0, 0.0, -0.2, -4.0], _SIZES)
+HIGH = np.repeat([1.0, 1.0, 0.2, 4.0], _SIZES)
+START = np.repeat([0.25, 0.25, 0.0, 0.0], _SIZES)
 
 
 def train(corpus: Corpus, options: Options, progress: Progress) -> Model:
@@ -45,15 +45,14 @@ def train(corpus: Corpus, options: Options, progress: Progress) -> Model:
     recipes = [_tune(terms, np.flatnonzero(half), options.seed) for half in (odd, ~odd)]
     log_odds = np.where(odd, terms.values @ recipes[1], terms.values @ recipes[0])
     recipe = np.mean(recipes, axis=0)
-    probabilities = expit(_terms(survey.counts(), estimator, _influential(survey, estimator)) @ recipe[:-1])
+    probabilities = expit(_terms(survey.counts(), estimator) @ recipe[:-1])
     held_out = Sums(log_odds[:, None], terms.spam)
     return finish("smo", survey, probabilities, held_out, PAPER_THRESHOLD, distinct=True, bias=float(recipe[-1]))
 
 
 def held_out_terms(survey: Survey, estimator: Estimator) -> Sums:
     """A mail's row times a recipe is its log-odds, by the counts of the other folds."""
-    corrected = _influential(survey, estimator)
-    terms = {fold: _terms(survey.counts(without_fold=fold), estimator, corrected) for fold in range(FOLDS)}
+    terms = {fold: _terms(survey.counts(without_fold=fold), estimator) for fold in range(FOLDS)}
     sums = survey.sums(terms, distinct=True)
     return Sums(np.column_stack([sums.values, np.ones(len(sums.spam))]), sums.spam)
 
@@ -63,8 +62,9 @@ def cost(terms: Sums, recipes: Floats) -> Floats:
     margins = (recipes @ terms.values.T * np.where(terms.spam, 1, -1)).astype(np.float32)
     losses = np.maximum(-margins, 0) + np.log1p(np.exp(-np.minimum(np.abs(margins), 30)))
     straying = np.square((recipes - START) / (HIGH - LOW)).sum(axis=1)
-    costs: Floats = (losses[:, terms.spam].mean(axis=1) + losses[:, ~terms.spam].mean(axis=1)) / 2
-    return costs + CAUTION * straying / len(terms.spam)
+    loss = (losses[:, terms.spam].mean(axis=1) + losses[:, ~terms.spam].mean(axis=1)) / 2
+    costs: Floats = loss + CAUTION * straying / len(terms.spam)
+    return costs
 
 
 def _tune(terms: Sums, mails: NDArray[np.int64], seed: int) -> Floats:
@@ -75,18 +75,10 @@ def _tune(terms: Sums, mails: NDArray[np.int64], seed: int) -> Floats:
     ).position
 
 
-def _influential(survey: Survey, estimator: Estimator) -> NDArray[np.int64]:
-    counts = survey.counts()
-    influence = np.abs(weights_of(estimator(counts))) * counts.holding.sum(axis=0)
-    return np.argsort(-influence, kind="stable")[:CORRECTED]
-
-
-def _terms(counts: Counts, estimator: Estimator, corrected: NDArray[np.int64]) -> csr_array:
+def _terms(counts: Counts, estimator: Estimator) -> csr_array:
     """A keyword's row times a recipe without its bias is the keyword's log-odds."""
     log_odds = SCALE * weights_of(estimator(counts))[:, None]
     mails = counts.holding.sum(axis=0)
     bands = np.column_stack([np.interp(np.log(np.maximum(mails, 1)), BANDS, band) for band in np.eye(len(BANDS))])
     bands[mails == 0] = 0
-    by_band = np.hstack([bands * np.maximum(log_odds, 0), bands * np.minimum(log_odds, 0), bands])
-    own = csr_array((np.sign(mails[corrected]), (corrected, np.arange(len(corrected)))), (len(mails), CORRECTED))
-    return hstack([csr_array(by_band), own], format="csr")
+    return csr_array(np.hstack([bands * np.maximum(log_odds, 0), bands * np.minimum(log_odds, 0), bands]))

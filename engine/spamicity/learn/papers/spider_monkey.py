@@ -16,7 +16,7 @@ Cost = Callable[[Floats], Floats]  # a position a row, to a cost a row
 MONKEYS = 40
 MAX_GROUPS = 4  # ten monkeys are the fewest that still search well together
 GLOBAL_PATIENCE = 20  # rounds without a better global leader before the groups change
-LOCAL_PATIENCE = 60  # rounds without a better local leader before the group scatters
+LOCAL_PATIENCE = 15  # rounds without a better local leader before the group scatters; fewer, as new groups start at 0
 PERTURBATION = (0.1, 0.4)  # share of coordinates that a move leaves alone, at the start and at the end
 
 
