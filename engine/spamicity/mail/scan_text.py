@@ -1,22 +1,71 @@
 """Scan text: the bounded bytes that stand for a message wherever it is scored or learned.
 
-It is UTF-8 in two sections with SECTION_BREAK between them: what the message says about itself (markers and headers),
-then its content (subject, text and URLs).
+It is UTF-8 in two sections with SECTION_BREAK between them. The first is what the message says about itself: marker
+codes, then a line a header field. It is in capitals, so that its patterns are learned apart from the same words in
+the body, and has `#` for every digit, so that ids and dates show only their shape. The second is the content, in lower
+case: subject, text and URLs.
 """
 
+import re
+from string import ascii_lowercase, ascii_uppercase, digits
+
+from spamicity.mail.marker_codes import CODES
 from spamicity.mail.reading import Reading, read_message
 
-SCAN_TEXT_VERSION = 1  # raise it whenever the same message would give other bytes
+SCAN_TEXT_VERSION = 2  # raise it whenever the same message would give other bytes
 SECTION_BREAK = b"\f"
+MAX_SCAN_TEXT = 12_000  # bytes; the limits below keep under it
+
+_HEADER_BYTES = 1500
+_LEADING_VALUE = 200  # characters of a leading field
+_OTHER_VALUE = 100  # the rest of a longer value is a signature or a token
+_TEXT_LENGTH = 6000  # characters: a tenth fewer errors than 3,000; more changes little
+_TEXT_BYTES = 9000  # for scripts that take two or three bytes a letter
+_URL_BYTES = 300
+_URL_LENGTH = 80  # characters: host and path come first, then tracking tokens
+
+# These come first, so that no number of other fields can push them out.
+_LEADING = frozenset({"from", "reply-to", "to", "cc", "subject", "message-id", "content-type", "attachment"})
+# A list server puts the same fields on the spam that it relays. Learning them made four times the errors.
+_LEFT_OUT = frozenset(
+    """
+    date x-original-date precedence sender errors-to x-beenthere x-mailman-version x-loop mailing-list x-mailing-list
+    x-egroups-return x-google-group-id list-id list-unsubscribe list-unsubscribe-post list-subscribe list-help list-post
+    list-archive list-owner archived-at
+    """.split()  # noqa: SIM905
+)
+_SIGNING_DOMAIN = re.compile(r"(?:^|;) ?(d ?=[^;]*)")
+_TAGGED = bytes.maketrans((ascii_lowercase + digits).encode(), (ascii_uppercase + "#" * len(digits)).encode())
 
 
 def compose(reading: Reading) -> bytes:
-    subject = " ".join([value for name, value in reading.headers if name == "subject"])
-    headers = "\n".join([f"{name}: {value}" for name, value in reading.headers if name not in ("subject", "date")])
-    about = f"{' '.join(reading.markers)}\n{headers[:1500]}"
-    content = f" {subject[:200]}\n{reading.text[:3000]}\n{' '.join(reading.urls)[:300]} "
-    return about.encode(errors="replace") + SECTION_BREAK + content.encode(errors="replace")
+    subject = ""
+    leading, others = [], []
+    for name, value in reading.headers:
+        if name in _LEADING:
+            leading.append(f"{name}: {value[:_LEADING_VALUE]}")
+            if name == "subject" and not subject:
+                subject = value[:_LEADING_VALUE]
+        elif name.endswith("dkim-signature"):
+            others.append(f"{name}: {''.join(_SIGNING_DOMAIN.findall(value))[:_OTHER_VALUE]}")
+        elif name not in _LEFT_OUT:
+            others.append(f"{name}: {value[:_OTHER_VALUE]}")
+    markers = " ".join([CODES[marker] for marker in reading.markers if marker in CODES])
+    return b" %b \n%b\n%b %b\n%b %b " % (
+        markers.encode(),
+        _start("\n".join(leading + others), _HEADER_BYTES).translate(_TAGGED),
+        SECTION_BREAK,
+        subject.encode(errors="ignore"),
+        _start(reading.text[:_TEXT_LENGTH], _TEXT_BYTES),
+        _start(" ".join([url[:_URL_LENGTH] for url in reading.urls[:20]]), _URL_BYTES),
+    )
 
 
 def scan_text(raw: bytes) -> bytes:
     return compose(read_message(raw))
+
+
+def _start(text: str, size: int) -> bytes:
+    """As many whole characters as fit in `size` bytes."""
+    encoded = text[:size].encode(errors="ignore")
+    return encoded if len(encoded) <= size else encoded[:size].decode(errors="ignore").encode()

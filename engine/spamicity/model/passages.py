@@ -1,9 +1,20 @@
 """Pieces of scan text as a person reads them. Free of NumPy."""
 
-from spamicity.mail.scan_text import SECTION_BREAK
+import re
+
+from spamicity.mail.marker_codes import CODES, MARK
 from spamicity.printable import printable
+
+_NAMES = {code.lower(): f"{{{marker}}}" for marker, code in CODES.items()}
+_CODE = re.compile(f"{MARK}[a-z]{{0,2}}")
+
+
+def spelled_out(passage: bytes) -> str:
+    """In lower case, with markers as `{name}`. A character or a marker that the passage cuts in two is left out."""
+    text = passage.lower().decode(errors="ignore")
+    return _CODE.sub(lambda code: _NAMES.get(code[0], ""), text) if MARK in text else text
 
 
 def readable(passage: bytes) -> str:
-    """One printable line. A character that the passage cuts in two is left out."""
-    return printable(" ".join(passage.replace(SECTION_BREAK, b" ").decode(errors="ignore").split()))
+    """One printable line."""
+    return printable(" ".join(spelled_out(passage).split()))

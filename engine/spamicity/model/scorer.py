@@ -3,9 +3,12 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from spamicity.match.matcher import Matcher
+from spamicity.model.formula import FIRST_LEAD_BYTE
 from spamicity.model.model import Model
-from spamicity.model.views import VIEWS
 from spamicity_kernels.batch import BLOCK
 
 PASSAGES = 3
@@ -25,28 +28,41 @@ class Scorer:
     def __init__(self, model: Model, matcher: Matcher) -> None:
         self.model = model
         self.matcher = matcher
-        self._view = VIEWS[model.formula.view]
 
     def log_odds(self, scan_texts: Sequence[bytes]) -> list[float]:
-        sums = self.matcher.sums([self._view(text) for text in scan_texts])
-        return list(self.model.formula.log_odds(sums.weight, sums.norm).tolist())
+        formula = self.model.formula
+        sums = self.matcher.sums([formula.searched(formula.viewed(text)) for text in scan_texts])
+        return list(formula.log_odds(sums.weight, sums.norm).tolist())
 
     def scores(self, scan_texts: Sequence[bytes]) -> list[Score]:
         """Log-odds with the strongest evidence either way. This runs for every mail that the engine serves."""
-        texts = [self._view(text) for text in scan_texts]
-        sums = self.matcher.sums(texts)
+        formula = self.model.formula
+        texts = [formula.viewed(text) for text in scan_texts]
+        searched = [formula.searched(text) for text in texts]
+        sums = self.matcher.sums(searched)
         scores = []
-        for index, log_odds in enumerate(self.model.formula.log_odds(sums.weight, sums.norm).tolist()):
+        for index, log_odds in enumerate(formula.log_odds(sums.weight, sums.norm).tolist()):
             text, heat = texts[index], sums.heat[sums.first_blocks[index] : sums.first_blocks[index + 1]]
+            edges = range(0, len(text) + BLOCK, BLOCK) if len(searched[index]) == len(text) else _block_edges(text)
             order = heat.argsort().tolist()
-            for_spam = [_passage(text, block) for block in order[: -PASSAGES - 1 : -1] if heat[block] > 0]
-            for_ham = [_passage(text, block) for block in order[:PASSAGES] if heat[block] < 0]
+            for_spam = [_passage(text, edges, block) for block in order[: -PASSAGES - 1 : -1] if heat[block] > 0]
+            for_ham = [_passage(text, edges, block) for block in order[:PASSAGES] if heat[block] < 0]
             scores.append(Score(log_odds, for_spam, for_ham))
         return scores
 
 
-def _passage(text: bytes, block: int) -> bytes:
+def uncompacted_offsets(text: bytes) -> NDArray[np.intp]:
+    """Where in the text each byte of its compacted form lies."""
+    return np.flatnonzero(np.frombuffer(text, np.uint8) < FIRST_LEAD_BYTE)
+
+
+def _block_edges(text: bytes) -> list[int]:
+    """Where each block of the compacted text starts in the text, and where the last one ends."""
+    return [0, *(uncompacted_offsets(text)[BLOCK - 1 : -1 : BLOCK] + 1).tolist(), len(text)]
+
+
+def _passage(text: bytes, edges: Sequence[int], block: int) -> bytes:
     """The block, widened to whole words where they are short."""
-    start, end = block * BLOCK, (block + 1) * BLOCK
+    start, end = edges[block], edges[block + 1]
     word_start, word_end = text.rfind(b" ", max(0, start - 12), start), text.find(b" ", end, end + 16)
     return text[start if word_start < 0 else word_start + 1 : end if word_end < 0 else word_end]
