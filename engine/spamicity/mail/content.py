@@ -22,8 +22,8 @@ _META_CHARSET = re.compile(rb"<meta[^>]{0,200}?charset\s?=\s?[\"']?([\w-]{1,40})
 _QUOTED_FROM = re.compile(r"\n>+From ")
 _TEXT_TYPES = (b"", b"text/plain", b"text/html")
 _UNSHOWN_BYTES = 8 << 10  # of each alternative that is passed over
-_MIN_PART_BYTES = 1 << 10  # what a part gets however much came before it
-_MAX_TEXTS = 64
+_MIN_PART_BYTES = 512  # what a part gets however much came before it
+_FIRST_TEXTS, _LAST_TEXTS = 250, 50  # with the files, still fewer parts than an excerpt may have
 _MAX_FILES = 64
 
 
@@ -124,12 +124,15 @@ def _decode_texts(parts: list[Part], limits_met: set[str]) -> tuple[list[Text], 
     gtube = False
     decodable = limits.MAX_DECODED_BYTES
     html_room, plain_room = limits.MAX_HTML_BYTES, limits.MAX_PLAIN_BYTES
-    for part in parts:
+    for index, part in enumerate(parts):
         data = part.decoded()
         gtube = gtube or _GTUBE_ASCII in data or (b"\0" in data and _GTUBE_UTF16 in data)
-        if len(texts) >= _MAX_TEXTS or (not part.shown and len(unshown) >= 2):
+        if len(texts) >= _FIRST_TEXTS and index < len(parts) - _LAST_TEXTS:
+            limits_met.add("limit-parts")
             continue
-        allowed = max(decodable, 4 * _MIN_PART_BYTES) if part.shown else 4 * _UNSHOWN_BYTES
+        if not part.shown and len(unshown) >= 2:
+            continue
+        allowed = max(decodable, 8 * _MIN_PART_BYTES) if part.shown else 4 * _UNSHOWN_BYTES
         if len(data) > allowed and part.shown:
             limits_met.add("limit-bytes")
         if len(data) > allowed and b"\0" not in data:

@@ -9,6 +9,7 @@ import re
 from spamicity.mail.look import Page, any_name
 
 _MAX_TAGS = 6000  # a long newsletter has half as many
+_MAX_MERGED_TAGS = 40
 _MAX_COPIES = 300_000  # elements and attributes, at about 150 bytes each
 _SMALL_PAGE = 24 << 10  # characters: too few for a tag whose attributes take long to compare
 
@@ -20,6 +21,7 @@ _ATTRIBUTES = rf"(?:{_ATTRIBUTE}){{0,64}}+[{_SPACE}/]*+"
 _FLAGS = re.VERBOSE | re.ASCII
 _ONE_ATTRIBUTE = re.compile(_ATTRIBUTE, _FLAGS)
 _ODD_TAG = re.compile(rf"<[a-zA-Z][^{_SPACE}/<>]*+{_ATTRIBUTES}(?!>|\Z)", _FLAGS)
+_MERGED_TAG = re.compile(f"<{any_name(('html', 'body'))}")  # the attributes of all of these go to one element
 _FORMATTING = ("a", "b", "big", "code", "em", "font", "i", "nobr", "s", "small", "strike", "strong", "tt", "u")
 _FORMATTING_TAG = re.compile(rf"<{any_name(_FORMATTING)}[{_SPACE}/]{_ATTRIBUTES}>?", _FLAGS)
 
@@ -37,7 +39,9 @@ def render(source: str, markers: set[str], careful: bool = False) -> Page:
 
 def is_safe_to_parse(source: str) -> bool:
     tags = source.count("<")
-    if tags > _MAX_TAGS or (len(source) > _SMALL_PAGE and _ODD_TAG.search(source)):
+    if tags > _MAX_TAGS:
+        return False
+    if len(source) > _SMALL_PAGE and (_ODD_TAG.search(source) or len(_MERGED_TAG.findall(source)) > _MAX_MERGED_TAGS):
         return False
     if len(source) // 2 * tags <= _MAX_COPIES:
         return True

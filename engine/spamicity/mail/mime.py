@@ -201,7 +201,7 @@ class Walk:
             part_end = end if part_end < 0 else part_end
             head = split_head(raw, part_start, part_end, limits.MAX_PART_HEADER_BYTES)
             part, _ = self._describe(first_values(head.fields), raw, head.body_start, part_end, False)
-            if not part.media_type.startswith(b"multipart/"):
+            if not part.media_type.startswith(b"multipart/") and not part.is_message():
                 self.parts.append(part)
         if not starts:
             self.parts.append(Part(b"", b"", b"", "", False, raw, max(start, end - limits.MAX_PLAIN_BYTES // 8), end))

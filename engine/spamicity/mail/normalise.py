@@ -66,7 +66,7 @@ def _undisguised(text: str, markers: set[str]) -> str:
         plain = undo_lookalikes(text)
         if plain != text:
             markers.add("look-alike-letters")
-            text = plain
+            return plain.casefold()
     return text if unusual.casefold() == unusual else text.casefold()
 
 

@@ -7,7 +7,7 @@ _ALPHABET = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/"
 _NOT_BASE64 = bytes(byte for byte in range(256) if byte not in _ALPHABET + b"=")
 _PADDED_SOFT_BREAK = re.compile(rb"=[ \t]{1,80}+\r?\n")
 _PROSE = re.compile(rb"\s{0,100}+(?:<[!a-zA-Z]|(?:[^\s]{1,20}+ ){3})")
-_FOOTER = re.compile(rb"\n(?:--|__)")
+_FOOTER = re.compile(rb"\n(?:--|__)| (?<== )(?=[a-z])")
 _MAX_PIECES = 50_000  # of base64 that was padded line by line: megabytes of text
 _MAX_REPAIRED_BYTES = 1 << 20
 

@@ -40,6 +40,8 @@ def parameters(value: bytes) -> dict[bytes, bytes]:
     for name, quoted, bare in _PARAMETER.findall(value, 0, _MAX_PARAMETER_BYTES):
         if bare and not name.lower().endswith((b"name", b"*")) and (b" " in bare or b"\t" in bare):
             bare = _NEXT_PARAMETER.split(bare, 1)[0]
+        if b"\n" in quoted:
+            quoted = quoted.replace(b"\r", b"").replace(b"\n", b"")
         if b"\\" in quoted:
             quoted = _QUOTED_PAIR.sub(rb"\1", quoted)
         found.setdefault(name.lower(), quoted or bare.strip())

@@ -1,0 +1,30 @@
+"""Pieces of mail, HTML and mbox syntax, from which the property tests and the fuzzers build their input."""
+
+MESSAGE = [
+    b"\n", b"\r\n", b"\n\n", b" ", b"\t", b"\0", b"\xff", b"\xc3\xa9", b"\xef\xbb\xbf", b"\xff\xfe", b"\x1b$B", b"Word",
+    b"Subject: ", b"From: ", b"To: ", b"Date: 3 Mar 2020 10:00:05 +0100", b"Received: by a; ", b"Message-ID: ",
+    b"<a@example.org>", b"[SPAM] ", b"=?utf-8?q?", b"=?koi8-r?B?", b"=?utf-16?b?", b"?=", b"=C3", b"=\n", b"0J/RgA==",
+    b"Content-Type: multipart/mixed; boundary=b\n", b"Content-Type: multipart/alternative; boundary=c\n",
+    b"Content-Type: multipart/digest; boundary=b\n", b"Content-Type: message/rfc822\n", b"Content-Type: text/html",
+    b"Content-Type: text/plain", b"Content-Type: image/gif", b"\n--b\n", b"\n--b--\n", b"\n--c\n", b"\n--c--\n",
+    b"Content-Transfer-Encoding: base64\n", b"Content-Transfer-Encoding: quoted-printable\n",
+    b"Content-Disposition: attachment", b"; charset=", b"utf-7", b"utf-16", b"gb2312", b"iso-2022-jp", b"+2AA-",
+    b'; name="', b"; filename*0*=utf-8''", b"%41", b".eml", b".html", b'"', b"\n>From ", b"http://", b"www.", b"<p>",
+]  # fmt: skip
+
+HTML = [
+    *(tag % name for tag in (b"<%b>", b"</%b>", b"<%b ") for name in (
+        b"p", b"div", b"b", b"a", b"font", b"table", b"td", b"tr", b"li", b"style", b"script", b"title", b"svg", b"img",
+        b"select", b"option", b"template", b"body", b"html", b"form", b"frameset", b"textarea", b"math", b"br",
+    )),
+    b">", b"<", b"<!--", b"-->", b'"', b"'", b" ", b"Word", b"hidden ", b"href=", b"src=", b"class=a ", b"color=white ",
+    b"bgcolor=#000 ", b"style=", b"display:none;", b"font-size:0;", b"color:rgba(1,2,3,.0);", b"opacity:", b".a{", b"}",
+    b"@media x{", b"&amp;", b"&#0;", b"&#xD800;", b"&#1;", b"&zwnj;", b"http://example.org", b"www.example.net", b"\0",
+    *(text.encode() for text in ("а", "Ж", "Σ", "\u0301", "\u200b", "Ａ", "İ", "¨", "\u2028", "ᴀ")),
+]  # fmt: skip
+
+MAILBOX = [
+    b"From a@example.org Tue Mar  3 10:00:05 2020\n", b"From ", b"From -\n", b">From ", b"\n", b"\r\n", b"\r", b"word",
+    b"Subject: x\n", b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff", b"\x1f\x8b\x08", b"BZh91AY&SY", b"\xfd7zXZ\0", b"!BDN",
+    b"x" * 700,
+]  # fmt: skip

@@ -1,0 +1,64 @@
+"""A disguised text reads as the plain one, and honest text in other scripts is left alone."""
+
+import pytest
+
+from spamicity.mail.normalise import normalise
+from spamicity.mail.reading import read_message
+from tests.support.disguises import RESPELLINGS, WRAPPINGS, as_html, respelled, with_preview
+from tests.support.messages import HEAD, html, plain
+
+SPAM = "CHEAP Viagra, a copy of ROLEX & more: Order Now at http://example.org/Shop today"
+INNOCENT = "Minutes of the planning meeting, with thanks to everyone attending about their budget questions. " * 200
+
+
+@pytest.mark.parametrize("name", RESPELLINGS)
+def test_respelled_text_and_subject(name):
+    disguised = respelled(SPAM, RESPELLINGS[name])
+    reading = read_message(plain(disguised).replace(b"An offer", disguised.encode()))
+    assert reading.text == dict(reading.headers)["subject"] == SPAM.lower()
+    assert len({"invisible-characters", "look-alike-letters", "styled-letters"}.intersection(reading.markers)) == 1
+
+
+@pytest.mark.parametrize("careful", [False, True])
+@pytest.mark.parametrize("name", WRAPPINGS)
+def test_wrapped_text(name, careful):
+    reading = read_message(HEAD + WRAPPINGS[name](as_html(SPAM), INNOCENT), careful)
+    assert (reading.text, reading.urls) == (SPAM.lower(), ["http://example.org/shop"])
+
+
+def test_preview_text_changes_one_marker_only():
+    reading = read_message(HEAD + with_preview("<p>Our news", "Save 50% today"))
+    assert reading == read_message(html("<p>Our news"))._replace(markers=["hidden-preview", "html"])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Сор у моря, а роса на траве. ТОРТ и Microsoft Word",
+        "Re: ТОРТ",
+        "Наш новый iPhoneчик и SMS-сообщения о скидках, а сор у ворот",
+        "Ο καιρός και το ΚΑΤΙ του Windows",
+        "日本語のテキストとPythonの話。ガギグ",
+        "我们使用Linux系统。",
+        "Tiếng Việt, Türkçe ıslak, Łódź",
+        "A 10 kΩ resistor, 5 μm wide",
+    ],
+)
+def test_honest_text_is_only_case_folded(text):
+    markers = set()
+    assert normalise(text, markers) == text.casefold()
+    assert not markers
+
+
+@pytest.mark.parametrize(
+    ("disguised", "text"),
+    [
+        ("Cкидки нa paccылку для вас", "скидки на рассылку для вас"),
+        ("Ваш счёт в РауPal закрыт, войдите в Gооgle", "ваш счёт в paypal закрыт, войдите в google"),
+        ("ᴠɪᴀɢʀᴀ ⓝⓞⓦ 🅵🆁🅴🅴", "viagra now free"),
+        ("f\u0336r\u0336e\u0336e\u0336 m\x00o\x1bney", "free money"),
+        ("a\u2003\u200b\u3000b\u2028c", "a b c"),
+    ],
+)
+def test_other_disguises(disguised, text):
+    assert normalise(disguised, set()) == text
