@@ -1,0 +1,133 @@
+"""Makes files in the state directory so that they survive a crash and belong to the directory's owner.
+
+Root may run any command. Whatever it makes is handed to the owner before it gets its name, so that no moment, and no
+crash, leaves a file that the engine cannot open.
+"""
+
+import os
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from spamicity.errors import SpamicityError
+
+PRIVATE, SHARED = 0o600, 0o640
+INBOX = "inbox"
+_DRAFT = ".draft-"
+
+
+def prepare_state_dir(state_dir: Path) -> None:
+    try:
+        if not state_dir.is_dir():
+            state_dir.mkdir(0o750, parents=True, exist_ok=True)
+        _make_directory(state_dir / "models", 0o2750)
+        _make_directory(state_dir / INBOX, 0o3730)  # the group may drop mail in, but not list it
+    except OSError as error:
+        cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+        raise SpamicityError(f"cannot use {state_dir} as state_dir: {cause}") from error
+
+
+def is_owner(state_dir: Path) -> bool:
+    """Whether this user may change the state directly."""
+    try:
+        return os.geteuid() in (0, state_dir.stat().st_uid)
+    except OSError:
+        return True  # then making it will say what is wrong
+
+
+def require_owner(state_dir: Path) -> None:
+    if not is_owner(state_dir):
+        raise SpamicityError(f"only root or {state_dir.owner()}, who owns {state_dir}, can do this; try sudo")
+    prepare_state_dir(state_dir)
+
+
+def write_atomically(path: Path, content: bytes, mode: int = SHARED) -> None:
+    with draft_of(path, mode) as draft:
+        draft.write_bytes(content)
+
+
+@contextmanager
+def draft_of(path: Path, mode: int, for_owner: bool = True) -> Iterator[Path]:
+    """An empty file to fill. If that succeeds it is synced and takes the place of `path`."""
+    draft = _draft_name(path)
+    try:
+        descriptor = _create(draft, mode, for_owner)
+        try:
+            yield draft
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+        draft.replace(path)
+        sync_directory(path.parent)
+    except OSError as error:
+        raise SpamicityError(f"cannot write {path}: {error.strerror}") from error
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def create_if_missing(path: Path, mode: int) -> None:
+    if os.path.lexists(path):
+        return
+    draft = _draft_name(path)
+    os.close(_create(draft, mode, for_owner=True))
+    try:
+        with suppress(FileExistsError):
+            os.link(draft, path)
+    finally:
+        draft.unlink()
+
+
+def remove_drafts(directory: Path, older_than: float) -> None:
+    """Clears what killed writers left behind."""
+    for draft in directory.glob(f"{_DRAFT}*"):
+        with suppress(OSError):
+            if draft.lstat().st_mtime < older_than:
+                draft.unlink()
+
+
+def sync_directory(directory: Path) -> None:
+    try:
+        descriptor = os.open(directory, os.O_RDONLY)
+    except PermissionError:  # the inbox cannot be opened by those who drop mail in it
+        os.sync()
+        return
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def hand_to_owner(path: Path) -> None:
+    """Gives `path` the owner and group of its directory, as far as this user can."""
+    directory = path.parent.stat()
+    with suppress(PermissionError):
+        os.chown(path, directory.st_uid if os.geteuid() == 0 else -1, directory.st_gid, follow_symlinks=False)
+
+
+def _draft_name(path: Path) -> Path:
+    return path.with_name(_DRAFT + os.urandom(8).hex())
+
+
+def _create(path: Path, mode: int, for_owner: bool) -> int:
+    descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode)
+    if for_owner:
+        hand_to_owner(path)
+    os.fchmod(descriptor, mode)  # whatever the umask
+    return descriptor
+
+
+def _make_directory(path: Path, mode: int) -> None:
+    if path.is_dir():
+        return
+    draft = _draft_name(path)
+    draft.mkdir(stat.S_IRWXU)
+    hand_to_owner(draft)
+    draft.chmod(mode)
+    try:
+        draft.rename(path)
+    except OSError:
+        draft.rmdir()
+        if not path.is_dir():
+            raise

@@ -1,0 +1,76 @@
+"""Reads and writes whole models.
+
+The arrays are each pattern's length (u8), weight (i32) and norm (i32), then the patterns' bytes. The file holds no
+automaton: that is built on loading, so no file can hand a kernel a table that points out of bounds.
+"""
+
+from dataclasses import asdict, replace
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from spamicity.errors import SpamicityError
+from spamicity.match.matcher import PatternSet
+from spamicity.model.formula import Formula
+from spamicity.model.model import MAX_PATTERN_BYTES, MAX_PATTERNS, MAX_TOTAL_BYTES, MAX_WEIGHT, Model
+from spamicity.model.views import VIEWS
+from spamicity.store.model_frame import damaged, frame, is_number, read_frame
+
+_MAX_FACTOR = 1e12  # keeps every score finite
+
+
+def encode_model(model: Model) -> bytes:
+    pattern_set = model.pattern_set
+    try:
+        _check(pattern_set, model.formula)
+    except ValueError as error:
+        raise SpamicityError(f"the model cannot be stored: {error}") from error
+    header = {
+        "card": asdict(replace(model.card, patterns=len(pattern_set.patterns))),
+        "formula": asdict(model.formula),
+        "distinct": pattern_set.distinct,
+    }
+    lengths = bytes(map(len, pattern_set.patterns))
+    numbers = pattern_set.weights.astype("<i4").tobytes() + pattern_set.norms.astype("<i4").tobytes()
+    return frame(header, lengths + numbers + b"".join(pattern_set.patterns))
+
+
+def read_model(path: Path) -> Model:
+    card, header, arrays = read_frame(path)
+    try:
+        model = Model(card, _pattern_set(arrays, card.patterns, header), Formula(**header["formula"]))
+        _check(model.pattern_set, model.formula)
+    except (ValueError, TypeError, KeyError, OverflowError) as error:
+        raise damaged(path, str(error)) from error
+    return model
+
+
+def _pattern_set(arrays: bytes, count: int, header: dict[str, Any]) -> PatternSet:
+    if count > min(len(arrays) // 10, MAX_PATTERNS):
+        raise ValueError("it claims too many patterns")
+    lengths = np.frombuffer(arrays, np.uint8, count)
+    weights, norms = np.frombuffer(arrays, "<i4", 2 * count, count).astype(np.int32).reshape(2, count)
+    bounds = (9 * count + np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])).tolist()
+    if bounds[-1] != len(arrays):
+        raise ValueError("its patterns do not fill it")
+    return PatternSet([arrays[start:end] for start, end in pairwise(bounds)], weights, norms, bool(header["distinct"]))
+
+
+def _check(pattern_set: PatternSet, formula: Formula) -> None:
+    patterns, weights, norms = pattern_set.patterns, pattern_set.weights, pattern_set.norms
+    lengths = set(map(len, patterns))
+    if len(patterns) > MAX_PATTERNS or sum(map(len, patterns)) > MAX_TOTAL_BYTES:
+        raise ValueError(f"it has more than {MAX_PATTERNS:,} patterns or {MAX_TOTAL_BYTES:,} bytes of them")
+    if not lengths <= set(range(1, MAX_PATTERN_BYTES + 1)):
+        raise ValueError(f"a pattern is empty or longer than {MAX_PATTERN_BYTES} bytes")
+    if len(set(patterns)) != len(patterns):
+        raise ValueError("a pattern is listed twice")
+    if ((weights < -MAX_WEIGHT) | (weights > MAX_WEIGHT) | (norms < 0) | (norms > MAX_WEIGHT)).any():
+        raise ValueError("a weight is out of range")
+    if formula.view not in VIEWS:
+        raise ValueError(f"its view {formula.view!r} is unknown to this release")
+    numbers = [value for name, value in asdict(formula).items() if name != "view"]
+    if not all(is_number(number) and abs(number) <= _MAX_FACTOR for number in numbers):
+        raise ValueError("its formula is out of range")

@@ -1,0 +1,154 @@
+"""The kept models and which one is active.
+
+models/METHOD-N.model       as trained or imported; never changed
+models/METHOD-N.corrected   the same with the mail reported since
+models/history              the names activated, one a line; the last is active
+
+Callers that change anything hold the "models" lock. Cards are read without NumPy.
+"""
+
+import logging
+import re
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
+
+from spamicity.errors import SpamicityError
+from spamicity.model.card import STARTER, ModelCard
+from spamicity.store.files import remove_drafts, write_atomically
+from spamicity.store.model_frame import read_frame
+
+if TYPE_CHECKING:
+    from spamicity.model.model import Model
+
+log = logging.getLogger(__name__)
+
+Loaded = TypeVar("Loaded")
+_NAME = re.compile(rf"[a-z]+-\d+|{STARTER}")
+
+
+def number_of(name: str) -> int:
+    """Models are numbered in the order they were stored."""
+    return 0 if name == STARTER else int(name.rpartition("-")[2])
+
+
+class ModelStore:
+    def __init__(self, state_dir: Path) -> None:
+        self.directory = state_dir / "models"
+
+    def names(self) -> list[str]:
+        """Oldest first."""
+        names = [path.stem for path in self.directory.glob("*-*.model") if _NAME.fullmatch(path.stem)]
+        return sorted(names, key=number_of)
+
+    def history(self) -> list[str]:
+        path = self.directory / "history"
+        try:
+            names = path.read_text(errors="replace").split()
+        except FileNotFoundError:
+            return [STARTER]
+        except OSError as error:
+            raise SpamicityError(f"cannot read {path}: {error.strerror}; run as the filter's user or root") from error
+        if names and all(map(_NAME.fullmatch, names)):
+            return names
+        log.warning("%s is damaged; taking the newest model as active", path)
+        return self.names() or [STARTER]
+
+    def active(self) -> "Model":
+        """With its corrections. A damaged model gives way to the one before it."""
+        return self._first_sound(self.load)
+
+    def active_card(self) -> ModelCard:
+        return self._first_sound(self.card)
+
+    def load(self, name: str, corrected: bool = True) -> "Model":
+        from spamicity.store.model_file import read_model
+
+        return self._read(name, corrected, read_model, _starter)
+
+    def card(self, name: str, corrected: bool = True) -> ModelCard:
+        return self._read(name, corrected, lambda path: read_frame(path)[0], lambda: _starter().card)
+
+    def add(self, model: "Model") -> str:
+        """Stores the model under a new name, without activating it."""
+        from spamicity.store.model_file import encode_model
+
+        name = f"{model.card.method}-{max(map(number_of, self.names() + self.history())) + 1}"
+        card = replace(model.card, name=name, created=model.card.created or time.time())
+        write_atomically(self.directory / f"{name}.model", encode_model(replace(model, card=card)))
+        return name
+
+    def set_corrected(self, name: str, model: "Model | None") -> None:
+        from spamicity.store.model_file import encode_model
+
+        path = self.directory / f"{name}.corrected"
+        if model is None:
+            path.unlink(missing_ok=True)
+        else:
+            write_atomically(path, encode_model(model))
+
+    def activate(self, name: str) -> None:
+        self._write_history([*(earlier for earlier in self.history() if earlier not in (name, STARTER)), name])
+
+    def roll_back(self) -> str:
+        """Returns the name now active. Each call goes one further back."""
+        earlier = self.history()[:-1]
+        while earlier:
+            try:
+                self.load(earlier[-1])
+            except SpamicityError as error:
+                log.warning("%s", error)
+                earlier.pop()
+            else:
+                self._write_history(earlier)
+                return earlier[-1]
+        raise SpamicityError(
+            f"there is no previous model; `spamicity models activate {STARTER}` returns to no training"
+        )
+
+    def prune(self, keep: int) -> None:
+        """Keeps the newest, and always the active model and the one before it."""
+        history, names = self.history(), self.names()
+        dropped = set(names[:-keep]) - set(history[-2:])
+        if dropped:
+            self._write_history([name for name in history if name not in dropped])
+        for name in dropped:
+            for suffix in ("corrected", "model"):
+                (self.directory / f"{name}.{suffix}").unlink(missing_ok=True)
+        remove_drafts(self.directory, older_than=time.time())
+
+    def _write_history(self, names: list[str]) -> None:
+        write_atomically(self.directory / "history", "".join(f"{name}\n" for name in names).encode())
+
+    def _read(
+        self, name: str, corrected: bool, read: Callable[[Path], Loaded], starter: Callable[[], Loaded]
+    ) -> Loaded:
+        if not _NAME.fullmatch(name):
+            raise SpamicityError(f"there is no model {name!r}; `spamicity models` lists them")
+        if corrected and (path := self.directory / f"{name}.corrected").exists():
+            try:
+                return read(path)
+            except SpamicityError as error:
+                log.warning("%s; using %s without the mail reported since", error, name)
+        return starter() if name == STARTER else read(self.directory / f"{name}.model")
+
+    def _first_sound(self, read: Callable[[str], Loaded]) -> Loaded:
+        errors: list[SpamicityError] = []
+        for name in reversed(self.history()):
+            try:
+                loaded = read(name)
+            except SpamicityError as error:
+                errors.append(error)
+                continue
+            if errors:
+                log.warning("%s; using the previous model, %s", errors[0], name)
+            return loaded
+        raise errors[0]
+
+
+def _starter() -> "Model":
+    from spamicity.model.starter import starter_model
+
+    return starter_model()
