@@ -124,6 +124,14 @@ def test_raw_header_bytes_are_in_the_charset_of_the_body():
     assert read_message(raw).subject == "Да"
 
 
+@pytest.mark.parametrize("charset", ["utf-16", "utf-7", "hz"])
+def test_raw_header_bytes_are_never_in_a_charset_that_changes_ascii(charset):
+    raw = "From: a+b~{@example.org\nSubject:\0\0é\n".encode() + part(
+        "x".encode(charset), f"text/plain; charset={charset}"
+    )
+    assert read_message(raw).headers == [("from", "a+b~{@example.org"), ("subject", "é")]
+
+
 @pytest.mark.parametrize(
     "parameters",
     [

@@ -79,6 +79,14 @@ def decode_text(data: bytes, label: bytes = b"") -> str:
     return data.decode(_best_codec(data, codec), "replace")
 
 
+def decode_unlabelled(data: bytes, hint: bytes = b"") -> str:
+    """Raw text in a header field, where ASCII is always ASCII. `hint` is the charset of the message's body."""
+    data = data.replace(b"\0", b"")
+    if data.isascii():
+        return decode_text(data)
+    return decode_text(b" " + data, b"" if _codec(hint) in _WIDE else hint)[1:]  # the blank disarms a byte-order mark
+
+
 def _decode_seven_bit(data: bytes, codec: str) -> str:
     try:
         # UTF-7 can spell half a surrogate pair, which no UTF-8 holds.

@@ -4,7 +4,7 @@ from hashlib import sha256
 from urllib.parse import quote
 
 from spamicity.mail.content import EXCERPT_FIELD, Text, content_of
-from spamicity.mail.fields import first_values, message_start, split_head
+from spamicity.mail.fields import Field, first_values, message_start, split_head
 from spamicity.mail.limits import MAX_HEADER_BYTES
 
 KEPT_WHOLE = 64 << 10  # bytes; a larger mail is mostly attachments
@@ -16,7 +16,9 @@ def excerpt(raw: bytes) -> bytes:
         return raw
     content = content_of(raw)
     original = first_values(split_head(raw, message_start(raw), len(raw), MAX_HEADER_BYTES).fields)
-    fields = [(name, b" ".join(original[name][:1000].split())) for name in (b"received", b"date") if name in original]
+    fields: list[Field] = [
+        (name, b" ".join(original[name][:1000].split())) for name in (b"received", b"date") if name in original
+    ]
     noted = sorted(content.limits_met) + ["gtube"] * content.gtube
     fields += [(EXCERPT_FIELD, " ".join(noted).encode()), *content.fields, (b"mime-version", b"1.0")]
 

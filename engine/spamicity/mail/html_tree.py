@@ -51,9 +51,8 @@ def render_tree(source: str, markers: set[str]) -> Page:
             markers.add(ELEMENT_MARKERS[name])
 
     styles = {style for _, style in styled}
-    hidden, looks = [], {}
-    if hiding := hiding_styles(styles, page_look):
-        hidden, looks = _take_hidden(styled, hiding, page_look)
+    hiding = hiding_styles(styles, page_look)
+    hidden, looks = _take_hidden(styled, hiding, page_look) if hiding else ([], {})
     if red := {style for style in styles if style.colour and is_red(style.colour)}:
         elements = [node for node, style in styled if style in red]
         if any(node.text().strip() for node in elements[:_RED_ELEMENTS]):

@@ -38,7 +38,7 @@ def read_mailboxes(paths: Iterable[str], on_problem: OnProblem) -> Iterator[Foun
 
 def mail_files(paths: Iterable[str]) -> list[MailFile]:
     """Lists the files without opening them: the paths in their order, and each folder in natural order by name."""
-    files = []
+    files: list[MailFile] = []
     for path in map(os.fspath, paths):
         if path != "-":
             try:

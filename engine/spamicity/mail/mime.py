@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from spamicity.mail import limits
+from spamicity.mail.charsets import decode_text
 from spamicity.mail.fields import first_values, split_head
 from spamicity.mail.transfer import decode_transfer
 from spamicity.mail.values import decode_value, joined_parameter, parameters
@@ -52,7 +53,8 @@ def _kind(content_type: bytes, disposition: bytes) -> tuple[bytes, bytes, str, b
     name, charset = joined_parameter(parameters(disposition), b"filename")
     if not name:
         name, charset = joined_parameter(found, b"name")
-    file_name = decode_value(name[-_MAX_FILE_NAME:], charset).strip()
+    name = name[-_MAX_FILE_NAME:]
+    file_name = (decode_text(name, charset) if charset else decode_value(name)).strip()
     attached = b"attachment" in disposition[:100].lower().partition(b";")[0]
     return media_type, found.get(b"charset", b""), file_name, attached, b""
 

@@ -3,7 +3,7 @@
 import re
 from binascii import a2b_qp
 
-from spamicity.mail.charsets import decode_text
+from spamicity.mail.charsets import decode_text, decode_unlabelled
 from spamicity.mail.transfer import decode_base64
 
 _ENCODED_WORD = re.compile(rb"=\?([^?\s*]{0,40}+)(?:\*[\w-]{0,20}+)?\?([bBqQ])\?((?:[^?]++|\?(?!=)(?<!=\?))*+)\?=")
@@ -18,9 +18,9 @@ _MAX_PARAMETER_BYTES = 128 << 10
 def decode_value(value: bytes, charset: bytes = b"") -> str:
     """`charset` is the message's own, for raw 8-bit text."""
     if b"=?" not in value:
-        return decode_text(value, charset)
+        return decode_unlabelled(value, charset)
     pieces = _ENCODED_WORD.split(value)
-    runs: list[tuple[bytes, bytearray]] = [(charset, bytearray(pieces[0]))]
+    runs: list[tuple[bytes | None, bytearray]] = [(None, bytearray(pieces[0]))]  # no label for raw text
     for at in range(1, len(pieces), 4):
         label, encoding, payload, following = pieces[at : at + 4]
         data = decode_base64(payload) if encoding in b"bB" else a2b_qp(payload, header=True)
@@ -30,8 +30,11 @@ def decode_value(value: bytes, charset: bytes = b"") -> str:
         else:
             runs.append((label.lower(), bytearray(data)))
         if following.strip():
-            runs.append((charset, bytearray(following)))
-    return "".join([decode_text(bytes(data), label) for label, data in runs])
+            runs.append((None, bytearray(following)))
+    return "".join(
+        decode_unlabelled(bytes(data), charset) if label is None else decode_text(bytes(data), label)
+        for label, data in runs
+    )
 
 
 def parameters(value: bytes) -> dict[bytes, bytes]:
