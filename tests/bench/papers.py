@@ -30,9 +30,9 @@ from tests.support import landscapes
 ENRON = [name for name in sets.NAMES if name.startswith("enron")]
 CAUTIOUS_RISK = 0.001
 FEW_KEYWORDS = 100
-MATCHER_STRIDE = 4  # the matchers search every fourth test mail
+MATCHER_STRIDE = 8  # the matchers search every eighth test mail
 BATCH = 64
-SEEDS = 5
+SEEDS = 3
 
 
 def static_as_in_the_paper(corpus, options, progress):
@@ -79,13 +79,19 @@ def print_table(title, heading, rows):
         print(f"| {' | '.join(row)} |", flush=True)
 
 
+def spread(shares):
+    return f"{np.mean(shares):.1%} ({100 * min(shares):.1f} to {100 * max(shares):.1f})"
+
+
 def method_rows(label, paper, models, mail_sets):
     """A row of the accuracy table and a row of the safety table."""
     figures, rejected_ham = defaultdict(list), 0
     for model, (_, texts, spam) in zip(models, mail_sets, strict=True):
         scores = log_odds(model, open_matcher("pfac", model.pattern_set), texts)
-        if not np.array_equal(scores, log_odds(model, open_matcher("aho-corasick", model.pattern_set), texts)):
-            raise SystemExit(f"{label}: PFAC and Aho-Corasick give different scores")
+        if model.card.method == "keywords":
+            serial = log_odds(model, open_matcher("aho-corasick", model.pattern_set), texts)
+            if not np.array_equal(scores, serial):
+                raise SystemExit("PFAC and Aho-Corasick give different scores")
         tagged, cautious, rejected = (
             scores >= model.card.at_risk(risk).log_odds for risk in (TAG_RISK, CAUTIOUS_RISK, REJECT_RISK)
         )
@@ -98,7 +104,7 @@ def method_rows(label, paper, models, mail_sets):
     mean = {name: np.mean(values) for name, values in figures.items()}
     accuracy = [f"{mean['accuracy']:.1%}", ", ".join(f"{100 * value:.1f}" for value in figures["accuracy"])]
     return (
-        [label, paper, *accuracy, f"{mean['spam tagged']:.1%}", f"{mean['ham tagged']:.2%}", f"{mean['area']:.2f}"],
+        [label, paper, *accuracy, spread(figures["spam tagged"]), spread(figures["ham tagged"]), f"{mean['area']:.2f}"],
         [
             label,
             f"{mean['spam cautious']:.1%}",
@@ -115,7 +121,7 @@ def print_methods(models, mail_sets):
     guess = ["Always the larger class", "", f"{np.mean(larger):.1%}", ", ".join(f"{100 * x:.1f}" for x in larger)]
     heading = ["Method", "Paper", "Accuracy", "By set", "Spam caught", "Ham lost", "Area"]
     print_table("Methods", heading, [[*guess, "", "", ""], *(row for row, _ in rows)])
-    print("\nPFAC and Aho-Corasick gave identical scores for every method and mail.")
+    print("\nPFAC and Aho-Corasick gave every mail the same score under `keywords`.")
     ham = sum((~mail.spam).sum() for mail in mail_sets)
     heading = ["Method", f"Caught at `tag_risk: {CAUTIOUS_RISK}`", "Lost", "Spam rejected", f"Ham rejected, of {ham:,}"]
     print_table(

@@ -60,8 +60,10 @@ def test_every_form_reads_the_same(saved, form):
 
 
 def test_keywords_may_hold_separators_quotes_and_escapes(saved):
-    path = saved('"yes, now",0.9\n"say ""hi""",0.8\n#1 offer,0.7\n\\sI\\s,0.6\na\\xff \\\\B,0.4\n100,0.3\n')
-    assert list(read_keywords(path)) == [b"yes, now", b'say "hi"', b"#1 offer", b" i ", b"a\xff \\b", b"100"]
+    path = saved(
+        '"yes, now",0.9\n"say ""hi""",0.8\n#1 offer,0.7\n\\sI\\s,0.6\na\\xff \\\\B,0.4\n100,0.3\n\\Uto: x\\E,0\n'
+    )
+    assert list(read_keywords(path)) == [b"yes, now", b'say "hi"', b"#1 offer", b" i ", b"a\xff \\b", b"100", b"TO: X"]
 
 
 @pytest.mark.parametrize(
@@ -126,7 +128,16 @@ def test_a_list_rejects_nothing_unless_it_says_where(saved):
 @pytest.mark.parametrize("separator", "\t,;")
 def test_any_pattern_survives_an_export_and_a_spreadsheet(saved, separator):
     chance = random.Random(1)
-    pieces = [*"aA \t\n\f\\s\"',;#=+-@0.%ß\u0301\u0430\u200b\ufeff中", "\\s", "\\x41", "#: ", "sep=", "keyword"]
+    pieces = [
+        *"aA \t\n\f\\s\"',;#=+-@0.%ß\u0301\u0430\u200b\ufeff中",
+        "\\s",
+        "\\x41",
+        "\\U",
+        "\\E",
+        "#: ",
+        "sep=",
+        "keyword",
+    ]
     pieces = [piece.encode() for piece in pieces] + [b"\xff", b"\xe4\xb8", b"\0"]
     patterns = [b"".join(chance.choices(pieces, k=chance.randint(1, 5))) for _ in range(3000)]
     table = {pattern: expit(chance.uniform(-25, 25)) for pattern in patterns}

@@ -14,6 +14,7 @@ from spamicity.model.views import VIEWS
         ("gain gaining gained", "gain gain gain"),
         ("the offers of their pharmacy were about pills", "offer pharmacy pill"),
         ("pay $1,000 or 25% in 2024, ok", "pay $"),
+        ("FROM: OFFERS\f offers", "FROM OFFERS offer"),
         ("v1agra", "v1agra"),
         ("see https://www.example.org/a?b=c today", "see <url> <.example.org> today"),
         ("http://bank.example.org@shop.example.net:8080/x", "<url> <.shop.example.net>"),

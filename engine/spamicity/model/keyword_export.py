@@ -10,13 +10,13 @@ from spamicity.model.product import LEAST_PROBABILITY, OUT_OF_REACH, SCALE
 from spamicity.model.risk import REJECT_RISK, TAG_RISK
 
 _HELP = rf"""# Edit and load with: spamicity retrain --method static --keywords FILE
-# In a keyword \s is a space and \xNN is a byte. The bias and the thresholds are log-odds.
+# In a keyword \s is a space, \xNN a byte and \U...\E header text. The bias and the thresholds are log-odds.
 # By default mail is tagged at risk {TAG_RISK} and `reject_above: auto` rejects it at risk {REJECT_RISK}."""
 
 
 def keyword_list_text(model: Model) -> str:
     """The likeliest spam keywords come first."""
-    if model.formula.normalised:
+    if model.formula.normalised or model.formula.compact:
         raise SpamicityError(
             f"the method {model.card.method} has no keywords with probabilities; see its patterns at work with "
             "`spamicity explain`, or train another with `spamicity retrain --method bayes`"

@@ -1,7 +1,7 @@
 r"""How a pattern is written in a keyword list.
 
 Text is folded as scan text is. Escapes are taken as they stand: `\s` is a space, which marks the edge of a word,
-`\xNN` is any byte and `\\` is a backslash.
+`\xNN` is any byte and `\\` is a backslash. Text between `\U` and `\E` is in capitals, as header fields are.
 """
 
 import re
@@ -10,7 +10,8 @@ from functools import lru_cache
 from spamicity.mail.normalise import normalise
 from spamicity.model.sheet import number
 
-_ESCAPE = re.compile(r"(\\s|\\\\|\\x[0-9a-fA-F]{2})")
+_ESCAPE = re.compile(r"(\\s|\\\\|\\x[0-9a-fA-F]{2}|\\U[^\\]+\\E)")
+_CAPITALS = re.compile(r"([A-Z]+(?:-[A-Z]+)*)")
 # These would start a comment, a quoted cell or a spreadsheet's formula, and learned keywords come from mail.
 _UNSAFE_FIRST = "#=+-@'"
 
@@ -25,6 +26,8 @@ def pattern_of(spelling: str) -> bytes:
 
 
 def _unescape(escape: str) -> bytes:
+    if escape.startswith("\\U"):
+        return escape[2:-2].encode().upper()
     return {"\\s": b" ", "\\\\": b"\\"}.get(escape) or bytes.fromhex(escape[2:])
 
 
@@ -39,6 +42,7 @@ def spelling_of(pattern: bytes) -> str:
     """The inverse of `pattern_of`, safe in any cell of a sheet."""
     text = pattern.decode(errors="surrogateescape")
     readable = "".join(_spell(char, index == 0, index == len(text) - 1) for index, char in enumerate(text))
+    readable = _CAPITALS.sub(r"\\U\1\\E", readable)
     if number(readable) is not None:  # a spreadsheet would save 000 as 0
         readable = _escape(readable[0]) + readable[1:]
     return readable if pattern_of(readable) == pattern else "".join(map(_escape, text))
@@ -50,6 +54,8 @@ def _spell(char: str, first: bool, last: bool) -> str:
         return "\\s" if first or last else " "
     if char == "\\":
         return "\\\\"
+    if "A" <= char <= "Z":
+        return char
     unsafe = char in '";,' or not char.isprintable() or (first and char in _UNSAFE_FIRST)
     return _escape(char) if unsafe or _fold(char) != char.encode() else char
 

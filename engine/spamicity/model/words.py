@@ -53,7 +53,7 @@ def _lemma(token: str) -> str:
         return token
     if len(token.encode()) < SHORTEST_WORD or not any(map(str.isalpha, token)):
         return ""
-    if not token.isascii():
+    if not token.isascii() or token.isupper():  # capitals come from header fields, and stay apart from the content
         return token
 
     import simplemma  # 30 MB with its English dictionary, which only this view needs

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from spamicity.errors import SpamicityError
 from spamicity.learn.corpus import Corpus
+from spamicity.learn.folds import FOLDS
 from spamicity.learn.measures import area
-from spamicity.learn.papers.survey import FOLDS, HAM, SPAM, Counts, Sums, Survey
+from spamicity.learn.papers.survey import HAM, SPAM, Counts, Sums, Survey
 from spamicity.learn.papers.vocabulary import Vocabulary, WordsOf
 from spamicity.learn.thresholds import operating_points
 from spamicity.learn.trainer import Options, Progress

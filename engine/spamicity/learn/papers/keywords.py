@@ -2,8 +2,9 @@
 
 from spamicity.judge.score import GTUBE_LOG_ODDS
 from spamicity.learn.corpus import Corpus
+from spamicity.learn.folds import FOLDS
 from spamicity.learn.papers.estimate import Floats, finish, held_out_log_odds, spam_probability, survey_keywords
-from spamicity.learn.papers.survey import FOLDS, Counts
+from spamicity.learn.papers.survey import Counts
 from spamicity.learn.trainer import Options, Progress
 from spamicity.model.model import Model
 from spamicity.model.product import SCALE, weights_of

@@ -14,21 +14,22 @@ from scipy.sparse import csr_array
 from scipy.special import expit
 
 from spamicity.learn.corpus import Corpus
+from spamicity.learn.folds import FOLDS
 from spamicity.learn.papers import bayes
 from spamicity.learn.papers.estimate import Estimator, Floats, finish, survey_keywords, whole_words
 from spamicity.learn.papers.spider_monkey import minimise
-from spamicity.learn.papers.survey import FOLDS, Counts, Sums, Survey
+from spamicity.learn.papers.survey import Counts, Sums, Survey
 from spamicity.learn.trainer import Options, Progress
 from spamicity.model.model import Model
 from spamicity.model.product import PAPER_THRESHOLD, SCALE, weights_of
 
-BANDS = np.log([2, 8, 32, 128, 512])  # mails that hold a keyword; one between two bands belongs partly to each
+BANDS = 5  # from keywords in two mails to those in all; a keyword between two bands belongs partly to each
 BUDGET = 10_000  # evaluations a search
 MOST_MAILS = 4000  # a search: bounds its time, and is ample for 16 dimensions
 CAUTION = 1.0  # pulls a recipe towards START, which matters only when there is little mail
 
 # Spam sides, ham sides, additions, bias. START is `bayes` made less sure of itself.
-_SIZES = [len(BANDS)] * 3 + [1]
+_SIZES = [BANDS] * 3 + [1]
 LOW = np.repeat([0.0, 0.0, -0.2, -4.0], _SIZES)
 HIGH = np.repeat([1.0, 1.0, 0.2, 4.0], _SIZES)
 START = np.repeat([0.25, 0.25, 0.0, 0.0], _SIZES)
@@ -79,6 +80,7 @@ def _terms(counts: Counts, estimator: Estimator) -> csr_array:
     """A keyword's row times a recipe without its bias is the keyword's log-odds."""
     log_odds = SCALE * weights_of(estimator(counts))[:, None]
     mails = counts.holding.sum(axis=0)
-    bands = np.column_stack([np.interp(np.log(np.maximum(mails, 1)), BANDS, band) for band in np.eye(len(BANDS))])
+    centres = np.linspace(np.log(2), np.log(counts.mails.sum()), BANDS)
+    bands = np.column_stack([np.interp(np.log(np.maximum(mails, 1)), centres, band) for band in np.eye(BANDS)])
     bands[mails == 0] = 0
     return csr_array(np.hstack([bands * np.maximum(log_odds, 0), bands * np.minimum(log_odds, 0), bands]))

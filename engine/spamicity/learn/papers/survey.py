@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array, issparse
 
 from spamicity.learn.corpus import Corpus, Example, Shards
+from spamicity.learn.folds import FOLDS, Folds, cut_folds
 from spamicity.learn.papers.vocabulary import Vocabulary, common_words
 from spamicity.learn.trainer import Progress
 from spamicity.model.views import VIEWS
 
-FOLDS = 5
 HAM, SPAM = 0, 1
 
 
@@ -38,10 +38,10 @@ class Sums(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _Search:
-    """What a shard needs to find keywords and to place its mail in folds. A fold is a block in time of each label."""
+    """What a shard needs to find keywords and to place its mail in folds."""
 
     keywords: list[bytes]
-    fold_starts: list[NDArray[np.int64]]  # for each label, the first position of every fold but the first
+    folds: Folds
 
     def run(self, shard: Sequence[Example]) -> tuple[csr_array, NDArray[np.int64], NDArray[np.int64]]:
         """The occurrences, with a row a mail and a column a keyword; each mail's fold; and its label."""
@@ -55,8 +55,8 @@ class _Search:
         row_starts = np.cumsum([0, *map(len, columns)])
         shape = (len(shard), len(self.keywords))
         matrix = csr_array((np.concatenate(counts), np.concatenate(columns), row_starts), shape)
-        folds = [self.fold_starts[example.spam].searchsorted(example.position, "right") for example in shard]
-        return matrix, np.array(folds), np.array([example.spam for example in shard], np.int64)
+        spam, positions = np.array([(example.spam, example.position) for example in shard]).T
+        return matrix, self.folds.of(spam, positions), spam
 
 
 class Survey:
@@ -77,9 +77,7 @@ class Survey:
             for word in common_words(self._shards, vocabulary):
                 least_mails.setdefault(word, vocabulary.least_mails)
         self.keywords, self._least_mails = list(least_mails), np.array(list(least_mails.values()))
-        places = np.array(self._shards.fold(_places, operator.add))
-        positions = [np.sort(places[places[:, 1] == label, 0]) for label in (HAM, SPAM)]
-        self._search = _Search(self.keywords, [own[np.arange(1, FOLDS) * len(own) // FOLDS] for own in positions])
+        self._search = _Search(self.keywords, cut_folds(corpus))
         self._counts = self._shards.fold(partial(_count, self._search), operator.add)
 
     def counts(self, without_fold: int | None = None) -> Counts:
@@ -97,10 +95,6 @@ class Survey:
 
 def _rewrite(view: str, shard: Sequence[Example]) -> list[Example]:
     return [example._replace(text=VIEWS[view](example.text)) for example in shard]
-
-
-def _places(shard: Sequence[Example]) -> list[tuple[int, bool]]:
-    return [(example.position, example.spam) for example in shard]
 
 
 def _count(search: _Search, shard: Sequence[Example]) -> NDArray[np.int64]:
