@@ -63,7 +63,8 @@ class ResidentAutomaton:
         longest = np.empty(len(text), np.uint32)
         uploaded, found = self._upload(np.frombuffer(text, np.uint8)), self._allocate(longest.nbytes)
         kernel = self._new_kernel("longest_matches")
-        for index, argument in enumerate([self._cells, uploaded, np.uint32(len(text)), found]):
+        arguments: list[Any] = [self._cells, uploaded, np.uint32(len(text)), found]
+        for index, argument in enumerate(arguments):
             kernel.set_arg(index, argument)
         group = min(64, self._device.handle.max_work_group_size)
         cl.enqueue_nd_range_kernel(self._device.queue, kernel, (-(-len(text) // group) * group,), (group,))
@@ -102,7 +103,7 @@ class ResidentAutomaton:
 def _pack(texts: Sequence[bytes], layout: Layout) -> bytes:
     spans = [0] * (2 * len(texts))
     spans[0::2], spans[1::2] = layout.first_blocks[:-1], layout.lengths
-    pieces = []
+    pieces: list[bytes] = []
     for piece in (struct.pack(f"<{len(spans)}I", *spans), *texts):
         pieces += (piece, _PADDING[len(piece) % BLOCK])
     pieces.append(bytes(2 * _LANES))  # lanes past the end of a text are read, then ignored

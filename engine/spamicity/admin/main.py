@@ -52,6 +52,7 @@ def build_parser(wanted: Collection[str]) -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"spamicity {__version__}")
     parser.add_argument("--config", metavar="FILE", help=_CONFIG_HELP)
+    parser.set_defaults(whole_parser=lambda: build_parser(COMMANDS))
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", dest="command", required=True)
     for name, (module_name, summary) in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
@@ -65,6 +66,8 @@ def build_parser(wanted: Collection[str]) -> argparse.ArgumentParser:
 
 
 def main(words: Sequence[str] | None = None) -> int:
+    # BLAS threads slow every start, spin while idle, and would make training depend on the number of cores.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
     words = sys.argv[1:] if words is None else words
     arguments = build_parser(COMMANDS.keys() & words).parse_args(words)
     try:

@@ -150,7 +150,7 @@ class _Table:
         counter = np.arange(self._draws, self._draws + count, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
         self._draws += count
         mixed = (counter ^ counter >> np.uint64(29)) * np.uint64(0xBF58476D1CE4E5B9) >> np.uint64(32)
-        return (mixed * np.uint64(len(self.cell_taken)) >> np.uint64(32)).astype(np.int64)
+        return np.asarray(mixed * np.uint64(len(self.cell_taken)) >> np.uint64(32), np.int64)
 
     def _sole_claims(self, claims: Indices) -> NDArray[np.bool_]:
         """Which columns got every place they claimed, when each place goes to one claimant."""

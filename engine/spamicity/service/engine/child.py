@@ -35,7 +35,7 @@ class Child(asyncio.Protocol):
         ours, theirs = socket.socketpair()
         with theirs:
             command = [sys.executable, "-P", "-m", module, str(os.getpid()), *arguments]
-            self._process = subprocess.Popen(command, stdin=theirs, process_group=0)
+            self._process = subprocess.Popen(command, stdin=theirs.fileno(), process_group=0)
         self._connecting = self._loop.create_task(self._loop.create_unix_connection(lambda: self, sock=ours))
 
     @property

@@ -1,0 +1,111 @@
+"""`check`. A few mails go to the running engine, which spares loading NumPy; many are scored here, on every core."""
+
+import json
+import os
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from contextlib import closing
+from itertools import chain
+
+from spamicity.admin.terminal import Problems
+from spamicity.judge.envelope import Envelope
+from spamicity.judge.judgement import judge
+from spamicity.judge.score import final_log_odds
+from spamicity.judge.thresholds import thresholds
+from spamicity.mail.bounds import bounded
+from spamicity.mail.mailbox import MailFile, mail_files, read_file
+from spamicity.model.card import ModelCard
+from spamicity.printable import printable
+from spamicity.service.client import EngineClient, EngineError
+from spamicity.settings.load import load_settings
+from spamicity.settings.schema import Settings
+
+Scored = tuple[ModelCard, list[tuple[str, float]]]  # sources with their log-odds
+
+_ENGINE_FILES, _ENGINE_BYTES = 200, 2 << 20
+_DEVICE_MAILS = 500  # NumPy scores about this many in the time that OpenCL takes to start
+
+
+def configure(parser: ArgumentParser) -> None:
+    path_help = "a message, an mbox, a Maildir or a folder of them; - is standard input"
+    parser.add_argument("paths", metavar="PATH", nargs="+", help=path_help)
+    parser.add_argument("--json", action="store_true", help="print one JSON object a line")
+
+
+def run(arguments: Namespace) -> int:
+    settings, problems = load_settings(arguments.config), Problems()
+    for card, scores in _score(settings, mail_files(arguments.paths), problems):
+        limits, lines = thresholds(card, settings.policy), []
+        for source, log_odds in scores:
+            judgement = judge(log_odds, Envelope(), card, limits, settings.policy)
+            if arguments.json:
+                lines.append(json.dumps(judgement.as_check(source)))
+            else:
+                outcome = f"verdict={judgement.verdict} spamicity={judgement.spamicity:.4f} action={judgement.action}"
+                lines.append(f"{printable(source)}: {outcome}{'' if card.trained else ' (untrained)'}")
+        if lines:
+            print("\n".join(lines))
+    return problems.exit_status
+
+
+def _score(settings: Settings, files: list[MailFile], problems: Problems) -> Iterator[Scored]:
+    if len(files) <= _ENGINE_FILES and (len(files) == 1 or _size(files) <= _ENGINE_BYTES) and _size(files) < 1 << 26:
+        with closing(EngineClient(settings.engine_socket, settings.milter.timeout)) as client:
+            try:
+                card = ModelCard.from_json(client.status()["card"])
+            except EngineError:
+                pass
+            else:
+                yield from _by_engine(settings, client, card, files, problems)
+                return
+    yield from _here(settings, files, problems)
+
+
+def _by_engine(
+    settings: Settings, client: EngineClient, card: ModelCard, files: list[MailFile], problems: Problems
+) -> Iterator[Scored]:
+    found = chain.from_iterable(read_file(file, problems) for file in files)
+    for source, raw in found:
+        try:
+            judgement = client.scan(raw)
+            if judgement.model != card.name:
+                card = ModelCard.from_json(client.status()["card"])
+        except EngineError:
+            rest = ([(source, _read(raw))] for source, raw in chain([(source, raw)], found))
+            yield from _score_batches(settings, rest)
+            return
+        yield card, [(source, judgement.log_odds)]
+
+
+def _here(settings: Settings, files: list[MailFile], problems: Problems) -> Iterator[Scored]:
+    from spamicity.mail import scan_text  # noqa: F401 (loaded once, before the workers fork)
+    from spamicity.mail.parallel import map_messages
+
+    many = len(files) >= _DEVICE_MAILS or _size(files) > _DEVICE_MAILS * 10_000
+    return _score_batches(settings, map_messages(_read, files, problems), on_device=many)
+
+
+def _score_batches(
+    settings: Settings, batches: Iterator[list[tuple[str, tuple[bytes, bool]]]], on_device: bool = False
+) -> Iterator[Scored]:
+    first = next(batches, [])  # the workers start now, and parse while this process loads the model
+
+    from spamicity.admin.local import open_scorer
+
+    scorer = open_scorer(settings, on_device)
+    for batch in chain([first], batches):
+        scores = scorer.log_odds([text for _, (text, _) in batch])
+        pairs = zip(batch, scores, strict=True)
+        yield scorer.model.card, [(source, final_log_odds(score, gtube)) for (source, (_, gtube)), score in pairs]
+
+
+def _read(message: bytes, careful: bool = False) -> tuple[bytes, bool]:
+    from spamicity.mail.reading import read_message
+    from spamicity.mail.scan_text import compose
+
+    reading = read_message(b"".join(bounded(message)), careful)
+    return compose(reading), reading.gtube
+
+
+def _size(files: list[MailFile]) -> int:
+    return sum(os.path.getsize(file.path) for file in files if os.path.isfile(file.path))

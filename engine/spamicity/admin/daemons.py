@@ -1,0 +1,93 @@
+"""`serve`, the daemons that it runs, and `reload`."""
+
+import os
+import shlex
+import signal
+import sys
+from argparse import Namespace
+
+from spamicity.errors import SpamicityError
+from spamicity.settings.load import load_settings
+from spamicity.settings.schema import Settings
+from spamicity.shipped import shipped_file
+
+DAEMONS = ("engine", "milter", "http", "spamd")
+
+
+def run_serve(arguments: Namespace) -> int:
+    from spamicity.service.supervisor import serve
+
+    settings = load_settings(arguments.config)
+    return serve(settings, lambda: print(_welcome(settings), flush=True))
+
+
+def run_engine(arguments: Namespace) -> int:
+    from spamicity.service.engine.lifecycle import run_engine
+
+    run_engine(load_settings(arguments.config))
+    return 0
+
+
+def run_milter(arguments: Namespace) -> int:
+    from spamicity_milter.supervisor import run_milter
+
+    run_milter(load_settings(arguments.config))
+    return 0
+
+
+def run_http(arguments: Namespace) -> int:
+    settings = load_settings(arguments.config)
+    if settings.http.listen is None:
+        return _nothing_to_run("http")
+    from spamicity.service.http.lifecycle import run_http
+
+    run_http(settings)
+    return 0
+
+
+def run_spamd(arguments: Namespace) -> int:
+    settings = load_settings(arguments.config)
+    if settings.spamd.listen is None:
+        return _nothing_to_run("spamd")
+    from spamicity.service.spamd.lifecycle import run_spamd
+
+    run_spamd(settings)
+    return 0
+
+
+def run_reload(arguments: Namespace) -> int:
+    from spamicity.store.locks import claimant
+
+    settings = load_settings(arguments.config)  # a bad file is reported here, not only in the daemons' log
+    running = {name: pid for name in DAEMONS if (pid := claimant(settings.state_dir, name))}
+    if not running:
+        raise SpamicityError(f"nothing is running on {settings.state_dir}")
+    for pid in running.values():
+        os.kill(pid, signal.SIGHUP)
+    print(f"The settings are valid. Reloading: {', '.join(running)}.")
+    return 0
+
+
+def _nothing_to_run(name: str) -> int:
+    """Success, so that the systemd unit can always be enabled."""
+    from spamicity.service.daemon import notify
+
+    print(f"{name}.listen is off: nothing to run.", file=sys.stderr)
+    notify("READY=1")
+    return 0
+
+
+def _welcome(settings: Settings) -> str:
+    program = sys.argv[0] if os.path.basename(sys.argv[0]) == "spamicity" else f"{sys.executable} -m spamicity"
+    command = f"{program} --config {shlex.quote(str(settings.source))}" if settings.source else program
+    return f"""
+spamicity is running. Add these lines to Postfix's main.cf and run `postfix reload`:
+
+    smtpd_milters = {settings.milter.listen}
+    milter_default_action = {settings.milter.on_error}
+
+In another terminal, try it and train it:
+
+    {command} check {shlex.quote(str(shipped_file("config/gtube.eml")))}
+    {command} retrain --spam PATH --ham PATH
+"""

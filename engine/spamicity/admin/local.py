@@ -1,0 +1,13 @@
+"""Scoring in this process, without an engine."""
+
+from spamicity.match.matchers import open_matcher
+from spamicity.model.scorer import Scorer
+from spamicity.settings.schema import Settings
+from spamicity.store.models import ModelStore
+
+
+def open_scorer(settings: Settings, on_device: bool = False) -> Scorer:
+    """Starting OpenCL pays only for many mails. The scores are the same either way."""
+    model = ModelStore(settings.state_dir).active()
+    device = settings.engine.device if on_device else "none"
+    return Scorer(model, open_matcher(settings.engine.matcher, model.pattern_set, device))

@@ -1,0 +1,33 @@
+"""Describes a model in words."""
+
+from datetime import datetime
+
+from spamicity.judge.score import spamicity_of
+from spamicity.model.card import ModelCard, OperatingPoint
+from spamicity.settings.schema import Policy
+
+
+def date_of(timestamp: float) -> str:
+    return datetime.fromtimestamp(timestamp).strftime("%Y-%m-%d %H:%M")
+
+
+def percent(share: float | None, decimals: int) -> str:
+    return "-" if share is None else f"{100 * share:.{decimals}f}%"
+
+
+def describe_training(card: ModelCard, policy: Policy) -> str:
+    lines = [f"Trained {card.name}: {card.patterns:,} patterns from {card.ham:,} ham and {card.spam:,} spam."]
+    if card.area is not None:
+        lines.append(f"On held-out mail, (1 - AUC) is {card.area:.3f}%. Expect about:")
+    for name, risk in (("tag_above", policy.tag_risk), ("reject_above", policy.reject_risk)):
+        setting = getattr(policy, name)
+        unused = "" if setting == "auto" else f" (not in use: it is {setting})"
+        lines.append(f"  {name + ': auto':<19} {_describe_point(card.at_risk(risk))}{unused}")
+    return "\n".join(lines)
+
+
+def _describe_point(point: OperatingPoint) -> str:
+    threshold = f"threshold {spamicity_of(point.log_odds):.5f}"
+    if point.ham_lost is None:
+        return f"{threshold}, not measured"
+    return f"{threshold}, {percent(point.spam_caught, 1)} of spam caught, {percent(point.ham_lost, 2)} of ham lost"

@@ -1,0 +1,80 @@
+"""`status`."""
+
+import json
+from argparse import ArgumentParser, Namespace
+from collections import Counter
+
+from spamicity.admin.model_text import date_of
+from spamicity.printable import printable
+from spamicity.service.status import status_of
+from spamicity.service.wire import Fields
+from spamicity.settings.load import load_settings
+from spamicity.settings.schema import Settings
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def run(arguments: Namespace) -> int:
+    settings = load_settings(arguments.config)
+    status = status_of(settings)
+    if not status["running"]:
+        status |= _what_would_run(settings)
+    if arguments.json:
+        print(json.dumps(status))
+        return 0
+    thresholds = [f"{action} at {limit:.5f}" for action, limit in status["thresholds"].items() if limit is not None]
+    rows = [
+        ("Engine", _engine(status)),
+        ("Device", f"{status['device']} (backend {status['backend']}, matcher {status['matcher']})"),
+        ("Model", _model(status)),
+        ("Policy", ", ".join(thresholds) + (", as a dry run" if settings.policy.dry_run else "")),
+        ("Ledger", _ledger(status)),
+        ("State", status["state_dir"]),
+        ("Settings", status["config"] or "the defaults"),
+        *(("Problem", problem) for problem in status["problems"]),
+    ]
+    print("\n".join(f"{name + ':':<10}{printable(value)}" for name, value in rows))
+    return 0
+
+
+def _what_would_run(settings: Settings) -> Fields:
+    from spamicity.match.matcher import PatternSet
+    from spamicity.match.matchers import open_matcher
+
+    matcher = open_matcher(settings.engine.matcher, PatternSet.unweighted([b"spam"]), settings.engine.device)
+    return {"backend": matcher.backend, "device": matcher.device}
+
+
+def _engine(status: Fields) -> str:
+    if not status["running"]:
+        return "not running; start it with `spamicity serve`"
+    engine = status["engine"]
+    actions: Counter[str] = Counter()
+    for row in engine["mails"]:
+        actions[row["action"]] += row["count"]
+    counts = "".join(f", {name} {count:,}" for name, count in [*sorted(actions.items()), *engine["errors"].items()])
+    return f"running since {date_of(engine['started'])}; {actions.total():,} scored{counts}"
+
+
+def _model(status: Fields) -> str:
+    corrected = f", corrected by {status['feedback']:,} reports" if status["feedback"] else ""
+    if not status["trained"]:
+        return f"untrained: the starter keyword list{corrected}; it tags cautiously and rejects only GTUBE"
+    counts = "{ham:,} ham and {spam:,} spam".format(**status["trained_on"])
+    return f"{status['model']}, trained {date_of(status['created'])} on {counts}{corrected}"
+
+
+def _ledger(status: Fields) -> str:
+    if status["learned"] is None:
+        return "not readable by this user"
+    summary = "{ham:,} ham, {spam:,} spam".format(**status["learned"])
+    if status["inbox"]:
+        summary += f", {status['inbox']:,} waiting in the inbox"
+    if status["trained"]:
+        return summary
+
+    from spamicity.learn.trainer import shortfall
+
+    return f"{summary}; {shortfall(**status['learned']) or 'enough for `spamicity retrain`'}"
