@@ -1,0 +1,4 @@
+# Runs when a user moves or copies a mail into Junk.
+require ["vnd.dovecot.pipe", "copy", "imapsieve"];
+
+pipe :copy "spamicity-learn" ["spam"];
