@@ -21,9 +21,11 @@ from spamicity.model.formula import Formula
 from spamicity.model.model import Model
 
 MAX_PATTERNS = 50_000  # 25,000 make a tenth more errors; more add nothing
+MIN_SIGHTINGS = 2  # mails that hold a pattern; those of a single mail add nothing
 PRIOR_SIGHTINGS = 0.3  # added to each count; 0.1 to 1 do alike
-ODDS_POWER = 0.5  # with the full log-odds, a few telling patterns drown the rest
+ODDS_POWER = 0.4  # with the full log-odds, a few telling patterns drown the rest
 RARITY_POWER = 0.75  # keeps footers and other boilerplate from deciding a mail
+STRADDLING = 0.6  # scales a pattern with a space inside: it pairs two words by chance
 BAYES_SHARE = 0.1  # of a pattern's naive Bayes weight, towards which the fit is drawn
 
 _NORM_UNIT = 1 << 12  # fixed point: the mean r² is 1
@@ -59,7 +61,7 @@ def _prepare(corpus: Corpus) -> tuple[NDArray[np.uint32], Rows, Rows, Shards[Fea
     """The grams that any fit uses, their scales and prior weights by fit, and the mail in terms of them."""
     indexes = index_corpus(corpus)
     counts = count_grams(corpus, indexes)
-    repeated = counts.holding.sum(axis=(1, 2)) >= 2
+    repeated = counts.holding.sum(axis=(1, 2)) >= MIN_SIGHTINGS
     counts = GramCounts(counts.grams[repeated], counts.holding[repeated], counts.mails)
     # Each fit picks and scales its patterns without the fold that it will score.
     scales, prior = np.stack([_weigh(counts, held_out) for held_out in range(FITS)], axis=1)
@@ -74,7 +76,7 @@ def _weigh(counts: GramCounts, held_out: int) -> Rows:
     """Two rows: each gram's scale r, and the weight that naive Bayes would give it. Both are 0 if it is not picked."""
     folds = [fold for fold in range(FOLDS) if fold != held_out]
     ham, spam = np.add.reduce([counts.holding[:, fold] for fold in folds]).T
-    candidates = np.flatnonzero(ham + spam >= 2)
+    candidates = np.flatnonzero(ham + spam >= MIN_SIGHTINGS)
     ham, spam = ham[candidates], spam[candidates]
     # Counts as if each label had half of all sightings, so that smoothing does not favour the rarer label.
     half = (ham.sum() + spam.sum()) / 2
@@ -88,6 +90,8 @@ def _weigh(counts: GramCounts, held_out: int) -> Rows:
         log_odds, holding = log_odds[best], (ham + spam)[best]
         rarity = np.log(counts.mails[folds].sum() / holding) + 0.1
         scales = np.abs(log_odds) ** ODDS_POWER * rarity**RARITY_POWER
+        grams = counts.grams[candidates[best]]
+        scales[(grams >> 8 & 255 == ord(" ")) | (grams >> 16 & 255 == ord(" "))] *= STRADDLING
         scales /= np.sqrt(np.average(np.square(scales), weights=holding))
         rows[:, candidates[best]] = scales, BAYES_SHARE * log_odds / scales
     return rows

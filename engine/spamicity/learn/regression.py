@@ -21,7 +21,7 @@ from spamicity.learn.lbfgs import Rows, minimise
 FITS = FOLDS + 1
 DROPOUT = 15.0  # patterns dropped for each one kept; 8 and 30 make more errors
 COST = 500.0  # of the loss, against the squared weights; dropout regularises, so 100 to 1,000 do alike
-PASSES = 30  # 80 gain under 2%
+PASSES = 20  # 80 give the same errors
 _BIAS_FEATURE = 0.3  # about the size of what mails have in common, which keeps the problem well conditioned
 
 
