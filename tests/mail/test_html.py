@@ -76,6 +76,8 @@ def test_hidden_text_is_left_out(read, hiding):
         "<font color=white><a href='http://example.org/'>{}</a></font>",
         "<style>.top td {{ background: #036 }}</style><div style='color:#fff'>{}</div>",
         "<style>@media (max-width: 600px) {{ .wide {{ display: none }} }}</style><div class=wide>{}</div>",
+        "<style>body .a {{ display: block }} .a {{ display: none }}</style><div class=a>{}</div>",
+        "<style>.a {{ display: none }} @media (max-width: 600px) {{ .a {{ display: block }} }}</style><p class=a>{}",
         "<style>.a {{ display: none }}</style><div class=a style='display:block'>{}</div>",
         "<div style='height:0;line-height:0;border-width:0;color:#999'>{}</div>",
     ],

@@ -14,6 +14,8 @@ import tracemalloc
 import pytest
 
 from spamicity.errors import SpamicityError
+from spamicity.mail.identity import identity
+from spamicity.mail.limits import MAX_MESSAGE_BYTES
 from spamicity.mail.mailbox import Found, mail_files, read_file, read_mailboxes, read_stream
 from tests.support.messages import crlf, mbox, plain
 
@@ -68,6 +70,14 @@ def test_a_large_mbox_streams(tmp_path):
     tracemalloc.stop()
     assert count == 600
     assert peak < path.stat().st_size / 10
+
+
+def test_an_oversized_mail_keeps_its_start_its_end_and_its_identity(tmp_path):
+    raw = plain("start\n" + ("x" * 75 + "\n") * 700_000 + "end\n")
+    for found in read(write(tmp_path / "a.eml", raw), write(tmp_path / "b.mbox", crlf(mbox(raw)))):
+        assert len(found.raw) <= MAX_MESSAGE_BYTES
+        assert found.raw.rstrip().endswith(b"end")
+        assert identity(found.raw) == identity(raw)
 
 
 def test_maildir_with_subfolders_and_dovecots_files(tmp_path):

@@ -54,6 +54,7 @@ FORMS = {
     "UTF-16 without a label": labelled(TEXT.encode("utf-16-le"), None, "base64"),
     "UTF-32": labelled(TEXT.encode("utf-32"), "utf-32", "base64"),
     "UTF-7": labelled(TEXT.encode("utf-7"), "unicode-1-1-utf-7"),
+    "flowed": HEAD + part(TEXT.replace("says", "sa \nys"), "text/plain; charset=utf-8; format=flowed; DelSp=Yes"),
     "decomposed accents": plain(TEXT.replace("ä", "a\u0308")),
     "encoded words": plain(TEXT).replace(b"An offer", b"=?utf-8?b?QW4g?=\n =?ISO-8859-1?Q?of=66er?="),
     "byte-order mark and blank lines": b"\xef\xbb\xbf\r\n\r\n" + plain(TEXT),
@@ -168,6 +169,10 @@ def test_the_body_comes_before_attached_text_and_text_is_bounded():
     text = read_message(HEAD + multipart("mixed", attachment("a.pdf", 500_000), notes, part("the body"))).text
     assert text.startswith("the body notes notes")
     assert MAX_TEXT - 10 < len(text) <= MAX_TEXT
+
+
+def test_a_long_plain_part_does_not_push_out_a_page():
+    assert read_message(HEAD + multipart("mixed", part("notes " * 9000), html_part("buy now"))).text.startswith("buy")
 
 
 def test_an_empty_html_alternative_yields_to_the_plain_one():

@@ -54,6 +54,7 @@ WITH_PAYLOAD: dict[str, Callable[[], bytes]] = {
         b"text/plain", base64.b64encode(PAYLOAD) + b"IA==" * (7 * MEGABYTE), b"Content-Transfer-Encoding: base64\n"
     ),
     "20 MB attachment first": lambda: _mixed(_attachment(20 * MEGABYTE), _text_part()),
+    "50 MB attachment first": lambda: _mixed(_attachment(37 * MEGABYTE), _text_part()),
     "20 MB of blank lines first": lambda: _plain(b" \n" * (10 * MEGABYTE), PAYLOAD),
     "zero-width padding first": lambda: _plain("\u200b".encode() * MEGABYTE, PAYLOAD),
     "5,000 nested multiparts": lambda: _nested_multiparts(5000),
@@ -96,6 +97,12 @@ WITH_PAYLOAD: dict[str, Callable[[], bytes]] = {
     "10 MB style block": lambda: _html(b"<style>", _numbered(b".c%d{color:red}\n", 500_000), b"</style>", PAYLOAD),
     "style rules on every tag": lambda: _html(
         b"<style>", _numbered(b".c%d{color:#123}", 4000), b"</style>", _numbered(b"<p class=c%d>", 4000), PAYLOAD
+    ),
+    "long style rules": lambda: _html(
+        b"<style>",
+        *[b"%b{%b}" % (b",".join(b".c%d-%d" % (rule, n) for n in range(50)), b"top:1;" * 160) for rule in range(130)],
+        b"</style>",
+        PAYLOAD,
     ),
     "10 MB comment": lambda: _html(b"<!--", b"meeting notes " * 750_000, b"-->", PAYLOAD),
     "10 MB of hidden text": lambda: _html(b"<div hidden>", b"<p>meeting notes</p>" * 500_000, b"</div>", PAYLOAD),

@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from spamicity.mail import limits
+from spamicity.mail.bounds import bounded
 from spamicity.mail.charsets import decode_text
 from spamicity.mail.delivery import is_added
 from spamicity.mail.fields import ESSENTIAL, Field, first_values, message_start, split_head
@@ -22,7 +23,7 @@ _META_CHARSET = re.compile(rb"<meta[^>]{0,200}?charset\s?=\s?[\"']?([\w-]{1,40})
 _QUOTED_FROM = re.compile(r"\n>+From ")
 _TEXT_TYPES = (b"", b"text/plain", b"text/html")
 _UNSHOWN_BYTES = 8 << 10  # of each alternative that is passed over
-_MIN_PART_BYTES = 512  # what a part gets however much came before it
+_MIN_PART_BYTES = 512
 _FIRST_TEXTS, _LAST_TEXTS = 250, 50  # with the files, still fewer parts than an excerpt may have
 _MAX_FILES = 64
 
@@ -30,6 +31,7 @@ _MAX_FILES = 64
 class Text(NamedTuple):
     source: str
     is_html: bool
+    attached: bool = False
 
 
 class Content(NamedTuple):
@@ -43,7 +45,8 @@ class Content(NamedTuple):
 
 
 def content_of(raw: bytes) -> Content:
-    end = min(len(raw), limits.MAX_MESSAGE_BYTES)
+    raw = b"".join(bounded(raw))
+    end = len(raw)
     head = split_head(raw, message_start(raw), end, limits.MAX_HEADER_BYTES)
     values = first_values(head.fields)
     walk = Walk()
@@ -71,13 +74,15 @@ def content_of(raw: bytes) -> Content:
     if len(files) > _MAX_FILES:
         files[_MAX_FILES // 2 : -_MAX_FILES // 2] = []
     if len(text_parts) > 1:
-        text_parts.sort(key=lambda part: part.attached or part.media_type not in _TEXT_TYPES)
+        text_parts.sort(key=_is_attached)
     texts, unshown, gtube_in_text = _decode_texts(text_parts, limits_met)
+    if len(texts) > 1:
+        texts.sort(key=lambda text: (text.attached, not text.is_html))  # so that no plain part pushes a page out
     charset = next((part.charset for part in text_parts if part.charset), b"")[:40]
     if walk.inner_subjects:
         own = decode_value(values.get(b"subject", b"")[:1000], charset).strip()
         subjects = [decode_value(subject[:1000], charset).strip() for subject in walk.inner_subjects[:8]]
-        texts += [Text(subject.replace("\r", ""), False) for subject in subjects if subject not in own]
+        texts += [Text(subject.replace("\r", ""), False, True) for subject in subjects if subject not in own]
     return Content(fields, charset, texts, unshown, files, limits_met, gtube or gtube_in_text)
 
 
@@ -113,6 +118,10 @@ def _bounded_fields(fields: list[Field], complete: bool, limits_met: set[str]) -
     return kept
 
 
+def _is_attached(part: Part) -> bool:
+    return part.attached or part.media_type not in _TEXT_TYPES
+
+
 def _is_web_page(part: Part) -> bool:
     return part.file_name.lower().endswith((".htm", ".html", ".shtml", ".xhtml"))
 
@@ -123,7 +132,8 @@ def _decode_texts(parts: list[Part], limits_met: set[str]) -> tuple[list[Text], 
     unshown: list[Text] = []
     gtube = False
     decodable = limits.MAX_DECODED_BYTES
-    html_room, plain_room = limits.MAX_HTML_BYTES, limits.MAX_PLAIN_BYTES
+    rooms = [limits.MAX_PLAIN_BYTES, limits.MAX_HTML_BYTES]  # by whether a text is HTML
+    floors = [limits.MAX_PLAIN_BYTES] * 2  # what the next text gets however much came before it
     for index, part in enumerate(parts):
         data = part.decoded()
         gtube = gtube or _GTUBE_ASCII in data or (b"\0" in data and _GTUBE_UTF16 in data)
@@ -138,11 +148,11 @@ def _decode_texts(parts: list[Part], limits_met: set[str]) -> tuple[list[Text], 
         if len(data) > allowed and b"\0" not in data:
             data = data.replace(b"\r", b"")
         data = both_ends(data, allowed)
-        decodable -= len(data) // 2  # no part takes all of it
+        decodable -= len(data) * 3 // 4  # no part takes all of it
         source, is_html = _decode_text(data, part)
         if not source or source.isspace():
             continue
-        room = max(html_room if is_html else plain_room, _MIN_PART_BYTES) if part.shown else _UNSHOWN_BYTES
+        room = max(rooms[is_html], floors[is_html]) if part.shown else _UNSHOWN_BYTES
         size = utf8_size(source)
         if size > room:
             if size > limits.MAX_HTML_BYTES and part.shown:
@@ -154,22 +164,23 @@ def _decode_texts(parts: list[Part], limits_met: set[str]) -> tuple[list[Text], 
         if not part.shown:
             unshown.append(Text(source, is_html))
             continue
-        texts.append(Text(source, is_html))
-        if is_html:
-            html_room -= size
-        else:
-            plain_room -= size
+        texts.append(Text(source, is_html, _is_attached(part)))
+        rooms[is_html] -= size
+        floors[is_html] = max(floors[is_html] // 2, _MIN_PART_BYTES)
     return texts, unshown, gtube
 
 
-def _decode_text(data: bytes, part: Part) -> Text:
+def _decode_text(data: bytes, part: Part) -> tuple[str, bool]:
+    """The text, and whether it is HTML."""
     is_html = part.media_type == b"text/html" or (bool(part.file_name) and _is_web_page(part))
     charset = part.charset
     if not charset and not data.isascii():
         meta = _META_CHARSET.search(data, 0, 2048)
         charset = meta[1] if meta else b""
     source = _canonical(decode_text(data, charset))
-    return Text(source, is_html or (not part.media_type and _HTML_START.match(source) is not None))
+    if part.splits_words and not is_html:
+        source = source.replace(" \n", "")
+    return source, is_html or (not part.media_type and _HTML_START.match(source) is not None)
 
 
 def _canonical(source: str) -> str:

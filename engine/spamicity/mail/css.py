@@ -1,6 +1,7 @@
 """The little of CSS that decides whether text can be seen, and whether it is red."""
 
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 Colour = tuple[int, int, int]
@@ -23,7 +24,9 @@ _DECLARATION = re.compile(
 _COMMENT = re.compile(r"/\*.*?(?:\*/|\Z)", re.DOTALL)
 _BRACES = re.compile(r"([{}])")
 _SIMPLE_SELECTOR = re.compile(r"[a-z0-9]*+(?:[.#][\w-]++)?")
-_MAX_DECLARATIONS = 2000  # characters for one selector
+_CLASS_OR_ID = re.compile(r"[.#][\w-]++")
+_DISPLAYED = re.compile(r"display\s*+:\s*+(?!none)")
+_MAX_DECLARATIONS = 1000  # characters for one selector
 _OFF_SCREEN = -500  # pixels
 _LEGIBLE = 3  # pixels
 
@@ -80,10 +83,27 @@ def is_red(colour: Colour) -> bool:
 
 
 def parse_sheet(sheet: str) -> tuple[dict[str, str], bool]:
-    """The declarations for each selector of the form tag, .class, #id or tag.class, and whether a rule that
-    cannot be followed sets a background. What a conditional rule displays, some recipient sees."""
+    """The declarations for each selector of the form tag, .class, #id or tag.class, and whether any other rule sets
+    a background. What a conditional or more intricate rule displays is taken to be seen."""
     rules: dict[str, str] = {}
+    displayed = []
     unknown_background = False
+    for selector, text, conditional in _rules(sheet):
+        if not conditional and _SIMPLE_SELECTOR.fullmatch(selector):
+            rules[selector] = f"{rules.get(selector, '')};{text}"[-_MAX_DECLARATIONS:]
+            continue
+        unknown_background = unknown_background or (not conditional and "background" in text)
+        if "display" in text and _DISPLAYED.search(text):
+            displayed += _CLASS_OR_ID.findall(selector)[-1:]
+    for selector in displayed:
+        rules[selector] = (
+            rules.get(selector, "")[-_MAX_DECLARATIONS:] + ";display:block;max-height:none;overflow:visible"
+        )
+    return rules, unknown_background
+
+
+def _rules(sheet: str) -> Iterator[tuple[str, str, bool]]:
+    """Each selector, its declarations, and whether it applies on some screens only."""
     pieces = _BRACES.split(_COMMENT.sub("", sheet.lower()).replace("<!--", "").replace("-->", ""))
     opened: list[str] = []
     for text, brace in zip(pieces[::2], pieces[1::2], strict=False):
@@ -91,17 +111,9 @@ def parse_sheet(sheet: str) -> tuple[dict[str, str], bool]:
             opened.append(text.rpartition(";")[2].strip())
         elif opened:
             selectors = opened.pop()
-            if opened and opened[-1] not in ("@media screen", "@media all", "@media only screen"):
-                if "display" not in text or "none" in text:
-                    continue
-                text = "display:block;max-height:none;overflow:visible"
+            conditional = bool(opened) and opened[-1] not in ("@media screen", "@media all", "@media only screen")
             for selector in selectors.split(",", 50):
-                selector = selector.strip()
-                if _SIMPLE_SELECTOR.fullmatch(selector):
-                    rules[selector] = f"{rules.get(selector, '')};{text[-_MAX_DECLARATIONS:]}"[-_MAX_DECLARATIONS:]
-                elif not unknown_background:
-                    unknown_background = "background" in text[:_MAX_DECLARATIONS]
-    return rules, unknown_background
+                yield selector.strip(), text[-_MAX_DECLARATIONS:], conditional
 
 
 def _pixels(value: str | None) -> float | None:

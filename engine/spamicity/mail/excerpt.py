@@ -36,8 +36,8 @@ def excerpt(raw: bytes) -> bytes:
 def _text_part(text: Text) -> bytes:
     subtype = b"html" if text.is_html else b"plain"
     # The byte-order mark settles the charset whatever the text holds.
-    head = b"Content-Type: text/%b; charset=utf-8\nContent-Transfer-Encoding: binary\n\n" % subtype
-    return head + text.source.encode("utf-8-sig")
+    head = b"Content-Type: text/%b; charset=utf-8\nContent-Transfer-Encoding: binary\n" % subtype
+    return head + (b"Content-Disposition: attachment\n\n" if text.attached else b"\n") + text.source.encode("utf-8-sig")
 
 
 def _file_part(media_type: bytes, name: str) -> bytes:

@@ -1,7 +1,7 @@
 """Renders HTML to the text that a recipient sees, by a real HTML parser wherever that is safe.
 
 The HTML standard's algorithm is quadratic in nesting, in the attributes of one tag, and in formatting elements
-left open, which it copies into every later block: 30 KB can cost gigabytes. Such a page takes the linear reader.
+left open, which it copies into every later block: 14 KB can cost 360 MB. Such a page takes the linear reader.
 """
 
 import re

@@ -26,6 +26,7 @@ _NO_EDGE = "\ufdd0"  # a non-character that follows the edge of a block that is 
 _BLOCK_TAG = re.compile(f"<(?=/?+{any_name(BLOCKS)}[\\s/>])")
 _NOT_TEXT = "style,script,title"
 _TELLING = "[style],[color],[href],[src],[bgcolor],[background],[hidden],body,form,object," + ",".join(NEVER_SHOWN)
+_OFTEN_STYLED = BLOCKS | {"a", "b", "body", "font", "html", "img", "input", "span", "strong"}
 _RED_ELEMENTS = 10  # looked into for text
 
 
@@ -41,7 +42,7 @@ def render_tree(source: str, markers: set[str]) -> Page:
     rules, page_look = read_sheets(sheets)
 
     styled, linking = [], []
-    for node in tree.css("*" if rules else _TELLING):
+    for node in tree.css(_telling_selector(rules)):
         name, attributes = node.tag or "", node.attributes
         if style := element_style(name, attributes, rules):
             styled.append((node, style))
@@ -66,6 +67,14 @@ def render_tree(source: str, markers: set[str]) -> Page:
     if _NO_EDGE in text:
         text = text.replace(_EDGE + _NO_EDGE, "").replace(_NO_EDGE, "")
     return Page(text, "".join(hidden), links, images)
+
+
+def _telling_selector(rules: dict[str, Style]) -> str:
+    """Selects the elements that can have a style, a URL or a marker."""
+    if not rules:
+        return _TELLING
+    names = {selector for selector in rules if selector.isalnum()}
+    return ",".join([_TELLING, "[class],[id]", *names]) if names <= _OFTEN_STYLED else "*"
 
 
 def _take_hidden(

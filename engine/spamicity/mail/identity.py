@@ -9,36 +9,41 @@ from datetime import UTC, datetime
 from email.utils import parsedate_tz
 from hashlib import sha256
 
+from spamicity.mail.bounds import bounded
 from spamicity.mail.delivery import is_added_message_id, untagged
 from spamicity.mail.fields import first_values, message_start, split_head
-from spamicity.mail.limits import MAX_FIELD_BYTES, MAX_HEADER_BYTES, MAX_MESSAGE_BYTES
+from spamicity.mail.limits import MAX_FIELD_BYTES, MAX_HEADER_BYTES
 from spamicity.mail.values import decode_value
 
 _WHITE_SPACE = b" \t\r\n"  # relays fold long lines and change line ends
 _QUOTED_FROM = re.compile(rb"\n>+From ")
+_BODY_START, _BODY_END = 24 << 20, 2 << 20  # bytes: what every copy of an oversized mail still holds
 _EARLIEST = datetime(1990, 1, 1, tzinfo=UTC).timestamp()
 _CLOCK_SKEW = 2 * 86400  # seconds
 
 
 def identity(raw: bytes) -> bytes:
-    """16 bytes, from the addresses, the subject, the sender's own Message-ID and the whole body."""
-    end = min(len(raw), MAX_MESSAGE_BYTES)
-    head = split_head(raw, message_start(raw), end, MAX_HEADER_BYTES)
+    """16 bytes, from the addresses, the subject, the sender's own Message-ID and the body."""
+    raw = b"".join(bounded(raw))
+    head = split_head(raw, message_start(raw), len(raw), MAX_HEADER_BYTES)
     values = first_values(head.fields)
     message_id = values.get(b"message-id", b"")
     subject = untagged(decode_value(b" ".join(values.get(b"subject", b"").split())[: 2 * MAX_FIELD_BYTES]))
-    body = raw[head.body_start : end]
+    body = raw[head.body_start :]
     if b">From " in body:
         body = _QUOTED_FROM.sub(b"\nFrom ", b"\n" + body)
+    body = body.translate(None, _WHITE_SPACE)
+    if len(body) > _BODY_START + _BODY_END:
+        body = body[:_BODY_START] + body[-_BODY_END:]
     digest = sha256()
     for piece in (
         *(values.get(name, b"") for name in (b"from", b"to", b"cc")),
         b"" if is_added_message_id(message_id) else message_id,
         subject.encode(),
-        body,
     ):
         digest.update(piece.translate(None, _WHITE_SPACE))
         digest.update(b"\n")
+    digest.update(body + b"\n")
     return digest.digest()[:16]
 
 

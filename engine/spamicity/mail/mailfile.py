@@ -4,11 +4,12 @@ import codecs
 import io
 import re
 from collections.abc import Callable, Iterator
+from functools import reduce
 from itertools import chain, islice
 from typing import TYPE_CHECKING, BinaryIO, NamedTuple, cast
 
-from spamicity.mail.limits import MAX_MESSAGE_BYTES
-from spamicity.mail.mbox import split_mbox
+from spamicity.mail.bounds import bounded
+from spamicity.mail.mbox import extended, split_mbox
 from spamicity.printable import printable
 
 if TYPE_CHECKING:
@@ -83,7 +84,7 @@ def _messages(source: str, chunks: Iterator[bytes], surely_mail: bool, single: b
     starts_like_mail = (_FIELD.match(first) and _MAIL_FIELD.search(first)) or _ENVELOPE.match(first)
     if not (surely_mail or starts_like_mail or source.endswith(".emlx")):
         raise _NotMail("it does not start with mail headers; name it directly to read it all the same")
-    raw = b"".join([first, *islice(chunks, MAX_MESSAGE_BYTES // _CHUNK * 4)])[:MAX_MESSAGE_BYTES]
+    raw = b"".join(bounded(memoryview(reduce(extended, chunks, bytearray(first)))))
     if source.endswith(".emlx") and (length := _APPLE_LENGTH.match(raw)):
         raw = raw[length.end() : length.end() + int(length[1])]
     yield Found(source, raw)

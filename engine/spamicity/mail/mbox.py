@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 
+from spamicity.mail.bounds import bounded
 from spamicity.mail.limits import MAX_MESSAGE_BYTES
 
 # Not every writer quotes "From " in a body, so a separator must look like one and be followed by a header field:
@@ -27,6 +28,14 @@ def split_mbox(chunks: Iterable[bytes]) -> Iterator[bytes]:
         yield _QUOTED_FROM.sub(rb"\n\1", message) if b">From " in message else message
 
 
+def extended(message: bytearray, more: bytes) -> bytearray:
+    """Adds to a message that is streaming in. The middle of an oversized one is dropped as it goes."""
+    message += more
+    if len(message) > MAX_MESSAGE_BYTES * 3 // 2:
+        return bytearray().join(bounded(memoryview(message)))
+    return message
+
+
 def _raw_messages(chunks: Iterable[bytes]) -> Iterator[bytes]:
     message = bytearray()
     window = b""
@@ -44,15 +53,14 @@ def _raw_messages(chunks: Iterable[bytes]) -> Iterator[bytes]:
             if separator.start() >= settled:
                 break
             message += window[start : separator.start() + 1]
-            yield bytes(message[:MAX_MESSAGE_BYTES])
-            message.clear()
+            yield b"".join(bounded(memoryview(message)))
+            message = bytearray()
             start = separator.end()
         if start < settled:
-            if len(message) < MAX_MESSAGE_BYTES:
-                message += window[start:settled]
+            message = extended(message, window[start:settled])
             start = settled
         if chunk is None:
-            yield bytes(message[:MAX_MESSAGE_BYTES])
+            yield b"".join(bounded(memoryview(message)))
             return
         dropped = max(start - 4, 0)  # a separator looks behind it for a blank line
         window, start = window[dropped:], start - dropped

@@ -31,6 +31,7 @@ class Part(NamedTuple):
     encoding: bytes
     file_name: str
     attached: bool
+    splits_words: bool  # flowed text in which a blank before a line end is no part of the text
     source: bytes  # the message, or a decoded message within it
     start: int
     end: int
@@ -43,20 +44,20 @@ class Part(NamedTuple):
         return self.media_type in _MESSAGE_TYPES or self.file_name.lower().endswith(".eml")
 
 
-def _kind(content_type: bytes, disposition: bytes) -> tuple[bytes, bytes, str, bool, bytes]:
-    """A part's media type, charset and file name, whether it is attached, and its boundary."""
+def _kind(content_type: bytes, disposition: bytes) -> tuple[bytes, bytes, str, bool, bool, bytes]:
+    """The first fields of a Part but for its encoding, and its boundary."""
     named = _MEDIA_TYPE.match(content_type)
     media_type = (named[1] + b"/" + named[2]).lower() if named else b""
     found = parameters(content_type)
     if media_type.startswith(b"multipart/"):
-        return media_type, found.get(b"charset", b""), "", False, joined_parameter(found, b"boundary")[0]
+        return media_type, found.get(b"charset", b""), "", False, False, joined_parameter(found, b"boundary")[0]
     name, charset = joined_parameter(parameters(disposition), b"filename")
     if not name:
         name, charset = joined_parameter(found, b"name")
     name = name[-_MAX_FILE_NAME:]
     file_name = (decode_text(name, charset) if charset else decode_value(name)).strip()
     attached = b"attachment" in disposition[:100].lower().partition(b";")[0]
-    return media_type, found.get(b"charset", b""), file_name, attached, b""
+    return media_type, found.get(b"charset", b""), file_name, attached, found.get(b"delsp", b"").lower() == b"yes", b""
 
 
 _common_kind = lru_cache(maxsize=256)(_kind)
@@ -123,11 +124,11 @@ class Walk:
             kind = _common_kind(content_type[:_CACHED_VALUE], disposition[:_CACHED_VALUE])
         else:
             kind = _kind(content_type, disposition)
-        media_type, charset, file_name, attached, boundary = kind
+        media_type, charset, file_name, attached, splits_words, boundary = kind
         if in_digest and not media_type:
             media_type = b"message/rfc822"
         encoding = values.get(b"content-transfer-encoding", b"").lower()
-        return Part(media_type, charset, encoding, file_name, attached, raw, start, end), boundary
+        return Part(media_type, charset, encoding, file_name, attached, splits_words, raw, start, end), boundary
 
     def _add_multipart(self, whole: Part, boundary: bytes, depth: int) -> None:
         raw = whole.source
@@ -186,7 +187,7 @@ class Walk:
                 if any(self.parts[at].media_type in wanted for at in group):
                     for at in range(firsts[0], len(self.parts)):
                         if at not in group:
-                            self.parts[at] = Part(*self.parts[at][:-1], False)
+                            self.parts[at] = self.parts[at]._replace(shown=False)
                     return
 
     def _add_loose_parts(self, raw: bytes, start: int, end: int) -> None:
@@ -206,4 +207,6 @@ class Walk:
             if not part.media_type.startswith(b"multipart/") and not part.is_message():
                 self.parts.append(part)
         if not starts:
-            self.parts.append(Part(b"", b"", b"", "", False, raw, max(start, end - limits.MAX_PLAIN_BYTES // 8), end))
+            self.parts.append(
+                Part(b"", b"", b"", "", False, False, raw, max(start, end - limits.MAX_PLAIN_BYTES // 8), end)
+            )

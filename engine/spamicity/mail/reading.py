@@ -99,7 +99,7 @@ def _read_texts(texts: list[Text], markers: set[str], careful: bool) -> tuple[st
     pieces: list[str] = []
     urls: list[str] = []
     length = 0
-    for source, is_html in texts:
+    for source, is_html, _ in texts:
         if is_html:
             visible = _read_html(source, urls, markers, careful)
         elif length < MAX_TEXT:
