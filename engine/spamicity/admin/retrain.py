@@ -1,12 +1,16 @@
 """`retrain`."""
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
+from typing import TypeVar
 
-from spamicity.admin import labelled_mail
+from spamicity.admin import labelled_mail, retrain_spark
 from spamicity.admin.model_text import describe_training
 from spamicity.admin.terminal import Problems, note
 from spamicity.errors import SpamicityError
+from spamicity.learn.methods import trainer_for
 from spamicity.learn.trainer import Options
 from spamicity.model.model import Model
 from spamicity.model.names import METHODS
@@ -17,39 +21,56 @@ from spamicity.store.locks import locked
 from spamicity.store.models import ModelStore
 from spamicity.teaching.activation import activate, tell_engine
 from spamicity.teaching.reports import empty_inbox
-from spamicity.teaching.retraining import TooLittleMail, add_to_ledger, keep, train_on_ledger, why_worse
+from spamicity.teaching.retraining import TooLittleMail, add_to_ledger, keep, train_on_ledger, why_smaller, why_worse
+
+Batch = TypeVar("Batch")
 
 
 def configure(parser: ArgumentParser) -> None:
     labelled_mail.add_label_options(parser)
     parser.add_argument("--method", choices=METHODS, help="default: training.method, which is ngrams unless set")
-    parser.add_argument("--force", action="store_true", help="activate the model even if it measures clearly worse")
+    parser.add_argument("--force", action="store_true", help="activate the model even if it seems clearly worse")
     papers = parser.add_argument_group("options of the papers' methods")
     papers.add_argument("--keywords", metavar="FILE", type=Path, help="a keyword list, for static and keywords")
     papers.add_argument("--ham-weight", metavar="K", type=float, help="how much more ham counts, for bayes")
     papers.add_argument("--no-preprocess", action="store_true", help="take words as they stand, for words")
     papers.add_argument("--blocked-urls", metavar="FILE", type=Path, help="a URL block list, for words")
     papers.add_argument("--seed", type=int, default=0, help="for smo")
+    retrain_spark.add_options(parser)
 
 
 def run(arguments: Namespace) -> int:
     settings = load_settings(arguments.config)
-    files = labelled_mail.labelled_files(arguments)
+    method = arguments.method or settings.training.method
+    retrain_spark.check(arguments, method)
+    on_spark = arguments.spark is not None
+    files = {} if on_spark else labelled_mail.labelled_files(arguments)
     labelled_mail.warn_of_other_state(settings)
     require_owner(settings.state_dir)
     problems = Problems()
     with locked(settings.state_dir, "retrain", lambda: note("Waiting for another retrain to finish...")):
         outcomes = empty_inbox(settings)
-        outcomes += add_to_ledger(settings, labelled_mail.read_records(files, arguments.attached, problems))
+        batches = labelled_mail.read_records(files, arguments.attached, problems)
+        outcomes += add_to_ledger(settings, _loading_trainer(batches, method))
         print(labelled_mail.describe_outcomes(outcomes), flush=True)
-        method = arguments.method or settings.training.method
+        options = _options(arguments, settings)
         try:
-            model = train_on_ledger(settings, method, _options(arguments, settings), note)
+            if on_spark:
+                model = retrain_spark.train(arguments, settings, method, options, problems)
+            else:
+                model = train_on_ledger(settings, method, options, note)
         except TooLittleMail as missing:
             print(f"No model yet: {missing}. The mail is kept; add more and retrain.")
         else:
             _put_to_use(settings, model, arguments.force)
     return problems.exit_status
+
+
+def _loading_trainer(batches: Iterable[Batch], method: str) -> Iterator[Batch]:
+    """Imports NumPy and SciPy once the first batch is in, while other processes parse the next ones."""
+    for batch in batches:
+        trainer_for(method)
+        yield batch
 
 
 def _options(arguments: Namespace, settings: Settings) -> Options:
@@ -64,15 +85,21 @@ def _options(arguments: Namespace, settings: Settings) -> Options:
 
 def _put_to_use(settings: Settings, model: Model, force: bool) -> None:
     store = ModelStore(settings.state_dir)
-    try:
-        worse = None if force or model.card.area is None else why_worse(model.card, store.active_card())
-    except SpamicityError:  # anything beats a damaged model
-        worse = None
+    worse = smaller = None
+    if not force and model.card.area is not None:
+        with suppress(SpamicityError):  # anything beats a damaged model
+            active = store.active_card()
+            worse, smaller = why_worse(model.card, active), why_smaller(model.card, active)
     name = keep(settings, model)
     print(describe_training(store.card(name), settings.policy))
+    anyway = f"To use it anyway, give --force or run `spamicity models activate {name}`."
+    if smaller:
+        print(f"Kept but NOT activated, because it knows far less: {smaller}.")
+        print(f"Retrain with --spark and the same paths. {anyway}")
+        return
     if worse:
         print(f"Kept but NOT activated, because it measures clearly worse: {worse}.")
-        print(f"Look for mislabelled mail. To use it anyway, give --force or run `spamicity models activate {name}`.")
+        print(f"Look for mislabelled mail. {anyway}")
         return
     activate(settings, name)
     print(f"Activated {name}. {tell_engine(settings)}")

@@ -1,8 +1,8 @@
 """From messages to the ledger's records, and from the ledger to a trainer's examples."""
 
 import zlib
-from collections import Counter
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from spamicity.learn.corpus import Example
 from spamicity.mail.excerpt import excerpt
@@ -11,6 +11,13 @@ from spamicity.mail.reading import read_message
 from spamicity.mail.report import attached_messages
 from spamicity.mail.scan_text import SCAN_TEXT_VERSION, compose, scan_text
 from spamicity.store.ledger import Ledger, Listed, Record
+
+
+class StoredText(NamedTuple):
+    """A mail's scan text, or the excerpt to make it from if the ledger has it in another release's form."""
+
+    content: bytes
+    current: bool
 
 
 def record_of(message: bytes, careful: bool = False) -> Record:
@@ -26,22 +33,27 @@ def records_of_whole(message: bytes, careful: bool = False) -> list[Record]:
     return [record_of(message, careful)]
 
 
-def in_time_order(listing: Sequence[Listed]) -> list[Listed]:
-    """Undated mail keeps the order of its own label's folder, and the two labels are spread over the same span."""
-    undated = [mail for mail in listing if mail.sent_at is None]
-    totals = Counter(mail.spam for mail in undated)
-    ranks: Counter[bool] = Counter()
-    share = {}
-    for mail in undated:
-        ranks[mail.spam] += 1
-        share[mail.id] = (ranks[mail.spam] / totals[mail.spam], mail.spam)
-    return [mail for mail in listing if mail.sent_at is not None] + sorted(undated, key=lambda mail: share[mail.id])
+def undated_place(rank: int, spam: bool, undated_ham: int, undated_spam: int) -> int:
+    """Where a label's undated mail of that rank lies among all undated mail. Both count from 0.
+
+    Undated mail keeps the order of its own label's folder, and the two labels are spread over the same span.
+    """
+    if spam:
+        return rank + (rank + 1) * undated_ham // undated_spam
+    return rank + max((rank + 1) * undated_spam - 1, 0) // undated_ham
 
 
 def examples_of(ledger: Ledger, listing: Sequence[Listed]) -> list[Example]:
-    return [Example(_scan_text(ledger, mail.id), mail.spam, position) for position, mail in enumerate(listing)]
+    return [
+        Example(scan_text_of(stored_text(ledger, mail.id)), mail.spam, position)
+        for position, mail in enumerate(listing)
+    ]
 
 
-def _scan_text(ledger: Ledger, mail_id: int) -> bytes:
+def stored_text(ledger: Ledger, mail_id: int) -> StoredText:
     cached = ledger.scan_text(mail_id, SCAN_TEXT_VERSION)
-    return scan_text(ledger.message(mail_id)) if cached is None else cached
+    return StoredText(ledger.message(mail_id), False) if cached is None else StoredText(cached, True)
+
+
+def scan_text_of(stored: StoredText) -> bytes:
+    return stored.content if stored.current else scan_text(stored.content)

@@ -5,16 +5,16 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from spamicity.errors import SpamicityError
-from spamicity.learn.corpus import MemoryCorpus
 from spamicity.learn.methods import needs_mail, trainer_for
 from spamicity.learn.trainer import Options, Progress, shortfall
 from spamicity.model.card import ModelCard
 from spamicity.model.model import Model
+from spamicity.processes import cores
 from spamicity.settings.schema import Settings
 from spamicity.store.ledger import Record, ledger_path, open_ledger
 from spamicity.store.locks import locked
 from spamicity.store.models import ModelStore
-from spamicity.teaching.records import examples_of, in_time_order
+from spamicity.teaching.ledger_corpus import ledger_corpus
 
 
 class TooLittleMail(SpamicityError):
@@ -24,21 +24,20 @@ class TooLittleMail(SpamicityError):
 def add_to_ledger(settings: Settings, batches: Iterable[tuple[str, Sequence[Record]]]) -> Counter[str]:
     """Each batch is spam or ham. Unlike a report, this leaves the active model as it is."""
     outcomes: Counter[str] = Counter()
-    for label, records in batches:
-        with open_ledger(ledger_path(settings.state_dir)) as ledger:
-            outcomes += ledger.learn((record, label == "spam") for record in records)
     with open_ledger(ledger_path(settings.state_dir)) as ledger:
+        for label, records in batches:
+            outcomes += ledger.learn((record, label == "spam") for record in records)
         return outcomes + Counter(expired=ledger.expire(settings.ledger.max_age, settings.ledger.max_messages))
 
 
 def train_on_ledger(settings: Settings, method: str, options: Options, progress: Progress) -> Model:
-    with open_ledger(ledger_path(settings.state_dir)) as ledger, ledger.snapshot():
-        if needs_mail(method) and (missing := shortfall(**ledger.counts())):
+    """Forks a process a core, so call it before starting threads or OpenCL."""
+    train = trainer_for(method)  # before the fork, so that the workers share its libraries
+    with ledger_corpus(settings.state_dir, cores()) as corpus:
+        if needs_mail(method) and (missing := shortfall(corpus.ham, corpus.spam)):
             raise TooLittleMail(missing)
-        position = ledger.position()
-        corpus = MemoryCorpus(examples_of(ledger, in_time_order(ledger.listing())))
-    model = trainer_for(method)(corpus, options, progress)
-    return replace(model, card=replace(model.card, ledger_position=position))
+        model = train(corpus, options, progress)
+    return replace(model, card=replace(model.card, ledger_position=corpus.ledger_position))
 
 
 def keep(settings: Settings, model: Model) -> str:
@@ -62,3 +61,11 @@ def why_worse(new: ModelCard, active: ModelCard) -> str | None:
     if new.area <= 2 * active.area + 1 + luck:
         return None
     return f"its (1 - AUC) is {new.area:.2f}% against {active.area:.2f}% for {active.name}"
+
+
+def why_smaller(new: ModelCard, active: ModelCard) -> str | None:
+    """Why the new model knows far less than an active one from Spark, if it does: the ledger lacks that mail."""
+    new_mail, active_mail = new.ham + new.spam, active.ham + active.spam
+    if not active.cluster_mail or 2 * new_mail >= active_mail:
+        return None
+    return f"it learned from {new_mail:,} mails, and {active.name} from {active_mail:,} on Spark"

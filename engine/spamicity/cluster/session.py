@@ -1,0 +1,103 @@
+"""Starts and stops Spark, sends this package to the executors, and puts Spark's failures in one line."""
+
+import os
+import re
+import shutil
+import sys
+import tempfile
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from spamicity.errors import SpamicityError
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+_PACKAGES = ("spamicity", "spamicity_kernels")
+_DEFAULTS = {
+    "spark.app.name": "spamicity retrain",
+    "spark.ui.enabled": "false",  # it has no password, and the driver may be a mail server
+    "spark.ui.showConsoleProgress": "false",
+    "spark.log.level": "OFF",  # or a lost executor, which Spark survives, fills the terminal with Java stack traces
+    "spark.executorEnv.OPENBLAS_NUM_THREADS": "1",
+}
+_LOOPBACK = {"spark.driver.host": "127.0.0.1", "spark.driver.bindAddress": "127.0.0.1"}
+_PYTHON_ERROR = re.compile(r"^([\w.]+(?:Error|Exception)): (.+)\n+\tat ", re.MULTILINE)
+_JAVA_ERROR = re.compile(r"^(?:: |Caused by: )(?:[\w$]+\.)+[\w$]+: (.+)", re.MULTILINE)
+
+
+def require_spark() -> None:
+    missing = []
+    if not find_spec("pyspark"):
+        missing.append("PySpark (pip install 'spamicity[spark]')")
+    java_home = os.environ.get("JAVA_HOME")
+    if not shutil.which(os.path.join(java_home, "bin", "java") if java_home else "java"):
+        where = f", which JAVA_HOME={java_home} does not hold" if java_home else ""
+        missing.append(f"Java 17 or later{where} (apt install default-jre-headless)")
+    if missing:
+        raise SpamicityError(f"--spark needs {' and '.join(missing)}")
+
+
+@contextmanager
+def spark_session(master: str, settings: Mapping[str, str]) -> Iterator["SparkSession"]:
+    """`settings` are Spark's own. Errors of Spark and of the executors leave as SpamicityError."""
+    require_spark()
+    from py4j.protocol import Py4JError
+    from pyspark import SparkConf
+    from pyspark.errors import PySparkException
+    from pyspark.sql import SparkSession
+
+    is_local = re.fullmatch(r"local(\[.*\])?", master)
+    if is_local:
+        os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
+    # A driver that Python starts ignores this setting, and without the variable takes whichever python3 comes first.
+    python = settings.get("spark.pyspark.python") or os.environ.get("PYSPARK_PYTHON") or sys.executable
+    os.environ["PYSPARK_PYTHON"] = python
+    chosen = {**_DEFAULTS, **(_LOOPBACK if is_local else {}), **settings, "spark.master": master}
+    session = None
+    with tempfile.TemporaryDirectory(prefix="spamicity-") as folder:
+        try:
+            session = SparkSession.builder.config(conf=SparkConf().setAll(list(chosen.items()))).getOrCreate()
+            session.sparkContext.addPyFile(str(_zipped_source(Path(folder))))
+            yield session
+        except (Py4JError, PySparkException, ConnectionError) as error:
+            raise SpamicityError(_describe(master, error)) from error
+        finally:
+            if session:
+                with suppress(Py4JError, OSError):  # Ctrl-C reaches Java too
+                    session.stop()
+
+
+def _zipped_source(folder: Path) -> Path:
+    """Executors run the driver's own release, whatever they have installed."""
+    path = folder / "spamicity-source.zip"
+    with zipfile.ZipFile(path, "w", strict_timestamps=False) as archive:
+        for package in _PACKAGES:
+            spec = find_spec(package)
+            assert spec and spec.origin
+            top = Path(spec.origin).parent
+            for source in top.rglob("*.py"):
+                archive.write(source, source.relative_to(top.parent))
+    return path
+
+
+def _describe(master: str, error: Exception) -> str:
+    try:
+        report = str(error)
+    except Exception:  # the text is fetched from Java, which may be gone
+        report = "its Java process ended"
+    if in_python := _PYTHON_ERROR.search(report.partition("Traceback (most recent call last)")[2]):
+        kind, cause = in_python.groups()
+        if kind.endswith("SpamicityError"):
+            return cause
+        if kind == "ModuleNotFoundError":
+            return f"a Spark executor's Python lacks a library ({cause}); see docs/scale.md for what executors need"
+        cause = f"{kind}: {cause}"
+    else:
+        in_java = _JAVA_ERROR.search(report)
+        cause = in_java[1] if in_java else report.strip().partition("\n")[0]
+    return f"Spark at {master} failed: {cause[:500].rstrip('.')}; --spark-conf spark.log.level=WARN shows more"
