@@ -1,0 +1,1 @@
+"""The checks of `spamicity doctor`, a module for each part of an installation."""

@@ -1,0 +1,140 @@
+"""Checks the running filter from outside: the engine, its device, the milter and the other listeners."""
+
+import shlex
+import socket
+from collections.abc import Iterator
+from contextlib import closing, suppress
+from pathlib import Path
+
+from spamicity import __version__
+from spamicity.admin.checks.finding import Finding, failure, ok, warning
+from spamicity.admin.checks.milter_probe import Answer, NotAMilter, send_message
+from spamicity.admin.checks.permissions import describe
+from spamicity.admin.checks.state import diagnosis
+from spamicity.admin.postconf import ANY_HOST
+from spamicity.errors import SpamicityError
+from spamicity.service.client import EngineClient, EngineDown, EngineError
+from spamicity.service.sockets import connect_unix
+from spamicity.service.wire import Fields
+from spamicity.settings.address import Address, TcpAddress, UnixAddress
+from spamicity.settings.schema import Settings
+from spamicity.shipped import shipped_file
+
+QUEUE_ID = "DOCTOR"  # of the test mail, in the logs
+_PATIENCE_SECONDS = 5
+_ON_OPENCL = ("pfac", "shift-or-exact")
+_AS_ROOT = "sudo spamicity doctor"
+
+
+def check_engine(settings: Settings) -> Iterator[Finding]:
+    try:
+        status = _engine_status(settings)
+    except EngineDown as error:
+        yield failure(str(error), *_how_to_start("engine", UnixAddress(settings.engine_socket)))
+        return
+    except EngineError as error:
+        yield failure(str(error), _AS_ROOT if isinstance(error.__cause__, PermissionError) else _restart("engine"))
+        return
+    yield ok(f"process {status['pid']} answers on {describe(settings.engine_socket)}")
+    if status["version"] != __version__:
+        yield warning(f"it is version {status['version']}, but {__version__} is installed", _restart("engine"))
+    if Path(status["state_dir"]).resolve() != settings.state_dir.resolve():
+        yield failure(f"it uses {status['state_dir']}, so training here would not reach it", _restart("engine"))
+
+
+def check_device(settings: Settings) -> Iterator[Finding]:
+    """The engine's own device if it runs, since its user and sandbox may see other devices than we do."""
+    status: Fields = {}
+    with suppress(EngineError):
+        status = _engine_status(settings)
+    try:
+        status = status or _try_device(settings)
+    except SpamicityError as error:
+        yield failure(diagnosis(error, "")[0], "install the device's OpenCL driver, or set engine.device to auto")
+        return
+    for name in status.get("failed_devices", ()):
+        yield warning(f"{name} failed and was set aside", "see the engine's log; `spamicity reload` tries it again")
+    if status["backend"] != "opencl" and settings.engine.device != "none" and settings.engine.matcher in _ON_OPENCL:
+        text = "no OpenCL device works, so the slower NumPy matcher scores mail"
+        yield warning(text, "apt-get install pocl-opencl-icd, or the GPU's driver", _restart("engine"))
+    else:
+        yield ok(f"{status['device']} (backend {status['backend']})")
+
+
+def check_milter(settings: Settings) -> Iterator[Finding]:
+    address, gtube = settings.milter.listen, shipped_file("config/gtube.eml").read_bytes()
+    try:
+        with _connect(address, settings.milter.timeout + _PATIENCE_SECONDS) as connection:
+            answer = send_message(connection, gtube, QUEUE_ID)
+    except (NotAMilter, TimeoutError, ConnectionResetError, BrokenPipeError):
+        fix = f"if another program has that address, change milter.listen; otherwise {_restart('milter')}"
+        yield failure(f"what listens on {address} does not answer as a milter", fix)
+    except OSError as error:
+        yield _unreachable("milter", address, error)
+    else:
+        yield _judge_answer(answer, settings)
+    if isinstance(address, TcpAddress) and not address.loopback:
+        fix = "let a firewall admit only your mail servers, or listen on 127.0.0.1"
+        yield warning(f"{address} is open to the network, and the milter protocol has no login", fix)
+
+
+def check_listeners(settings: Settings) -> Iterator[Finding]:
+    for name, address in (("http", settings.http.listen), ("spamd", settings.spamd.listen)):
+        if address:
+            try:
+                _connect(address, _PATIENCE_SECONDS).close()
+            except OSError as error:
+                yield _unreachable(name, address, error)
+            else:
+                yield ok(f"{name} takes connections on {address}")
+
+
+def _judge_answer(answer: Answer, settings: Settings) -> Finding:
+    address, why = settings.milter.listen, f"`spamicity log --queue-id {QUEUE_ID}` or the milter's log says why"
+    if answer.outcome.startswith("5"):
+        return ok(f"GTUBE through {address} was rejected: {answer.outcome}")
+    if "X-Spamicity" not in answer.headers:
+        fate = "deferred" if answer.outcome.startswith("4") else "passed unscanned"
+        fix = f"see that the engine runs and that the milter's user can write to {settings.engine_socket}"
+        return failure(f"GTUBE through {address} was {fate}: the milter got no verdict from the engine", fix)
+    if answer.headers.get("X-Spam-Flag") == "YES":
+        return ok(f"GTUBE through {address} was tagged as spam")
+    return failure(f"GTUBE through {address} passed as ham", f"narrow policy.allow or set policy.tag_above; {why}")
+
+
+def _unreachable(name: str, address: Address, error: OSError) -> Finding:
+    text = f"cannot connect to {name}.listen, {address}: {error.strerror or error}"
+    return (
+        failure(text, _AS_ROOT) if isinstance(error, PermissionError) else failure(text, *_how_to_start(name, address))
+    )
+
+
+def _how_to_start(name: str, address: Address) -> list[str]:
+    steps = [f"systemctl restart spamicity-{name}, or spamicity serve"]
+    if name != "engine" and isinstance(address, UnixAddress) and not address.path.parent.is_dir():
+        directory = shlex.quote(str(address.path.parent))
+        steps.insert(0, f"install -d -o FILTER_USER -g MAIL_SERVER_GROUP -m 2750 {directory}")
+    return steps
+
+
+def _restart(name: str) -> str:
+    return f"restart the {name} (systemctl restart spamicity-{name})"
+
+
+def _engine_status(settings: Settings) -> Fields:
+    with closing(EngineClient(settings.engine_socket, _PATIENCE_SECONDS)) as client:
+        return client.status()
+
+
+def _try_device(settings: Settings) -> Fields:
+    from spamicity.match.matcher import PatternSet
+    from spamicity.match.matchers import open_matcher
+
+    matcher = open_matcher(settings.engine.matcher, PatternSet.unweighted([b"spam"]), settings.engine.device)
+    return {"backend": matcher.backend, "device": matcher.device}
+
+
+def _connect(address: Address, timeout: float) -> socket.socket:
+    if isinstance(address, UnixAddress):
+        return connect_unix(address.path, timeout)
+    return socket.create_connection((ANY_HOST.get(address.host, address.host), address.port), timeout)

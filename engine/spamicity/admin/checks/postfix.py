@@ -1,0 +1,143 @@
+"""Checks that each of Postfix's SMTP servers names the milter and can reach it."""
+
+import grp
+import pwd
+import re
+import shlex
+from collections.abc import Iterator
+from pathlib import Path
+
+from spamicity.admin.checks.finding import Finding, failure, ok, warning
+from spamicity.admin.checks.permissions import READ_WRITE, describe, obstacle
+from spamicity.admin.postconf import (
+    PostfixConfig,
+    Smtpd,
+    leads_to,
+    milter_entries,
+    milters_with,
+    path_in_queue,
+    read_postfix,
+)
+from spamicity.admin.snippets.mail_servers import steps_into_chroot
+from spamicity.errors import SpamicityError
+from spamicity.settings.address import UnixAddress
+from spamicity.settings.schema import Settings
+
+_MACROS = (
+    ("milter_mail_macros", "{auth_authen}", "the milter cannot tell which senders have logged in"),
+    ("milter_end_of_data_macros", "i", "verdicts may be logged without a queue id"),
+)
+
+
+def check_postfix(settings: Settings, directory: Path | None) -> Iterator[Finding]:
+    try:
+        postfix = read_postfix(directory)
+    except SpamicityError as error:
+        yield failure(str(error), "correct that, or name the directory of main.cf with --postfix-config")
+        return
+    if postfix is None:
+        return
+    # Submission and re-injection services often leave the filter out on purpose. Mail from outside must not.
+    main = [smtpd for smtpd in postfix.services if smtpd.name.rpartition(":")[2] in ("smtp", "smtpd", "25")]
+    main = main or postfix.services[:1]
+    if not main:
+        yield warning("master.cf has no smtpd service", "enable the smtp service, if this machine is to receive mail")
+    findings: list[Finding] = []
+    for smtpd in postfix.services:
+        if smtpd in main or "smtpd_milters" not in smtpd.overridden or _entry(smtpd, settings, postfix):
+            findings += _check_service(smtpd, settings, postfix, smtpd in main)
+    if directory is None and not _is_running(postfix):  # it may be installed and not in use
+        findings = [finding._replace(grade="warn") if finding.fix else finding for finding in findings]
+    yield from dict.fromkeys(findings)
+
+
+def _check_service(smtpd: Smtpd, settings: Settings, postfix: PostfixConfig, main: bool) -> Iterator[Finding]:
+    address, parameters = settings.milter.listen, smtpd.parameters
+    if isinstance(address, UnixAddress) and smtpd.chrooted and not path_in_queue(address.path, postfix.queue):
+        text = f"smtpd is chrooted in {postfix.queue} and cannot see {address.path}"
+        yield failure(text, *steps_into_chroot(settings, postfix.queue, _account(postfix)[1]))
+        return
+    entry = _entry(smtpd, settings, postfix)
+    if entry is None:
+        milters = parameters["smtpd_milters"]
+        cause = ", for smtpd is chrooted" if _entry(smtpd, settings, postfix, chrooted=False) else ""
+        text = f"smtpd_milters ({milters or 'empty'}) does not lead to {address}{cause}"
+        yield failure(text, _change(postfix, smtpd, "smtpd_milters", milters_with(address, milters, postfix.queue)))
+        return
+    if "no_milters" in (options := _words(parameters["receive_override_options"])):
+        if main:
+            others = " ".join(option for option in options if option != "no_milters")
+            text = "receive_override_options has no_milters, which turns the filter off"
+            yield failure(text, _change(postfix, smtpd, "receive_override_options", others))
+        return
+    if parameters["smtpd_proxy_filter"] and main:
+        fix = "put the milter on the smtpd that takes mail back from the proxy"
+        yield warning("with smtpd_proxy_filter, milters do not see the message", fix)
+    faults = list(_socket_faults(smtpd, address.path, postfix)) if isinstance(address, UnixAddress) else []
+    yield from faults or [ok(f"service {smtpd.name}{' (chrooted)' if smtpd.chrooted else ''} uses {entry}")]
+    yield from _advice(smtpd, entry, settings, postfix)
+
+
+def _socket_faults(smtpd: Smtpd, path: Path, postfix: PostfixConfig) -> Iterator[Finding]:
+    user, group = _account(postfix)
+    closed = path.exists() and obstacle(user, path, READ_WRITE, postfix.queue if smtpd.chrooted else Path("/"))
+    if not closed:
+        return
+    text, directory = f"the user {user.pw_name} cannot use {describe(closed)}", shlex.quote(str(path.parent))
+    if not path_in_queue(path, postfix.queue):  # that directory may be the state's, whose group must stay
+        yield failure(text, f"usermod --append --groups {closed.group()} {user.pw_name}", "restart Postfix")
+    elif closed.is_relative_to(path.parent.resolve()):
+        fix = f"chgrp -R {group} {directory} && chmod 2750 {directory} && chmod 660 {shlex.quote(str(path))}"
+        yield failure(text, fix)
+    else:
+        yield failure(text, f"chmod o+x {shlex.quote(str(closed))}")
+
+
+def _advice(smtpd: Smtpd, entry: str, settings: Settings, postfix: PostfixConfig) -> Iterator[Finding]:
+    own_action, wanted = re.search(r"default_action\s*=\s*(\w+)", entry), settings.milter.on_error
+    action = own_action[1] if own_action else smtpd.parameters["milter_default_action"]
+    if action != wanted:
+        text = f"while the milter is down Postfix will {action}, but milter.on_error is {wanted}"
+        fix = _change(postfix, smtpd, "milter_default_action", wanted)
+        finding = failure if action == "reject" else warning  # that would bounce good mail at every restart
+        yield finding(text, f"put default_action={wanted} in {entry}" if own_action else fix)
+    for parameter, macro, effect in _MACROS:
+        if macro not in (macros := _words(smtpd.parameters[parameter])):
+            fix = _change(postfix, smtpd, parameter, " ".join([*macros, macro]))
+            yield warning(f"{parameter} lacks {macro}, so {effect}", fix)
+
+
+def _entry(smtpd: Smtpd, settings: Settings, postfix: PostfixConfig, chrooted: bool | None = None) -> str | None:
+    """The entry of smtpd_milters that leads to our milter."""
+    chrooted = smtpd.chrooted if chrooted is None else chrooted
+    entries = milter_entries(smtpd.parameters["smtpd_milters"])
+    return next((entry for entry in entries if leads_to(entry, settings.milter.listen, postfix.queue, chrooted)), None)
+
+
+def _change(postfix: PostfixConfig, smtpd: Smtpd, parameter: str, value: str) -> str:
+    """The commands that set a parameter in whichever file this service takes it from."""
+    directory = postfix.parameters["config_directory"]
+    instance = "" if directory == "/etc/postfix" else f" -c {shlex.quote(directory)}"
+    if parameter in smtpd.overridden:  # an -o option holds no spaces
+        edit = "-P " + shlex.quote(f"{smtpd.name}/{smtpd.kind}/{parameter}={','.join(_words(value))}")
+    else:
+        edit = "-e " + shlex.quote(f"{parameter} = {value}")
+    return f"postconf{instance} {edit} && postfix{instance} reload"
+
+
+def _account(postfix: PostfixConfig) -> tuple[pwd.struct_passwd, str]:
+    user = pwd.getpwnam(postfix.parameters["mail_owner"])
+    return user, grp.getgrgid(user.pw_gid).gr_name
+
+
+def _is_running(postfix: PostfixConfig) -> bool:
+    try:
+        return Path("/proc", (postfix.queue / "pid/master.pid").read_text().strip(), "status").exists()
+    except PermissionError:
+        return True
+    except OSError:
+        return False
+
+
+def _words(value: str) -> list[str]:
+    return value.replace(",", " ").split()

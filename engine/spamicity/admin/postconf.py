@@ -1,0 +1,135 @@
+"""Asks Postfix's own postconf how Postfix is set up, and translates between its milter addresses and ours."""
+
+import os
+import re
+import shutil
+import subprocess
+from argparse import ArgumentParser
+from dataclasses import dataclass
+from pathlib import Path
+
+from spamicity.errors import SpamicityError
+from spamicity.settings.address import Address, TcpAddress, UnixAddress
+
+DEFAULT_QUEUE = Path("/var/spool/postfix")
+_PARAMETERS = (
+    "config_directory",
+    "queue_directory",
+    "mail_owner",
+    "smtpd_milters",
+    "milter_default_action",
+    "milter_mail_macros",
+    "milter_end_of_data_macros",
+    "receive_override_options",
+    "smtpd_proxy_filter",
+)
+_LOOPBACK_NAMES = {"localhost", "127.0.0.1", "::1"}
+ANY_HOST = {"0.0.0.0": "127.0.0.1", "::": "::1"}  # and the address by which this machine reaches each
+
+
+@dataclass(frozen=True)
+class Smtpd:
+    """A service of master.cf that receives mail. `parameters` are main.cf's with its own -o options laid over."""
+
+    name: str
+    kind: str  # inet, or pass behind postscreen
+    chrooted: bool
+    parameters: dict[str, str]
+    overridden: frozenset[str]
+
+
+@dataclass(frozen=True)
+class PostfixConfig:
+    parameters: dict[str, str]
+    services: list[Smtpd]
+
+    @property
+    def queue(self) -> Path:
+        return Path(self.parameters["queue_directory"])
+
+
+def add_postfix_option(parser: ArgumentParser) -> None:
+    parser.add_argument("--postfix-config", metavar="DIR", type=Path, help="where main.cf is, if not the usual place")
+
+
+def read_postfix(directory: Path | None) -> PostfixConfig | None:
+    """None if no directory is named and this machine has no configured Postfix."""
+    program = shutil.which("postconf") or shutil.which("postconf", path="/usr/sbin:/usr/local/sbin")
+    if program is None:
+        if directory:
+            raise SpamicityError(f"cannot read {directory}: Postfix's postconf is not installed")
+        return None
+    if directory is None:
+        usual = os.environ.get("MAIL_CONFIG") or _postconf([program], "-d", "config_directory")["config_directory"]
+        directory = Path(usual)
+        if not (directory / "main.cf").exists():
+            return None
+    postconf = [program, "-c", str(directory.absolute())]
+    parameters = _postconf(postconf, "-x", *_PARAMETERS)
+    fields, options = _postconf(postconf, "-F"), _postconf(postconf, "-Px")
+    services = []
+    for key, command in fields.items():
+        if key.endswith("/command") and command.split()[:1] == ["smtpd"]:
+            service = key.removesuffix("command")
+            own = {name.removeprefix(service): value for name, value in options.items() if name.startswith(service)}
+            name, kind, chroot = (fields[service + field] for field in ("service", "type", "chroot"))
+            services.append(Smtpd(name, kind, chroot == "y", parameters | own, frozenset(own)))
+    return PostfixConfig(parameters, services)
+
+
+def milter_entries(smtpd_milters: str) -> list[str]:
+    """An entry is an address, or `{ address, option=value }`."""
+    return re.findall(r"\{[^}]*\}|[^\s,]+", smtpd_milters)
+
+
+def endpoint_of(entry: str) -> str:
+    return re.split(r"[\s,]+", entry.strip("{} \t"))[0]
+
+
+def spelled_for_postfix(address: Address, queue: Path) -> str:
+    """A path from the queue directory works both in the chroot and outside it."""
+    if isinstance(address, TcpAddress):
+        return str(TcpAddress(ANY_HOST.get(address.host, address.host), address.port))
+    return f"unix:{path_in_queue(address.path, queue) or address.path}"
+
+
+def path_in_queue(path: Path, queue: Path) -> Path | None:
+    path, queue = path.resolve(), queue.resolve()
+    return path.relative_to(queue) if path.is_relative_to(queue) else None
+
+
+def leads_to(entry: str, address: Address, queue: Path, chrooted: bool) -> bool:
+    """Whether an smtpd with this entry in smtpd_milters would connect to the address."""
+    scheme, _, rest = endpoint_of(entry).partition(":")
+    if isinstance(address, UnixAddress):
+        named = queue / (rest.lstrip("/") if chrooted else rest)
+        return scheme in ("unix", "local") and named.resolve() == address.path.resolve()
+    host, _, port = rest.rpartition(":")
+    host, ours = host.strip("[]"), ANY_HOST.get(address.host, address.host)
+    by_name = "localhost" in (host, ours) and {host, ours} <= _LOOPBACK_NAMES
+    return scheme == "inet" and port == str(address.port) and (host == ours or by_name or address.host in ANY_HOST)
+
+
+def milters_with(address: Address, smtpd_milters: str, queue: Path) -> str:
+    """The value of smtpd_milters that keeps the other milters and has ours once, correctly spelled."""
+    ours = spelled_for_postfix(address, queue)
+    entries = [
+        entry.replace(endpoint_of(entry), ours) if _is_meant_as(entry, address, queue) else entry
+        for entry in milter_entries(smtpd_milters)
+    ]
+    return ", ".join(dict.fromkeys(entries if ours in map(endpoint_of, entries) else [*entries, ours]))
+
+
+def _is_meant_as(entry: str, address: Address, queue: Path) -> bool:
+    endpoint = endpoint_of(entry)
+    if isinstance(address, TcpAddress) and endpoint.startswith(f"inet:{address.port}@"):  # Sendmail's spelling
+        return True
+    return "spamicity" in endpoint or any(leads_to(entry, address, queue, chrooted) for chrooted in (False, True))
+
+
+def _postconf(command: list[str], *options: str) -> dict[str, str]:
+    done = subprocess.run([*command, *options], capture_output=True, text=True, errors="replace")
+    if done.returncode != 0:
+        raise SpamicityError(done.stderr.strip().rpartition("\n")[2] or f"{command[0]} failed")
+    lines = (line.partition(" =") for line in done.stdout.splitlines())
+    return {name: value.strip() for name, _, value in lines}

@@ -1,0 +1,1 @@
+"""Fits the shipped snippets and units to this installation, for `spamicity setup`."""

@@ -1,0 +1,79 @@
+"""The systemd units. Each is the shipped one, with its sandbox opened just as far as these settings need."""
+
+import re
+import sys
+from pathlib import Path
+
+from spamicity.admin.snippets.installation import SHIPPED_PROGRAM, account, command_line
+from spamicity.settings.address import Address, TcpAddress, UnixAddress
+from spamicity.settings.schema import SYSTEM_STATE_DIR, Settings
+from spamicity.shipped import shipped_file
+
+_HOMES = ("/home", "/root", "/run/user")
+_TEMPORARY = ("/tmp", "/var/tmp")
+_FIRST_FREE_PORT = 1024
+
+
+def unit_files(settings: Settings) -> dict[str, str]:
+    units = {path.name: path.read_text() for path in sorted(shipped_file("systemd").glob("spamicity*"))}
+    listeners: dict[str, tuple[Address | None, str | None]] = {
+        "engine": (UnixAddress(settings.engine_socket), settings.engine.socket_group),
+        "milter": (settings.milter.listen, settings.milter.socket_group),
+        "http": (settings.http.listen, None),
+        "spamd": (settings.spamd.listen, None),
+        "retrain": (None, None),
+    }
+    for name, (address, group) in listeners.items():
+        unit = f"spamicity-{name}.service"
+        text = _with_lines(units[unit], _to_listen(address, group, settings))
+        units[unit] = _opened(_fitted(text, settings), _paths_used(settings, address))
+    return units
+
+
+def _fitted(unit: str, settings: Settings) -> str:
+    user, group = account(settings)
+    command = " ".join(_quoted(word).replace("$", "$$") for word in command_line(settings))
+    unit = unit.replace(f"ExecStart={SHIPPED_PROGRAM}", f"ExecStart={command}")
+    unit = unit.replace("User=spamicity\nGroup=spamicity\n", f"User={user}\nGroup={group}\n")
+    if settings.state_dir == SYSTEM_STATE_DIR:
+        return unit
+    writable = f"ReadWritePaths={_quoted(str(settings.state_dir))}\n"
+    return unit.replace("StateDirectory=spamicity\nStateDirectoryMode=0750\n", writable)
+
+
+def _to_listen(address: Address | None, group: str | None, settings: Settings) -> list[str]:
+    if isinstance(address, TcpAddress) and address.port < _FIRST_FREE_PORT:
+        return ["CapabilityBoundingSet=CAP_NET_BIND_SERVICE", "AmbientCapabilities=CAP_NET_BIND_SERVICE"]
+    if not isinstance(address, UnixAddress):
+        return []
+    lines, directory = [f"SupplementaryGroups={group}"] if group else [], address.path.parent
+    # systemd takes over a RuntimeDirectory, so only one that is plainly ours is left to it.
+    if re.fullmatch(r"(/var)?/run/spamicity[\w-]*", str(directory)):
+        return [*lines, f"RuntimeDirectory={directory.name}", "RuntimeDirectoryPreserve=yes"]
+    return lines if directory == settings.state_dir else [*lines, f"ReadWritePaths={_quoted(f'-{directory}')}"]
+
+
+def _with_lines(unit: str, lines: list[str]) -> str:
+    added = "".join(f"{line}\n" for line in lines if line not in unit.splitlines())
+    return unit.replace("\n\nNoNewPrivileges=", f"\n{added}\nNoNewPrivileges=")
+
+
+def _paths_used(settings: Settings, address: Address | None) -> list[Path]:
+    code = [Path(command_line(settings)[0]), Path(sys.executable), Path(sys.prefix), Path(__file__)]
+    named = [settings.source, settings.state_dir, settings.engine_socket, settings.training.keywords]
+    named += [settings.http.token_file, address.path if isinstance(address, UnixAddress) else None]
+    return [spelling for path in code + named if path for spelling in (path, path.resolve())]
+
+
+def _opened(unit: str, paths: list[Path]) -> str:
+    if any(path.is_relative_to(home) for path in paths for home in _HOMES):
+        unit = unit.replace("ProtectHome=yes", "ProtectHome=read-only")
+    if any(path.is_relative_to(folder) for path in paths for folder in _TEMPORARY):
+        unit = unit.replace("PrivateTmp=yes", "ReadWritePaths=/tmp")
+    return unit
+
+
+def _quoted(word: str) -> str:
+    """As systemd.syntax(7) has it."""
+    word = word.replace("%", "%%")
+    return word if re.fullmatch(r"[\w@%+=:,./-]+", word) else '"' + re.sub(r'(["\\])', r"\\\1", word) + '"'
