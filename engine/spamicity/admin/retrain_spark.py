@@ -1,5 +1,6 @@
 """`retrain --spark`: its options, and what its paths mean."""
 
+import os
 import re
 from argparse import ArgumentParser, Namespace
 from urllib.parse import unquote, urlsplit
@@ -32,6 +33,9 @@ def check(arguments: Namespace, method: str) -> None:
     if arguments.spark is None:
         if arguments.spark_conf:
             raise SpamicityError("--spark-conf needs --spark MASTER")
+        for path in (*arguments.ham, *arguments.spam):
+            if _URI.match(path) and not os.path.exists(path):
+                raise SpamicityError(f"{path}: reading a URI needs --spark MASTER, such as --spark 'local[*]'")
         return
     from spamicity.cluster.session import require_spark
 

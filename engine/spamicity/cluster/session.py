@@ -26,7 +26,7 @@ _DEFAULTS = {
     "spark.executorEnv.OPENBLAS_NUM_THREADS": "1",
 }
 _LOOPBACK = {"spark.driver.host": "127.0.0.1", "spark.driver.bindAddress": "127.0.0.1"}
-_PYTHON_ERROR = re.compile(r"^([\w.]+(?:Error|Exception)): (.+)\n+\tat ", re.MULTILINE)
+_PYTHON_ERROR = re.compile(r"^([\w.]+(?:Error|Exception)): (.+)", re.MULTILINE)
 _JAVA_ERROR = re.compile(r"^(?:: |Caused by: )(?:[\w$]+\.)+[\w$]+: (.+)", re.MULTILINE)
 
 
@@ -46,9 +46,7 @@ def require_spark() -> None:
 def spark_session(master: str, settings: Mapping[str, str]) -> Iterator["SparkSession"]:
     """`settings` are Spark's own. Errors of Spark and of the executors leave as SpamicityError."""
     require_spark()
-    from py4j.protocol import Py4JError
     from pyspark import SparkConf
-    from pyspark.errors import PySparkException
     from pyspark.sql import SparkSession
 
     is_local = re.fullmatch(r"local(\[.*\])?", master)
@@ -58,18 +56,26 @@ def spark_session(master: str, settings: Mapping[str, str]) -> Iterator["SparkSe
     python = settings.get("spark.pyspark.python") or os.environ.get("PYSPARK_PYTHON") or sys.executable
     os.environ["PYSPARK_PYTHON"] = python
     chosen = {**_DEFAULTS, **(_LOOPBACK if is_local else {}), **settings, "spark.master": master}
-    session = None
-    with tempfile.TemporaryDirectory(prefix="spamicity-") as folder:
+    with tempfile.TemporaryDirectory(prefix="spamicity-") as folder, one_line_errors(master):
+        session = SparkSession.builder.config(conf=SparkConf().setAll(list(chosen.items()))).getOrCreate()
         try:
-            session = SparkSession.builder.config(conf=SparkConf().setAll(list(chosen.items()))).getOrCreate()
             session.sparkContext.addPyFile(str(_zipped_source(Path(folder))))
-            yield session
-        except (Py4JError, PySparkException, ConnectionError) as error:
-            raise SpamicityError(_describe(master, error)) from error
+            with one_line_errors(master):  # while Java can still describe the error
+                yield session
         finally:
-            if session:
-                with suppress(Py4JError, OSError):  # Ctrl-C reaches Java too
-                    session.stop()
+            with suppress(Exception):  # Java may be gone, and that must not hide why
+                session.stop()
+
+
+@contextmanager
+def one_line_errors(master: str) -> Iterator[None]:
+    from py4j.protocol import Py4JError  # type: ignore[import-untyped, import-not-found, unused-ignore]
+    from pyspark.errors import PySparkException
+
+    try:
+        yield
+    except (Py4JError, PySparkException, ConnectionError) as error:
+        raise SpamicityError(_describe(master, error)) from error
 
 
 def _zipped_source(folder: Path) -> Path:
@@ -90,8 +96,9 @@ def _describe(master: str, error: Exception) -> str:
         report = str(error)
     except Exception:  # the text is fetched from Java, which may be gone
         report = "its Java process ended"
-    if in_python := _PYTHON_ERROR.search(report.partition("Traceback (most recent call last)")[2]):
-        kind, cause = in_python.groups()
+    python_traceback = report.partition("Traceback (most recent call last)")[2].partition("\n\tat ")[0]
+    if in_python := _PYTHON_ERROR.findall(python_traceback):
+        kind, cause = in_python[-1]
         if kind.endswith("SpamicityError"):
             return cause
         if kind == "ModuleNotFoundError":

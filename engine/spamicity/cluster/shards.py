@@ -8,7 +8,7 @@ from typing import Any, Generic
 
 from pyspark import RDD, Broadcast, StorageLevel
 
-from spamicity.learn.corpus import Result, Shard
+from spamicity.learn.corpus import Result, Shard, Shards
 from spamicity.learn.sharding import merge_pairwise
 
 _FAN_IN = 8  # results that the driver, or any one task, takes in; a power of two, for merge_pairwise
@@ -22,7 +22,7 @@ class SparkShards(Generic[Shard]):
         weakref.finalize(self, _release, self._values).atexit = False
         self._values.count()
 
-    def map(self, step: Callable[[Shard], Result]) -> "SparkShards[Result]":
+    def map(self, step: Callable[[Shard], Result]) -> Shards[Result]:
         return SparkShards(self._values.map(step))
 
     def fold(self, step: Callable[[Shard], Result], merge: Callable[[Result, Result], Result]) -> Result:

@@ -59,5 +59,5 @@ def _in_time_order(ledger: Ledger) -> tuple["array[int]", bytearray]:
     return ids, labels
 
 
-def _examples(mail: Sequence[tuple[StoredText, bool, int]]) -> list[Example]:
+def _examples(mail: Sequence[tuple[StoredText, bool, int]]) -> Sequence[Example]:
     return [Example(scan_text_of(text), spam, position) for text, spam, position in mail]
