@@ -1,0 +1,1 @@
+"""What the HTTP and spamd front ends share."""

@@ -1,0 +1,125 @@
+// Takes a pasted or dropped mail, shows its verdict, and reports it as spam or ham.
+
+import { get, latestOnly, post } from "./api.js";
+import { badge, byId, element, signed } from "./dom.js";
+import { drawScale } from "./scale.js";
+
+const SHOWN_BYTES = 200_000; // of a file; a text area with more is slow
+const FAINTEST = 0.12; // of the strongest piece; weaker ones are not highlighted
+const ACTIONS = { accept: "delivered", tag: "delivered with a tag", quarantine: "quarantined", reject: "rejected" };
+const OUTCOMES = {
+  added: "Learned.",
+  moved: "Learned, in place of its earlier label.",
+  known: "It already had that label.",
+  forgotten: "Forgotten.",
+  unknown: "It had not been learned.",
+  queued: "Handed to the engine.",
+};
+
+const ask = latestOnly((message) => Promise.all([post("check?explain=true", message), get("status")]));
+let opened = null; // a file's own bytes, which decoding it as text could change
+let shown = null; // the message that the result, and so the buttons, refer to
+
+export function startChecking(onChange) {
+  const mail = byId("mail");
+  const submit = () => byId("check-form").requestSubmit();
+  const open = async (file) => {
+    try {
+      opened = new Blob([await file.arrayBuffer()]);
+    } catch {
+      byId("check-notice").textContent = `Cannot read ${file.name}; choose a file that holds one message.`;
+      return;
+    }
+    mail.value = await opened.slice(0, SHOWN_BYTES).text();
+    submit();
+  };
+
+  byId("check-form").addEventListener("submit", (event) => {
+    event.preventDefault();
+    byId("taught").textContent = "";
+    check(opened ?? mail.value).then(onChange);
+  });
+  mail.addEventListener("input", () => (opened = null));
+  mail.addEventListener("keydown", (event) => {
+    if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) submit();
+  });
+  byId("choose").addEventListener("click", () => byId("file").click());
+  byId("file").addEventListener("change", async ({ target }) => {
+    if (target.files.length) await open(target.files[0]);
+    target.value = "";
+  });
+  acceptDrops(open);
+  for (const button of byId("lessons").querySelectorAll("button")) {
+    button.addEventListener("click", () => teach(button.value).then(onChange));
+  }
+}
+
+// Anywhere on the page: a file that missed the text area would otherwise be opened by the browser, HTML and all.
+function acceptDrops(open) {
+  const highlight = (on) => byId("mail").classList.toggle("dropping", on);
+  addEventListener("dragover", (event) => {
+    if (!event.dataTransfer.types.includes("Files")) return;
+    event.preventDefault();
+    highlight(true);
+  });
+  addEventListener("dragleave", () => highlight(false));
+  addEventListener("drop", (event) => {
+    highlight(false);
+    if (!event.dataTransfer.files.length) return;
+    event.preventDefault();
+    open(event.dataTransfer.files[0]);
+  });
+}
+
+async function check(message) {
+  byId("check-notice").textContent = "";
+  byId("check").textContent = "Checking…";
+  try {
+    if (typeof message === "string" && !message.trim()) throw new Error("Paste a mail first.");
+    const [result, status] = await ask(message);
+    showResult(result, status.thresholds);
+    shown = message;
+  } catch (error) {
+    byId("check-notice").textContent = error.message;
+    shown = null;
+  }
+  byId("check").textContent = "Check";
+  byId("result").hidden = !shown;
+  byId("no-result").hidden = Boolean(shown);
+}
+
+async function teach(route) {
+  const message = shown;
+  byId("taught").textContent = "Saving…";
+  try {
+    const { outcome } = await post(route, message);
+    if (shown === message) await check(message);
+    byId("taught").textContent = OUTCOMES[outcome];
+  } catch (error) {
+    byId("taught").textContent = error.status === 401 ? "Enter the token first." : error.message;
+    if (error.status === 401) byId("token").focus();
+  }
+}
+
+function showResult(result, thresholds) {
+  const { headers, content } = result.explanation;
+  const strongest = [...headers, ...content].reduce((most, piece) => Math.max(most, Math.abs(piece.log_odds)), 1e-9);
+  const rule = result.rule ? ` (${result.rule})` : "";
+  byId("verdict").replaceChildren(badge(result.verdict));
+  byId("spamicity").textContent = result.spamicity.toFixed(4);
+  byId("outcome").textContent = `would be ${ACTIONS[result.action]}${rule}`;
+  drawScale(byId("scale"), result, thresholds);
+  byId("content").replaceChildren(...content.map((piece) => highlighted(piece, strongest)));
+  byId("headers").replaceChildren(...headers.map((piece) => highlighted(piece, strongest)));
+}
+
+function highlighted({ text, log_odds: logOdds }, strongest) {
+  const strength = Math.abs(logOdds) / strongest;
+  if (strength < FAINTEST || !text.trim()) return text;
+  const [, before, words, after] = text.match(/^(\s*)(.*\S)(\s*)$/s);
+  const side = logOdds > 0 ? "spam" : "ham";
+  const mark = element("mark", side, words);
+  mark.title = `${signed(logOdds)} log-odds, for ${side}`;
+  mark.style.setProperty("--strength", strength);
+  return element("span", "", before, mark, after);
+}
