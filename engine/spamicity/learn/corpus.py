@@ -22,6 +22,11 @@ class Example(NamedTuple):
     spam: bool
     position: int  # 0 to n - 1 over the whole corpus, oldest first
 
+    @property
+    def lot(self) -> float:
+        """From 0 to 1, for drawing samples. Multiples of the golden ratio spread evenly, in any rhythm of labels."""
+        return self.position * 0.6180339887498949 % 1
+
 
 class Shards(Protocol[Shard_co]):
     """One value a shard. There is at least one shard, and the values stay where the mail is."""

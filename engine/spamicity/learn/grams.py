@@ -10,10 +10,25 @@ from scipy.sparse import csr_array
 
 from spamicity.learn.corpus import Corpus, Example, Shards
 from spamicity.learn.folds import FOLDS, Folds, cut_folds
+from spamicity.learn.relayed import relayed_copies, sample_wrappings
 from spamicity.model.formula import compacted
 
 GRAM_BYTES = 4
 MAX_COUNTED = 25_000  # mails of a label: a sample this large picks the patterns, which bounds the counts
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """Each array has an entry for every mail of a shard, and then for every relayed copy."""
+
+    spam: NDArray[np.bool_]
+    folds: NDArray[np.int64]
+    positions: NDArray[np.int64]
+    lots: NDArray[np.float64]
+    real: NDArray[np.bool_]  # copies are fitted, but neither counted nor scored
+
+    def __len__(self) -> int:
+        return len(self.spam)
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,9 +38,7 @@ class GramIndex:
     grams: NDArray[np.uint32]  # rising
     starts: NDArray[np.int32]
     mails: NDArray[np.unsignedinteger]
-    spam: NDArray[np.bool_]  # this and the next two have an entry a mail
-    folds: NDArray[np.int64]
-    positions: NDArray[np.int64]
+    labels: Labels
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +51,7 @@ class GramCounts:
 
 
 def index_corpus(corpus: Corpus) -> Shards[GramIndex]:
-    return corpus.shards.map(partial(_index, cut_folds(corpus)))
+    return corpus.shards.map(partial(_index, cut_folds(corpus), sample_wrappings(corpus)))
 
 
 def count_grams(corpus: Corpus, indexes: Shards[GramIndex]) -> GramCounts:
@@ -51,7 +64,8 @@ def patterns_of(grams: NDArray[np.uint32]) -> list[bytes]:
     return [packed[start : start + GRAM_BYTES] for start in range(0, len(packed), GRAM_BYTES)]
 
 
-def _index(folds: Folds, examples: Sequence[Example]) -> GramIndex:
+def _index(folds: Folds, wrappings: Sequence[bytes], shard: Sequence[Example]) -> GramIndex:
+    examples = [*shard, *relayed_copies(shard, wrappings)]
     texts = [compacted(example.text) for example in examples]
     lengths = [max(len(text) - GRAM_BYTES + 1, 0) for text in texts]
     # One sort of (gram, mail) pairs does all the work.
@@ -65,13 +79,12 @@ def _index(folds: Folds, examples: Sequence[Example]) -> GramIndex:
     starts = np.flatnonzero(_is_first(pairs["gram"]))
     spam = np.array([example.spam for example in examples], bool)
     positions = np.array([example.position for example in examples], np.int64)
+    lots = np.array([example.lot for example in examples])
     return GramIndex(
         pairs["gram"][starts],
         np.append(starts, len(pairs)).astype(np.int32),
         pairs["mail"].astype(np.min_scalar_type(len(texts))),
-        spam,
-        folds.of(spam, positions),
-        positions,
+        Labels(spam, folds.of(spam, positions), positions, lots, np.arange(len(examples)) < len(shard)),
     )
 
 
@@ -82,11 +95,9 @@ def _is_first(ordered: NDArray[np.generic]) -> NDArray[np.bool_]:
 
 
 def _count(shares: NDArray[np.float64], index: GramIndex) -> GramCounts:
-    labels = index.spam.astype(int)
-    # Multiples of the golden ratio spread evenly, whatever rhythm the labels come in.
-    counted = index.positions * 0.6180339887498949 % 1 < shares[labels]
+    labels, spam = index.labels, index.labels.spam.astype(int)
     groups = np.zeros((len(labels), FOLDS, 2), np.float32)
-    groups[np.arange(len(labels)), index.folds, labels] = counted
+    groups[np.arange(len(labels)), labels.folds, spam] = labels.real & (labels.lots < shares[spam])
     holding = (presence(index.starts, index.mails, len(labels)) @ groups.reshape(len(labels), -1)).astype(np.int32)
     held = holding.any(axis=1)
     return GramCounts(index.grams[held], holding[held].reshape(-1, FOLDS, 2), groups.sum(axis=0).astype(np.int64))

@@ -23,7 +23,7 @@ from spamicity.model.model import Model
 MAX_PATTERNS = 50_000  # 25,000 make a tenth more errors; more add nothing
 MIN_SIGHTINGS = 2  # mails that hold a pattern; those of a single mail add nothing
 PRIOR_SIGHTINGS = 0.3  # added to each count; 0.1 to 1 do alike
-ODDS_POWER = 0.4  # with the full log-odds, a few telling patterns drown the rest
+ODDS_POWER = 0.3  # with the full log-odds, a few telling patterns drown the rest
 RARITY_POWER = 0.75  # keeps footers and other boilerplate from deciding a mail
 STRADDLING = 0.6  # scales a pattern with a space inside: it pairs two words by chance
 BAYES_SHARE = 0.1  # of a pattern's naive Bayes weight, towards which the fit is drawn

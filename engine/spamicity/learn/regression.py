@@ -15,12 +15,13 @@ from numpy.typing import NDArray
 
 from spamicity.learn.corpus import Shards
 from spamicity.learn.folds import FOLDS
-from spamicity.learn.grams import GramIndex, presence
+from spamicity.learn.grams import GramIndex, Labels, presence
 from spamicity.learn.lbfgs import Rows, minimise
 
 FITS = FOLDS + 1
 DROPOUT = 15.0  # patterns dropped for each one kept; 8 and 30 make more errors
 COST = 500.0  # of the loss, against the squared weights; dropout regularises, so 100 to 1,000 do alike
+COPY_COST = 0.3  # of a relayed copy, against a real mail; 0.1 does nearly as well
 PASSES = 20  # 80 give the same errors
 _BIAS_FEATURE = 0.3  # about the size of what mails have in common, which keeps the problem well conditioned
 
@@ -31,9 +32,7 @@ class Features:
 
     starts: NDArray[np.int32]
     mails: NDArray[np.unsignedinteger]
-    spam: NDArray[np.bool_]
-    folds: NDArray[np.int64]
-    positions: NDArray[np.int64]
+    labels: Labels
     shrink: Rows  # [mail, fit]: 1 / sqrt(Σ r²)
 
 
@@ -49,9 +48,9 @@ def features_of(grams: NDArray[np.uint32], scales: Rows, index: GramIndex) -> Fe
     lengths = index.starts[np.searchsorted(index.grams, grams, "right")] - first
     starts = np.concatenate([[0], np.cumsum(lengths)]).astype(np.int32)
     mails = index.mails[np.repeat(first - starts[:-1], lengths) + np.arange(starts[-1], dtype=np.int32)]
-    norms = presence(starts, mails, len(index.spam)).T @ np.square(scales).T
+    norms = presence(starts, mails, len(index.labels)).T @ np.square(scales).T
     shrink = np.where(norms > 0, 1 / np.sqrt(np.maximum(norms, 1e-12)), 0)
-    return Features(starts, mails, index.spam, index.folds, index.positions, shrink)
+    return Features(starts, mails, index.labels, shrink)
 
 
 def fit(features: Shards[Features], scales: Rows, prior: Rows, label_costs: NDArray[np.float64]) -> Fit:
@@ -78,13 +77,15 @@ def held_out_scores(features: Shards[Features], fitted: Fit) -> tuple[NDArray[np
 
 def _loss(fitted: Fit, label_costs: NDArray[np.float64], shard: Features) -> tuple[NDArray[np.float64], Fit]:
     """The loss of each fit on one shard, and its slope along the biases and weights."""
-    matrix = presence(shard.starts, shard.mails, len(shard.spam))
+    labels = shard.labels
+    matrix = presence(shard.starts, shard.mails, len(labels))
     sums = matrix.T @ np.vstack([fitted.weights, np.square(fitted.weights)]).T
-    signs = np.where(shard.spam, 1.0, -1.0)[:, None]
+    signs = np.where(labels.spam, 1.0, -1.0)[:, None]
     margins = signs * (fitted.biases + shard.shrink * sums[:, :FITS])
     variance_unit = DROPOUT * np.square(shard.shrink)
     spreads = np.sqrt(variance_unit * sums[:, FITS:] + 1e-8)
-    costs = label_costs[shard.spam.astype(int), None] * (shard.folds[:, None] != np.arange(FITS)) / 2
+    mail_costs = label_costs[labels.spam.astype(int)] * np.where(labels.real, 1, COPY_COST)
+    costs = mail_costs[:, None] * (labels.folds[:, None] != np.arange(FITS)) / 2
 
     unlucky, lucky = np.logaddexp(0, spreads - margins), np.logaddexp(0, -spreads - margins)
     unlucky_pull, lucky_pull = -costs * np.expm1(-unlucky), -costs * np.expm1(-lucky)
@@ -102,9 +103,10 @@ def _add_losses(
 
 
 def _held_out(fitted: Fit, shard: Features) -> NDArray[np.float64]:
-    sums = presence(shard.starts, shard.mails, len(shard.spam)).T @ fitted.weights.T
+    labels = shard.labels
+    sums = presence(shard.starts, shard.mails, len(labels)).T @ fitted.weights.T
     scores = fitted.biases + shard.shrink * sums
-    return np.column_stack([shard.positions, shard.spam, scores[np.arange(len(scores)), shard.folds]])
+    return np.column_stack([labels.positions, labels.spam, scores[np.arange(len(scores)), labels.folds]])[labels.real]
 
 
 def _joined(first: NDArray[np.float64], second: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -17,7 +17,7 @@ from spamicity.model.risk import TAG_RISK
 
 RISKS = (1e-5, 2e-5, 5e-5, 1e-4, 2e-4, 5e-4, 0.001, 0.002, 0.003, 0.005, 0.01, 0.02, 0.05, 0.1)
 
-_SHARE_OF_BOUND = 0.05  # most spam lies far above a threshold, so the ham that reaches it is about this share of 1/L
+_SHARE_OF_BOUND = 0.06  # most spam lies far above a threshold, so the ham that reaches it is about this share of 1/L
 _CAUTION = 8.0  # log-odds added, over the root of the rarer label's count: 0.8 for 100 mails, 0.25 for 1,000
 _TAIL_STRETCH = 2.0  # real ham never needed a threshold twice as far out as a normal tail would put it
 

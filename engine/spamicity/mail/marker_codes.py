@@ -8,6 +8,7 @@ from itertools import product
 from string import ascii_uppercase
 
 MARK = "\x01"
+MAILING_LIST = "mailing-list"  # stands for all of a list server's header fields
 
 # A marker's place gives its code, and models hold the codes: add new markers at the end.
 # The markers that are not here were about as common in ham as in spam; see docs/accuracy.md.
@@ -19,7 +20,7 @@ _KEPT = """
     attachment-archive attachment-calendar attachment-disk-image attachment-document attachment-double-extension
     attachment-exe attachment-html attachment-image attachment-macro attachment-media attachment-other attachment-pdf
     attachment-report attachment-script attachment-signature attachment-text
-    limit-bytes limit-depth limit-headers limit-html-depth limit-parts unreadable
+    limit-bytes limit-depth limit-headers limit-html-depth limit-parts unreadable mailing-list
 """
 
 CODES = {

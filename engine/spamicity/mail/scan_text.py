@@ -3,16 +3,16 @@
 It is UTF-8 in two sections with SECTION_BREAK between them. The first is what the message says about itself: marker
 codes, then a line a header field. It is in capitals, so that its patterns are learned apart from the same words in
 the body, and has `#` for every digit, so that ids and dates show only their shape. The second is the content, in lower
-case: subject, text and URLs.
+case: subject, text and the sites that it links to.
 """
 
 import re
 from string import ascii_lowercase, ascii_uppercase, digits
 
-from spamicity.mail.marker_codes import CODES
+from spamicity.mail.marker_codes import CODES, MAILING_LIST
 from spamicity.mail.reading import Reading, read_message
 
-SCAN_TEXT_VERSION = 2  # raise it whenever the same message would give other bytes
+SCAN_TEXT_VERSION = 3  # raise it whenever the same message would give other bytes
 SECTION_BREAK = b"\f"
 MAX_SCAN_TEXT = 12_000  # bytes; the limits below keep under it
 
@@ -22,7 +22,7 @@ _OTHER_VALUE = 100  # the rest of a longer value is a signature or a token
 _TEXT_LENGTH = 6000  # characters: a tenth fewer errors than 3,000; more changes little
 _TEXT_BYTES = 9000  # for scripts that take two or three bytes a letter
 _URL_BYTES = 300
-_URL_LENGTH = 80  # characters: host and path come first, then tracking tokens
+_MAX_URLS = 30
 
 # These come first, so that no number of other fields can push them out.
 _LEADING = frozenset({"from", "reply-to", "to", "cc", "subject", "message-id", "content-type", "attachment"})
@@ -34,6 +34,8 @@ _LEFT_OUT = frozenset(
     list-archive list-owner archived-at
     """.split()  # noqa: SIM905
 )
+_FROM_A_LIST = frozenset({"list-id", "list-post", "mailing-list", "x-beenthere", "x-mailing-list"})
+_AFTER_HOST = re.compile(r"(://[^/?# ]*+)[^ ]+")  # paths and tracking tokens are long, and measured as noise
 _SIGNING_DOMAIN = re.compile(r"(?:^|;) ?(d ?=[^;]*)")
 _TAGGED = bytes.maketrans((ascii_lowercase + digits).encode(), (ascii_uppercase + "#" * len(digits)).encode())
 
@@ -41,6 +43,7 @@ _TAGGED = bytes.maketrans((ascii_lowercase + digits).encode(), (ascii_uppercase 
 def compose(reading: Reading) -> bytes:
     subject = ""
     leading, others = [], []
+    codes = [CODES[marker] for marker in reading.markers if marker in CODES]
     for name, value in reading.headers:
         if name in _LEADING:
             leading.append(f"{name}: {value[:_LEADING_VALUE]}")
@@ -50,19 +53,25 @@ def compose(reading: Reading) -> bytes:
             others.append(f"{name}: {''.join(_SIGNING_DOMAIN.findall(value))[:_OTHER_VALUE]}")
         elif name not in _LEFT_OUT:
             others.append(f"{name}: {value[:_OTHER_VALUE]}")
-    markers = " ".join([CODES[marker] for marker in reading.markers if marker in CODES])
+        elif name in _FROM_A_LIST and CODES[MAILING_LIST] not in codes:
+            codes.append(CODES[MAILING_LIST])
+    sites = dict.fromkeys(_without_paths(" ".join(reading.urls[:_MAX_URLS])).split())
     return b" %b \n%b\n%b %b\n%b %b " % (
-        markers.encode(),
+        " ".join(codes).encode(),
         _start("\n".join(leading + others), _HEADER_BYTES).translate(_TAGGED),
         SECTION_BREAK,
         subject.encode(errors="ignore"),
-        _start(reading.text[:_TEXT_LENGTH], _TEXT_BYTES),
-        _start(" ".join([url[:_URL_LENGTH] for url in reading.urls[:20]]), _URL_BYTES),
+        _start(_without_paths(reading.text)[:_TEXT_LENGTH], _TEXT_BYTES),
+        _start(" ".join(sites), _URL_BYTES),
     )
 
 
 def scan_text(raw: bytes) -> bytes:
     return compose(read_message(raw))
+
+
+def _without_paths(text: str) -> str:
+    return "".join(_AFTER_HOST.split(text))
 
 
 def _start(text: str, size: int) -> bytes:
