@@ -72,6 +72,7 @@ def test_keywords_may_hold_separators_quotes_and_escapes(saved):
         ("a\t0.9\n\nb\t95\n", r":3: '95' is not a probability"),
         ("a\t0.9x\nb\t0.5\n", r":1: '0.9x' is not a probability"),
         ("a\t0.9\nb\tnan\n", r":2: 'nan' is not a probability"),
+        ("a\tlogit -999\n", r":1: a logit cannot be '-999'"),
         ("a\t-0.1\n", r":1: '-0.1' is not a probability"),
         ("a\t0.9\nb\n", r":2: 'b' needs a keyword and a probability"),
         ("a,0.9\nb,0,9\n", r":2: found 3 cells"),

@@ -42,7 +42,9 @@ def _lines(model: Model) -> Iterator[str]:
 def _probability(log_odds: float) -> str:
     """With as few digits as give the same weight."""
     limit = -math.log(LEAST_PROBABILITY)
-    if abs(log_odds) > limit - SCALE:
+    if abs(log_odds) > limit + SCALE / 2:  # feedback can go beyond what a probability spells
+        return f"logit {log_odds:.6f}"
+    if abs(log_odds) > limit - SCALE / 2:
         return "1" if log_odds > 0 else "0"
     exact = 1 / (1 + math.exp(-log_odds))
     for digits in range(1, 17):

@@ -8,15 +8,15 @@ from pathlib import Path
 from spamicity.errors import SpamicityError
 from spamicity.model import sheet
 from spamicity.model.keyword_spelling import pattern_of
-from spamicity.model.model import MAX_PATTERN_BYTES, MAX_PATTERNS, MAX_TOTAL_BYTES, Model
-from spamicity.model.product import PAPER_THRESHOLD, keyword_model, untested_points
+from spamicity.model.model import MAX_PATTERN_BYTES, MAX_PATTERNS, MAX_TOTAL_BYTES, MAX_WEIGHT, Model
+from spamicity.model.product import PAPER_THRESHOLD, SCALE, keyword_model, untested_points
 from spamicity.model.risk import TAG_RISK
 from spamicity.model.views import VIEWS
 
 __all__ = ["KeywordList", "keyword_model", "read_keyword_list", "read_keywords"]
 
 COUNTINGS = {"once": True, "every": False}
-UNKNOWN = 0.5
+UNKNOWN = "0.5"
 
 _COMMENT = re.compile(r'[\s",;]*#(?![0-9])')  # "#1 offer" is a keyword
 _SETTING = re.compile(r'[\s",;]*#:\s*([^=]*?)\s*(?:=\s*(.*?))?[\s",;]*')
@@ -28,19 +28,24 @@ _PROBABILITY_HEADING = re.compile(r"(?i)prob|spam[ia]city|^p\b")
 @dataclass
 class KeywordList:
     probabilities: dict[bytes, float] = field(default_factory=dict)
+    logits: dict[bytes, float] = field(default_factory=dict)  # of keywords whose row gives the log-odds instead
     view: str = "plain"
     distinct: bool = True
     bias: float = 0.0
     thresholds: dict[float, float] = field(default_factory=lambda: {TAG_RISK: PAPER_THRESHOLD})  # log-odds by risk
 
     def model(self) -> Model:
-        return keyword_model(
+        model = keyword_model(
             self.probabilities,
             operating_points=untested_points(self.thresholds),
             distinct=self.distinct,
             view=self.view,
             bias=self.bias,
         )
+        for index, pattern in enumerate(self.probabilities):
+            if pattern in self.logits:
+                model.pattern_set.weights[index] = round(self.logits[pattern] / SCALE)
+        return model
 
 
 @dataclass(frozen=True)
@@ -73,7 +78,12 @@ def read_keyword_list(path: Path | str, need_probabilities: bool = True) -> Keyw
         columns, first_row = _find_heading([row for _, row in rows[:5]])
         first_seen: dict[bytes, int] = {}
         for line_number, row in rows[first_row:]:
-            pattern, probability = _read_row(row, columns, need_probabilities)
+            pattern, cell = _read_row(row, columns, need_probabilities)
+            if cell.startswith("logit "):
+                keywords.logits[pattern] = _logit(cell.removeprefix("logit "))
+                probability = 1 / (1 + math.exp(-keywords.logits[pattern]))
+            else:
+                probability = _probability(cell)
             if keywords.probabilities.setdefault(pattern, probability) != probability and need_probabilities:
                 raise _BadLine(f"line {first_seen[pattern]} gives this keyword another probability; keep one of them")
             first_seen.setdefault(pattern, line_number)
@@ -130,7 +140,8 @@ def _find_heading(rows: list[list[str]]) -> tuple[_Columns, int]:
     return _Columns(), 0
 
 
-def _read_row(row: list[str], columns: _Columns, need_probability: bool) -> tuple[bytes, float]:
+def _read_row(row: list[str], columns: _Columns, need_probability: bool) -> tuple[bytes, str]:
+    """The pattern, and the cell that gives its probability."""
     if len(row) > columns.count:
         raise _BadLine(
             f"found {len(row)} cells where {columns.count} belong; quote a cell that holds the separator, "
@@ -144,7 +155,14 @@ def _read_row(row: list[str], columns: _Columns, need_probability: bool) -> tupl
     if len(row) <= columns.probability:
         return pattern, UNKNOWN
     cell = row[columns.probability]
-    return pattern, _probability(f"{cell}%" if columns.percent and "%" not in cell else cell)
+    return pattern, f"{cell}%" if columns.percent and "%" not in cell else cell
+
+
+def _logit(value: str) -> float:
+    log_odds, limit = _finite("a logit", value), MAX_WEIGHT * SCALE
+    if abs(log_odds) > limit:
+        raise _BadLine(f"a logit cannot be {value!r}; give {-limit:g} to {limit:g}")
+    return log_odds
 
 
 def _probability(cell: str) -> float:

@@ -11,6 +11,7 @@ from scipy.special import expit
 
 from spamicity.errors import SpamicityError
 from spamicity.learn.corpus import Example, MemoryCorpus, MemoryShards
+from spamicity.learn.feedback import corrected
 from spamicity.learn.papers import bayes, keywords, smo, static, vocabulary, words
 from spamicity.learn.trainer import Options
 from spamicity.match.matchers import open_matcher
@@ -151,6 +152,15 @@ def test_words_blocks_hosts_from_spam_and_from_a_list(tmp_path):
     hosts = ["new", "once", "both", "listed", "mail.listed", "wild", "unlisted"]
     new, *others = scores(model, *(f"http://{host}.example/page" for host in hosts))
     assert expit(others - new) == pytest.approx([0.99, 0.5, 1, 1, 1, 0.5], abs=0.009)
+
+
+def test_feedback_corrects_words_and_is_exported_with_it(tmp_path):
+    text = b" agenda budget meeting report quarter invoice " * 20
+    model = train(words, made_up(1))
+    taught = corrected(model, [Example(text, True, 0)])
+    again = train(static, [], keywords=written(tmp_path, keyword_list_text(taught)))
+    assert scores(model, text) < 0 < scores(taught, text) == scores(again, text)
+    assert "\tlogit " in keyword_list_text(taught)
 
 
 def test_a_bad_block_list_is_an_error(tmp_path):
