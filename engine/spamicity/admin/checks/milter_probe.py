@@ -5,7 +5,7 @@ import struct
 from dataclasses import dataclass
 
 _VERSION, _ALL_ACTIONS = 6, 0x1FF
-_NO_SHORTCUTS = 0  # so the milter takes every step and answers each
+_LEFT_OUT = 0x342  # HELO, the end of the headers, unknown commands and DATA; the milter must answer all other steps
 _MAX_PACKET_BYTES = 1 << 20
 _CONTINUE, _ADD_HEADER, _REPLY_CODE = b"c", b"h", b"y"
 _OUTCOMES = {_CONTINUE: "accept", b"a": "accept", b"r": "550", b"t": "451", b"d": "discard"}
@@ -24,7 +24,7 @@ class Answer:
 def send_message(connection: socket.socket, message: bytes, queue_id: str) -> Answer:
     """`message` has no folded headers. The envelope is from the ranges kept for documentation."""
     head, _, body = message.partition(b"\n\n")
-    _write(connection, b"O", struct.pack("!III", _VERSION, _ALL_ACTIONS, _NO_SHORTCUTS))
+    _write(connection, b"O", struct.pack("!III", _VERSION, _ALL_ACTIONS, _LEFT_OUT))
     if _read(connection)[0] != b"O":
         raise NotAMilter
     steps = [

@@ -44,7 +44,7 @@ def check_postfix(settings: Settings, directory: Path | None) -> Iterator[Findin
         yield warning("master.cf has no smtpd service", "enable the smtp service, if this machine is to receive mail")
     findings: list[Finding] = []
     for smtpd in postfix.services:
-        if smtpd in main or "smtpd_milters" not in smtpd.overridden or _entry(smtpd, settings, postfix):
+        if smtpd in main or any(_entry(smtpd, settings, postfix, chrooted) for chrooted in (False, True)):
             findings += _check_service(smtpd, settings, postfix, smtpd in main)
     if directory is None and not _is_running(postfix):  # it may be installed and not in use
         findings = [finding._replace(grade="warn") if finding.fix else finding for finding in findings]

@@ -1,0 +1,68 @@
+"""./run in a copy of its own, with stand-ins for the programs that would change the machine or use the network."""
+
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+CHECKOUT = Path(__file__).parents[2]
+STAND_INS = {
+    "dpkg-query": 'for name; do :; done; grep -qx "$name" "$HOME/missing" || echo installed',
+    "apt-get": 'echo "apt-get $*" >>"$HOME/calls"; [ ! -e "$HOME/broken" ] || { echo "E: no mirror"; exit 100; }',
+    "install": "cat >/dev/null",  # of policy-rc.d
+    "rm": ":",
+    "sudo": 'exec "$@"',
+    "python3": """case "$*" in
+        "-m venv "*) mkdir -p "$4/bin"; cp "$0" "$4/bin/python"; cp "$0" "$4/bin/spamicity";;
+        *pip\\ install*) echo "pip install" >>"$HOME/calls";;
+        serve*) echo "spamicity $*" >>"$HOME/calls";;
+    esac""",
+}
+
+
+@pytest.fixture
+def run(tmp_path):
+    """Gives the exit status, what the script said, and the calls that it made."""
+    for name in ("run", "pyproject.toml"):
+        shutil.copy(CHECKOUT / name, tmp_path)
+    (tmp_path / "bin").mkdir()
+    for name, script in STAND_INS.items():
+        (tmp_path / "bin" / name).write_text(f"#!/bin/sh\n{script}\n")
+        (tmp_path / "bin" / name).chmod(0o755)
+
+    def call(*words, missing=()):
+        (tmp_path / "missing").write_text("\n".join(missing))
+        (tmp_path / "calls").write_text("")
+        environment = {"PATH": f"{tmp_path}/bin:/usr/bin:/bin", "HOME": str(tmp_path)}
+        done = subprocess.run([tmp_path / "run", *words], env=environment, cwd="/", capture_output=True, text=True)
+        return done.returncode, done.stderr, (tmp_path / "calls").read_text().splitlines()
+
+    return call
+
+
+def test_it_installs_only_what_is_missing_and_says_so(run):
+    status, said, (update, install, *rest) = run(missing=["libmilter-dev"])
+    assert status == 0 and "installing Debian packages: libmilter-dev\n" in said
+    assert update.endswith(" update") and install.endswith(" --no-remove libmilter-dev")
+    assert rest == ["pip install", "spamicity serve"]
+
+
+def test_it_installs_again_only_when_pyproject_changes(run, tmp_path):
+    run()
+    assert run("serve", "--config", "my.yaml") == (0, "", ["spamicity serve --config my.yaml"])
+    with (tmp_path / "pyproject.toml").open("a") as pyproject:
+        pyproject.write("\n")
+    assert run()[2] == ["pip install", "spamicity serve"]
+
+
+def test_it_stops_with_apts_reason(run, tmp_path):
+    (tmp_path / "broken").touch()
+    status, said, calls = run(missing=["gcc"])
+    assert status == 2 and said.endswith("E: no mirror\nrun: apt-get could not install gcc\n")
+    assert all(call.startswith("apt-get") for call in calls)
+
+
+def test_an_unknown_command_changes_nothing(run):
+    status, said, calls = run("isntall", missing=["gcc"])
+    assert (status, calls) == (2, []) and "choose from serve, test" in said

@@ -1,0 +1,96 @@
+"""A private Dovecot on loopback, with LMTP and IMAP. Any name logs in, and all mail belongs to MAIL_USER."""
+
+import imaplib
+import pwd
+import smtplib
+import subprocess
+from contextlib import contextmanager
+
+from tests.support.parts import need_program
+from tests.support.postfix import accepts_connections
+from tests.support.site import free_port, wait_for
+from tests.support.unprivileged import MAIL_USER, WITH_CODE_IN_REACH
+
+_CONFIG = """\
+base_dir = {folder}/run
+state_dir = {folder}/run
+log_path = {folder}/log
+listen = 127.0.0.1
+protocols = imap lmtp
+ssl = no
+hostname = mx.example.net
+postmaster_address = postmaster@example.net
+mail_location = maildir:~/Maildir
+mail_fsync = never
+passdb {{
+  driver = static
+  args = password=test
+}}
+userdb {{
+  driver = static
+  args = uid={user.pw_uid} gid={user.pw_gid} home={folder}/home/%n
+}}
+namespace inbox {{
+  inbox = yes
+}}
+service imap-login {{
+  inet_listener imap {{
+    port = {imap_port}
+  }}
+}}
+service lmtp {{
+  inet_listener lmtp {{
+    port = {lmtp_port}
+  }}
+}}
+!include conf.d/*.conf
+"""
+
+
+class Dovecot:
+    """`folder` stands for /etc/dovecot, and already holds conf.d."""
+
+    def __init__(self, folder):
+        self.folder, self.config = folder, folder / "dovecot.conf"
+        self.imap_port, self.lmtp_port = free_port(), free_port()
+        (folder / "home").mkdir()
+        (folder / "home").chmod(0o777)
+        self.config.write_text(_CONFIG.format(**vars(self), user=pwd.getpwnam(MAIL_USER)))
+
+    def deliver(self, user, message):
+        with smtplib.LMTP("127.0.0.1", self.lmtp_port, local_hostname="mx.example.net", timeout=60) as connection:
+            connection.sendmail("sender@example.org", [f"{user}@example.net"], message)
+
+    @contextmanager
+    def imap(self, user):
+        with imaplib.IMAP4("127.0.0.1", self.imap_port, timeout=60) as connection:
+            connection.login(f"{user}@example.net", "test")
+            yield connection
+
+    def count(self, user, mailbox):
+        with self.imap(user) as connection:
+            return int(connection.select(mailbox)[1][0])
+
+    def move(self, user, source, target):
+        """Every message of the mailbox."""
+        with self.imap(user) as connection:
+            connection.create(f'"{target}"')
+            connection.select(source)
+            assert connection.uid("MOVE", "1:*", f'"{target}"')[0] == "OK"
+
+    def log(self):
+        return (self.folder / "log").read_text()
+
+
+@contextmanager
+def running_dovecot(folder):
+    dovecot = Dovecot(folder)
+    subprocess.run([need_program("sievec"), "-c", dovecot.config, folder / "spamicity"], check=True)
+    process = subprocess.Popen([*WITH_CODE_IN_REACH, need_program("dovecot"), "-F", "-c", dovecot.config])
+    try:
+        wait_for(lambda: process.poll() is not None or accepts_connections(dovecot.lmtp_port), "Dovecot")
+        assert process.poll() is None
+        yield dovecot
+    finally:
+        process.terminate()
+        process.wait()
