@@ -14,8 +14,10 @@ from spamicity.judge.judgement import Judgement
 from spamicity.printable import key_values
 from spamicity.service.client import EngineClient, EngineError
 from spamicity.service.wire import Fields
+from spamicity.settings.address import TcpAddress
 from spamicity.settings.schema import Settings
 from spamicity_milter import actions
+from spamicity_milter.acknowledge import acknowledge, descriptor_of
 from spamicity_milter.actions import Context
 from spamicity_milter.mail import Mail, address_of
 
@@ -25,8 +27,9 @@ CONTINUE: int = milter.CONTINUE
 NO_REPLY: int = milter.NOREPLY  # libmilter answers in our place to an MTA that expects it
 
 _ACTIONS = milter.ADDHDRS | milter.CHGHDRS | milter.QUARANTINE
-_STEPS_LEFT_OUT = milter.P_NOHELO | milter.P_NODATA | milter.P_NOEOH | milter.P_NOUNKNOWN
+_STEPS_LEFT_OUT = milter.P_NOHELO | milter.P_NOEOH | milter.P_NOUNKNOWN
 _STEPS_UNANSWERED = milter.P_NR_CONN | milter.P_NR_MAIL | milter.P_NR_HDR | milter.P_NR_BODY
+_RECIPIENTS_UNANSWERED = milter.P_NR_RCPT | milter.P_NODATA
 _MAX_RECIPIENTS = 5000
 _MAX_UNSCORED, _UNSCORED_A_REQUEST, _UNSCORED_RECIPIENTS = 2000, 100, 10
 
@@ -35,6 +38,7 @@ _MAX_UNSCORED, _UNSCORED_A_REQUEST, _UNSCORED_RECIPIENTS = 2000, 100, 10
 class Session:
     """One connection from the MTA, which carries any number of mails."""
 
+    tcp_socket: int  # -1 on a Unix socket
     client: str = ""
     answers_recipients: bool = True
     mail: Mail | None = None
@@ -52,19 +56,26 @@ class Callbacks:
         self._engine.timeout = settings.milter.timeout
 
     def negotiate(self, context: Context, options: list[int]) -> int:
-        session = Session(answers_recipients=bool(self.settings.policy.deny.recipients))
+        tcp_socket = descriptor_of(context) if isinstance(self.settings.milter.listen, TcpAddress) else -1
+        session = Session(tcp_socket, answers_recipients=bool(self.settings.policy.deny.recipients))
         context.setpriv(session)
-        steps = _STEPS_LEFT_OUT | _STEPS_UNANSWERED | (0 if session.answers_recipients else milter.P_NR_RCPT)
+        steps = (
+            _STEPS_LEFT_OUT
+            | _STEPS_UNANSWERED
+            | (milter.P_NR_DATA if session.answers_recipients else _RECIPIENTS_UNANSWERED)
+        )
         options[:] = [options[0] & _ACTIONS, options[1] & steps, 0, 0]
         return CONTINUE
 
     def connect(self, context: Context, host_name: str, family: int, address: object) -> int:
+        session = context.getpriv()
+        acknowledge(session.tcp_socket)
         if isinstance(address, tuple):
-            context.getpriv().client = address[0]
+            session.client = address[0]
         return NO_REPLY
 
     def mail_from(self, context: Context, sender: bytes, *parameters: bytes) -> int:
-        self.end_mail(context)
+        self.abort(context)
         scanned = self.settings.milter.scan_authenticated or not _macro(context, "{auth_authen}")
         context.getpriv().mail = mail = Mail(address_of(sender), scanned)
         self.in_hand.add(mail)
@@ -82,6 +93,10 @@ class Callbacks:
         if len(mail.recipients) < _MAX_RECIPIENTS:
             mail.recipients.append(address)
         return CONTINUE if session.answers_recipients else NO_REPLY
+
+    def data(self, context: Context) -> int:
+        acknowledge(context.getpriv().tcp_socket)
+        return NO_REPLY
 
     def header(self, context: Context, name: str, value: bytes) -> int:
         _mail_of(context.getpriv()).add_header(name, value)
@@ -110,6 +125,10 @@ class Callbacks:
             return actions.apply_on_error(context, mail, on_error)
         finally:
             self.end_mail(context)
+
+    def abort(self, context: Context) -> int:
+        acknowledge(context.getpriv().tcp_socket)
+        return self.end_mail(context)
 
     def end_mail(self, context: Context) -> int:
         session = context.getpriv()

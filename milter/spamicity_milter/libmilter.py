@@ -20,10 +20,10 @@ def install(callbacks: Callbacks) -> None:
     milter.set_header_callback(callbacks.header)
     milter.set_body_callback(callbacks.body)
     milter.set_eom_callback(callbacks.end_of_message)
-    milter.set_abort_callback(callbacks.end_mail)
+    milter.set_abort_callback(callbacks.abort)
     milter.set_close_callback(callbacks.end_mail)
     milter.set_exception_policy(milter.TEMPFAIL)
-    milter.register("spamicity", negotiate=callbacks.negotiate)
+    milter.register("spamicity", negotiate=callbacks.negotiate, data=callbacks.data)
     ctypes.CDLL(milter.__file__).smfi_setmaxdatasize(ctypes.c_size_t(_MAX_COMMAND_BYTES))
 
 

@@ -26,8 +26,8 @@ from spamicity.store.verdicts.writer import VerdictWriter
 log = logging.getLogger(__name__)
 
 MAX_JOBS = 600  # six times Postfix's default number of smtpd processes
-MAX_WAIT_SECONDS = 3.0  # once the first in line has waited this long, new mail is refused at once
-_SIDE_SHARE = 0.25  # of both limits, for requests that do not come from the milter
+LONG_LINE, MAX_WAIT_SECONDS = 100, 3.0  # once the first in so long a line has waited this, new mail is refused
+_SIDE_SHARE = 0.25  # of these limits, for requests that do not come from the milter
 
 
 class Router:
@@ -90,7 +90,7 @@ class Router:
         share = 1 if job.origin == "milter" else _SIDE_SHARE
         line = self._batcher.waiting or self._readers.waiting
         waited = job.started - line[0].started if line else 0
-        return self.jobs >= MAX_JOBS * share or waited > MAX_WAIT_SECONDS * share
+        return self.jobs >= MAX_JOBS * share or (self.jobs >= LONG_LINE * share and waited > MAX_WAIT_SECONDS * share)
 
     def _scored(self, batch: list[Job], scores: list[Any]) -> None:
         self.jobs -= len(batch)
