@@ -1,0 +1,69 @@
+"""What the speed and endurance benchmarks share."""
+
+import statistics
+import subprocess
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+from tests.support.milter_client import MilterClient
+from tests.support.site import Site
+
+
+def print_table(title, header, rows):
+    print(f"\n### {title}\n")
+    for row in (header, ["---"] * len(header), *rows):
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def cpu_seconds(processes):
+    return sum(sum(process.cpu_times()[:4]) for process in processes)
+
+
+def megabytes(processes, kind="rss"):
+    return sum(getattr(process.memory_full_info(), kind) for process in processes) / 1e6
+
+
+def timed_run(command, **options):
+    started = time.perf_counter()
+    done = subprocess.run(command, capture_output=True, **options)
+    return time.perf_counter() - started, done
+
+
+def alternate(rounds, *measures):
+    """The median of each measure. They take turns, so that a drift in the machine's speed touches all alike."""
+    results = [[measure() for measure in measures] for _ in range(rounds)]
+    return [statistics.median(column) for column in zip(*results, strict=True)]
+
+
+def percentile(values, share):
+    return sorted(values)[int(share * (len(values) - 1))]
+
+
+def retrain_words(sets_dir, name="spamassassin"):
+    return ["retrain", "--ham", sets_dir / name / "train/ham", "--spam", sets_dir / name / "train/spam"]
+
+
+@contextmanager
+def trained_site(sets_dir, name="spamassassin", **sections):
+    with tempfile.TemporaryDirectory() as folder, Site(folder, **sections) as site:
+        site.run(*retrain_words(sets_dir, name))
+        yield site
+
+
+def drive_milter(address, messages, clients):
+    """One connection a mail. Returns each mail's answer and seconds."""
+
+    def send(message):
+        started = time.perf_counter()
+        with MilterClient(address) as connection:
+            return connection.send(message), time.perf_counter() - started
+
+    with ThreadPoolExecutor(clients) as pool:
+        return list(pool.map(send, messages))
+
+
+def engine_processes(site):
+    engine = site.processes("spamicity engine")[0]
+    return [engine, *engine.children()]

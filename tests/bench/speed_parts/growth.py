@@ -1,0 +1,65 @@
+"""What ten times the patterns, the message size, the connections and the training mail cost."""
+
+import tempfile
+from collections import Counter
+
+import numpy as np
+
+from spamicity.mail.scan_text import scan_text
+from spamicity.match.matcher import PatternSet
+from tests.bench import sets
+from tests.bench.measuring import alternate, print_table, timed_run, trained_site
+from tests.bench.speed_parts.matching import cpu_of, open_pfac, pfac_sums
+from tests.bench.speed_parts.milter_cpu import cpu_a_mail, is_scored
+from tests.support.milter_client import split_message
+from tests.support.site import Site
+
+
+def run(sets_dir, rounds):
+    mails = sets.load(sets_dir, "spamassassin", "test")
+    messages = [split_message(mail.raw) for mail in mails]
+    longer = [(headers, body * 10) for headers, body in messages]
+    with trained_site(sets_dir) as site:
+        site.start()
+
+        def at_milter(messages, clients):
+            return lambda: cpu_a_mail(site.milter_port, site.processes, messages, clients, is_scored)
+
+        usual, large, crowded = alternate(
+            rounds, at_milter(messages, 16), at_milter(longer, 16), at_milter(messages, 160)
+        )
+    rows = [
+        ["Patterns, 20,000 to 200,000", "CPU of the scan", f"{_patterns(mails, rounds):.1f}"],
+        ["Message body", "CPU a mail at the milter", f"{large / usual:.1f}"],
+        ["Connections, 16 to 160", "CPU a mail at the milter", f"{crowded / usual:.1f}"],
+        ["Training mail, 2,000 to 20,000", "time of `retrain`", f"{_training(sets_dir):.1f}"],
+    ]
+    print_table("Growth", ["Ten times the", "Measure", "Grows by"], rows)
+
+
+def _patterns(mails, rounds):
+    texts = [scan_text(mail.raw) for mail in mails]
+    counts = Counter(text[at : at + size] for text in texts for size in (4, 5) for at in range(len(text) - size + 1))
+    commonest = [pattern for pattern, _ in counts.most_common(200_000)]
+    assert len(commonest) == 200_000
+    matchers = [open_pfac(PatternSet(p, *np.ones((2, len(p)), np.int32), True)) for p in (commonest[::10], commonest)]
+    few, many = alternate(rounds, *(lambda m=matcher: cpu_of(lambda: pfac_sums(m, texts)) for matcher in matchers))
+    return many / few
+
+
+def _training(sets_dir):
+    mails = [mail for name in sets.NAMES[:4] for part in ("train", "test") for mail in sets.load(sets_dir, name, part)]
+    seconds = []
+    for chosen in (mails[:20_000:10], mails[:20_000]):
+        with tempfile.TemporaryDirectory() as folder:
+            site = Site(folder)
+            for label in ("ham", "spam"):
+                (site.folder / label).mkdir()
+            for number, mail in enumerate(chosen):
+                (site.folder / ("spam" if mail.spam else "ham") / f"{number}.eml").write_bytes(mail.raw)
+            elapsed, done = timed_run(
+                site.command("retrain", "--ham", site.folder / "ham", "--spam", site.folder / "spam")
+            )
+            assert b"Activated" in done.stdout
+            seconds.append(elapsed)
+    return seconds[1] / seconds[0]
