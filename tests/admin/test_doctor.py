@@ -65,6 +65,12 @@ def test_a_milter_without_its_engine_fails(idle, on_error, fate):
     assert line.grade == "FAIL" and fate in line.text
 
 
+def test_another_milter_on_our_port_is_not_taken_for_ours(idle, tmp_path):
+    with Site(tmp_path / "other", milter={"listen": f"inet:127.0.0.1:{idle.milter_port}"}) as other:
+        other.start("milter")
+        assert "another milter answers" in about("milter", doctor(idle, status=2)).text
+
+
 @pytest.mark.parametrize("greeting", [b"", b"220 mx.example.net ESMTP\r\n", b"\0\0\0\x09O"])
 def test_another_program_on_the_milters_port_is_not_taken_for_it(idle, greeting):
     def greet():

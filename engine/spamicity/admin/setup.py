@@ -43,7 +43,9 @@ def run(arguments: Namespace) -> int:
     directory = (arguments.into or (DOVECOT_DIR if target == "dovecot" else _UNIT_DIR)).absolute()
     if target == "dovecot":
         files = dovecot_files(settings, directory)
-        then = f"sievec {shlex.quote(str(directory / 'spamicity'))} && doveadm reload"
+        # Without -c, sievec would ask the running Dovecot, which does not know the new settings yet.
+        compile_scripts = ["sievec", "-c", str(directory / "dovecot.conf"), str(directory / "spamicity")]
+        then = f"{shlex.join(compile_scripts)} && doveadm reload"
     else:
         files = unit_files(settings)
         then = "systemctl daemon-reload && systemctl enable spamicity.target && systemctl restart spamicity.target"

@@ -19,6 +19,7 @@ from spamicity.service.wire import Fields
 from spamicity.settings.address import Address, TcpAddress, UnixAddress
 from spamicity.settings.schema import Settings
 from spamicity.shipped import shipped_file
+from spamicity.store.locks import claimant
 
 QUEUE_ID = "DOCTOR"  # of the test mail, in the logs
 _PATIENCE_SECONDS = 5
@@ -93,6 +94,9 @@ def _judge_answer(answer: Answer, settings: Settings) -> Finding:
     address, why = settings.milter.listen, f"`spamicity log --queue-id {QUEUE_ID}` or the milter's log says why"
     if answer.outcome.startswith("5"):
         return ok(f"GTUBE through {address} was rejected: {answer.outcome}")
+    if "X-Spamicity" not in answer.headers and _milter_is_away(settings):
+        text = f"another milter answers on {address} (OpenDKIM often has port 8891), or ours uses another state_dir"
+        return failure(text, "give milter.listen an address of its own", _restart("milter"))
     if "X-Spamicity" not in answer.headers:
         fate = "deferred" if answer.outcome.startswith("4") else "passed unscanned"
         fix = f"see that the engine runs and that the milter's user can write to {settings.engine_socket}"
@@ -100,6 +104,17 @@ def _judge_answer(answer: Answer, settings: Settings) -> Finding:
     if answer.headers.get("X-Spam-Flag") == "YES":
         return ok(f"GTUBE through {address} was tagged as spam")
     return failure(f"GTUBE through {address} passed as ham", f"narrow policy.allow or set policy.tag_above; {why}")
+
+
+def _milter_is_away(settings: Settings) -> bool:
+    """False where we cannot tell, as when the milter runs on another machine."""
+    address = settings.milter.listen
+    if isinstance(address, TcpAddress) and not address.loopback:
+        return False
+    try:
+        return claimant(settings.state_dir, "milter") is None
+    except OSError:
+        return False
 
 
 def _unreachable(name: str, address: Address, error: OSError) -> Finding:

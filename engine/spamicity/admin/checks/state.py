@@ -12,7 +12,7 @@ from pathlib import Path
 from spamicity.admin.checks.finding import Finding, failure, ok, warning
 from spamicity.admin.checks.permissions import ENTER, READ, READ_WRITE, allows, describe, obstacle
 from spamicity.errors import SpamicityError
-from spamicity.settings.schema import SYSTEM_STATE_DIR, Settings
+from spamicity.settings.schema import SYSTEM_STATE_DIR, Settings, default_state_dir
 from spamicity.store import inbox
 from spamicity.store.files import INBOX, is_owner
 from spamicity.store.ledger import ledger_path, open_ledger
@@ -24,7 +24,7 @@ _INBOX_SECONDS = 600  # the engine empties it within seconds
 
 def check_settings(settings: Settings) -> Iterator[Finding]:
     yield ok(f"{settings.source} is valid" if settings.source else "there is no file, so the defaults hold")
-    if settings.source is None and settings.state_dir != SYSTEM_STATE_DIR and SYSTEM_STATE_DIR.exists():
+    if settings.state_dir == default_state_dir() != SYSTEM_STATE_DIR and SYSTEM_STATE_DIR.exists():
         yield warning(f"this looks at {settings.state_dir}, not at {SYSTEM_STATE_DIR}", "sudo spamicity doctor")
     named = {"training.keywords": settings.training.keywords, "http.token_file": settings.http.token_file}
     owner = _owner(settings.state_dir)
