@@ -72,4 +72,5 @@ def _pieces(text: bytes, shares: NDArray[np.float64]) -> list[Fields]:
 
 
 def _shown(word: bytes) -> str:
-    return "\n".join(map(printable, spelled_out(word.replace(SECTION_BREAK, b"")).split("\n")))
+    text = word.lstrip().replace(SECTION_BREAK, b"")
+    return "\n".join(map(printable, spelled_out(text).split("\n")))

@@ -1,0 +1,1 @@
+from tests.support.fronts import served, stopped  # noqa: F401 (fixtures)
