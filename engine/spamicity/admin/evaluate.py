@@ -1,0 +1,138 @@
+"""`evaluate`: measures the active model on labelled mail."""
+
+import json
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from spamicity.admin.evaluate_plot import check_plot_file, write_plot
+from spamicity.admin.terminal import Counting, Problems
+from spamicity.errors import SpamicityError
+from spamicity.judge.score import final_log_odds, spamicity_of
+from spamicity.judge.thresholds import thresholds
+from spamicity.mail.bounds import bounded
+from spamicity.mail.mailbox import MailFile
+from spamicity.model.card import ModelCard
+from spamicity.printable import printable
+from spamicity.settings.load import load_settings
+
+if TYPE_CHECKING:
+    from spamicity.learn.evaluation import Confusion, Evaluation, Scored
+    from spamicity.model.scorer import Scorer
+
+
+def configure(parser: ArgumentParser) -> None:
+    for label in ("spam", "ham"):
+        what = f"{label} that the model has not learned: a message, an mbox, a Maildir or a folder of them"
+        parser.add_argument(f"--{label}", metavar="PATH", nargs="+", action="extend", required=True, help=what)
+    parser.add_argument("--worst", metavar="N", type=int, default=10, help="mistakes to list each way (default: 10)")
+    parser.add_argument("--plot", metavar="FILE", type=Path, help="draw the ROC curve and the scores: .png, .svg, .pdf")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def run(arguments: Namespace) -> int:
+    from spamicity.admin.labelled_mail import labelled_files
+    from spamicity.admin.local import open_scorer
+    from spamicity.learn.evaluation import evaluate
+
+    if arguments.worst < 0:
+        raise SpamicityError(f"--worst is {arguments.worst}; give 0 or more")
+    if arguments.plot:
+        check_plot_file(arguments.plot)
+    settings, problems = load_settings(arguments.config), Problems()
+    files = labelled_files(arguments)
+    scorer = open_scorer(settings)
+    ham, spam = (_score(scorer, label, files[label], problems) for label in ("ham", "spam"))
+
+    card = scorer.model.card
+    limits = thresholds(card, settings.policy)
+    # An administrator who rejects nothing yet wants to know what `auto` would do.
+    automatic = max(card.at_risk(settings.policy.reject_risk).log_odds, limits.tag)
+    if not card.trained:
+        automatic = final_log_odds(0, gtube=True)
+    evaluation = evaluate(ham, spam, limits.tag, automatic if limits.reject is None else limits.reject)
+    if arguments.json:
+        print(json.dumps(_as_json(card, evaluation, arguments.worst)))
+    else:
+        print(_as_text(card, evaluation, limits.reject is not None, arguments.worst))
+    if arguments.plot:
+        write_plot(arguments.plot, [mail.log_odds for mail in ham], [mail.log_odds for mail in spam], evaluation)
+    return problems.exit_status
+
+
+def _score(scorer: "Scorer", label: str, files: list[MailFile], problems: Problems) -> "list[Scored]":
+    from spamicity.learn.evaluation import Scored
+    from spamicity.mail.parallel import map_messages
+
+    scored, counting = [], Counting(f"Scoring {label}", len(files))
+    for batch in filter(None, map_messages(_read, files, problems)):
+        scores = scorer.log_odds([text for _, (text, _) in batch])
+        for (source, (_, gtube)), log_odds in zip(batch, scores, strict=True):
+            scored.append(Scored(source, final_log_odds(log_odds, gtube)))
+        counting.add(len(batch))
+    counting.clear()
+    if not scored:
+        raise SpamicityError(f"there is no mail under --{label}; measuring needs both ham and spam")
+    return scored
+
+
+def _read(message: bytes, careful: bool) -> tuple[bytes, bool]:
+    from spamicity.mail.reading import read_message
+    from spamicity.mail.scan_text import compose
+
+    reading = read_message(b"".join(bounded(message)), careful)
+    return compose(reading), reading.gtube
+
+
+def _as_json(card: ModelCard, evaluation: "Evaluation", worst: int) -> dict[str, object]:
+    return {
+        "model": card.name,
+        "ham": evaluation.ham,
+        "spam": evaluation.spam,
+        "tag": evaluation.tag._asdict(),
+        "reject": evaluation.reject._asdict(),
+        "area": evaluation.area,
+        "caught_at": evaluation.caught_at,
+        "calibration": [band._asdict() for band in evaluation.calibration],
+        "lost": [mail._asdict() for mail in evaluation.lost[:worst]],
+        "missed": [mail._asdict() for mail in evaluation.missed[:worst]],
+    }
+
+
+def _as_text(card: ModelCard, evaluation: "Evaluation", rejecting: bool, worst: int) -> str:
+    untrained = "" if card.trained else " (untrained)"
+    lines = [
+        f"Model {card.name}{untrained} on {evaluation.ham:,} ham and {evaluation.spam:,} spam.",
+        *_matrix("Tagging", "tagged", evaluation.tag),
+        *_matrix("Rejecting" if rejecting else "`reject_above: auto` (not in use)", "rejected", evaluation.reject),
+        "",
+        f"(1 - AUC): {evaluation.area:.3f}%",
+        *(f"Spam caught at {lost:.1%} of ham lost: {caught:.2%}" for lost, caught in evaluation.caught_at.items()),
+        "",
+        f"{'Spamicity':<14}{'mails':>9}{'mean':>9}{'are spam':>10}",
+        *(
+            f"{f'{band.low:g} to {band.high:g}':<14}{band.mails:9,}{band.mean_spamicity:9.1%}{band.spam_share:10.1%}"
+            for band in evaluation.calibration
+        ),
+    ]
+    for title, mistakes in (("Ham tagged as spam", evaluation.lost), ("Spam let through", evaluation.missed)):
+        if shown := mistakes[:worst]:
+            lines += ["", f"{title}, the worst {len(shown)} of {len(mistakes):,}:"]
+            lines += [f"  {spamicity_of(mail.log_odds):.5f}  {printable(mail.source)}" for mail in shown]
+    return "\n".join(lines)
+
+
+def _matrix(title: str, outcome: str, counts: "Confusion") -> list[str]:
+    rows = (
+        ("ham", counts.ham_kept, counts.ham_lost, "lost"),
+        ("spam", counts.spam_missed, counts.spam_caught, "caught"),
+    )
+    return [
+        "",
+        f"{title} from spamicity {spamicity_of(counts.threshold):.5f}:",
+        f"{'passed':>16}{outcome:>10}",
+        *(
+            f"  {label:<4}{under:10,}{over:10,}{over / (under + over):10.2%} {word}"
+            for label, under, over, word in rows
+        ),
+    ]
