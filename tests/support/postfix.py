@@ -1,6 +1,5 @@
 """A private Postfix on loopback, which relays all that it accepts to an smtp-sink that keeps it."""
 
-import email
 import os
 import re
 import shutil
@@ -8,6 +7,7 @@ import smtplib
 import socket
 import subprocess
 import tempfile
+from email.parser import BytesHeaderParser
 from pathlib import Path
 
 from tests.support.parts import need_program, need_root
@@ -128,7 +128,7 @@ class Postfix:
             lambda: not self.queued("incoming") + self.queued("active") + self.queued("incoming"), "the queue", 120
         )
         paths = sorted(self._sink_dir.iterdir(), key=lambda path: path.stat().st_mtime_ns)
-        messages = [email.message_from_bytes(path.read_bytes()) for path in paths]
+        messages = [BytesHeaderParser().parsebytes(path.read_bytes()) for path in paths]
         for path in paths:
             path.unlink()
         return messages

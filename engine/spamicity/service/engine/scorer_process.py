@@ -93,7 +93,7 @@ def main() -> None:
         except SpamicityError as error:
             channel.send(wire.ERROR, {"error": str(error), "device": False})
         except Exception as error:
-            channel.send(wire.ERROR, {"error": repr(error), "device": True})
+            channel.send(wire.ERROR, {"error": f"{type(error).__name__}: {error}", "device": True})
 
 
 if __name__ == "__main__":

@@ -1,0 +1,148 @@
+"""Hostile messages, overload and bad clients, at the running engine."""
+
+import shutil
+import socket
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import ExitStack, closing
+
+import pytest
+
+from spamicity.service import wire
+from spamicity.service.client import EngineClient, EngineError
+from spamicity.service.engine.router import MAX_JOBS
+from spamicity.service.sockets import connect_unix
+from tests.support.hostile import HOSTILE
+from tests.support.letters import letter
+from tests.support.milter_client import MilterClient, through_milter
+from tests.support.postfix import Postfix
+from tests.support.site import Site, wait_for
+
+
+@pytest.fixture(scope="module")
+def running(tmp_path_factory, trained_state):
+    with Site(tmp_path_factory.mktemp("site"), milter={"timeout": "60s"}) as site:
+        shutil.copytree(trained_state, site.state_dir)
+        yield site.start()
+
+
+@pytest.fixture
+def client(running):
+    with closing(EngineClient(running.state_dir / "engine.sock", 60)) as client:
+        yield client
+
+
+def channel_to(site):
+    return wire.Channel(connect_unix(site.state_dir / "engine.sock", 60))
+
+
+@pytest.mark.parametrize("name", HOSTILE)
+def test_a_hostile_message_is_scored_and_its_neighbours_are_unharmed(running, client, name):
+    alone = client.scan(letter("ham"))
+    with ThreadPoolExecutor() as pool:
+        hostile = pool.submit(client.scan, HOSTILE[name]())
+        while not wait([hostile], 0.01).done:
+            assert client.scan(letter("ham")) == alone
+    assert 0 <= hostile.result().spamicity <= 1
+    assert "a reader" not in running.log()
+
+
+def test_hostile_messages_pass_through_postfix_with_a_score(running):
+    names = ["50 MB body", "5,000 nested multiparts", "100,000 parts", "20,000 headers", "80 KB header"]
+    messages = [HOSTILE[name]() for name in (*names, "300,000 nested HTML tags", "NULs", "invalid UTF-8", "empty")]
+    messages.append(letter("ham", headers=["X-Spam-Flag: forged"] * 2000))
+    with Postfix(f"inet:127.0.0.1:{running.milter_port}", mime_nesting_limit=10_000) as postfix:
+        assert [postfix.send(message)[0] for message in messages] == [250] * len(messages)
+        delivered = postfix.delivered()
+    assert len(delivered) == len(messages)
+    assert all(mail["X-Spamicity"] and mail["X-Spam-Flag"] != "forged" for mail in delivered)
+
+
+def test_large_messages_wait_for_room_and_are_all_scored(client):
+    large = letter("spam") + b"x" * (30 << 20)
+    with ThreadPoolExecutor(6) as pool:
+        assert [judgement.verdict for judgement in pool.map(client.scan, [large] * 6)] == ["spam"] * 6
+
+
+def test_clients_that_leave_midway_give_their_room_back(running, client):
+    for _ in range(5):
+        with channel_to(running).socket as connection:
+            connection.sendall(wire.encode(wire.SCAN, {}, [bytes(30 << 20)])[0] + b"{}")
+    assert client.scan(letter("spam") + b"x" * (30 << 20)).verdict == "spam"
+
+
+def test_500_connections_at_once(running):
+    with ExitStack() as stack, ThreadPoolExecutor(500) as pool:
+        connections = [stack.enter_context(MilterClient(running.milter_port)) for _ in range(500)]
+        answers = pool.map(lambda connection: connection.send(letter("spam")), connections)
+        assert {answer.outcome for answer in answers} == {"accept"}
+    assert through_milter(running.milter_port, letter("spam")).added["X-Spam-Flag"] == "YES"
+
+
+def test_more_than_the_engine_can_hold_is_refused_at_once(running, client):
+    with ExitStack() as stack:
+        (scorer,) = running.processes("scorer_process")
+        scorer.suspend()
+        stack.callback(lambda: scorer.is_running() and scorer.resume())
+        channels = [channel_to(running) for _ in range(MAX_JOBS)]
+        for channel in channels:
+            stack.enter_context(channel.socket)
+            channel.send(wire.SCAN, {"origin": "milter"}, [letter("ham")])
+        wait_for(lambda: client.status()["in_hand"] == MAX_JOBS, "the queue to fill")
+        with pytest.raises(EngineError, match="overloaded"):
+            client.scan(letter("ham"), origin="milter")
+    wait_for(lambda: client.status()["in_hand"] == 0, "the queue to empty")
+    assert client.scan(letter("ham")).verdict == "ham"
+
+
+@pytest.mark.parametrize(
+    ("kind", "fields"),
+    [
+        (99, {}),
+        (wire.READY, {"card": {}}),
+        (wire.SCAN, {"envelope": 7}),
+        (wire.SCAN, {"envelope": ["", "", None, []]}),
+        (wire.SCAN, {"origin": ["milter"]}),
+        (wire.SCAN, {"size": "large"}),
+        (wire.SCAN, {"unscored": [{"time": "now"}]}),
+        (wire.SCAN, {"unscored": "none"}),
+    ],
+)
+def test_a_bad_request_gets_an_error_and_changes_nothing(running, client, kind, fields):
+    before, channel = client.scan(letter("spam")), channel_to(running)
+    with channel.socket:
+        channel.send(kind, fields, [letter("spam")])
+        assert channel.receive().kind == wire.ERROR
+    assert client.scan(letter("spam")) == before
+
+
+def test_a_newer_client_is_told_so(running):
+    channel = channel_to(running)
+    with channel.socket:
+        channel.socket.sendall(b"SPMC\x02\x01" + bytes(8))
+        assert "protocol 2, not 1" in channel.receive().fields["error"]
+        assert channel.socket.recv(1, socket.MSG_PEEK) == b""
+
+
+def test_scanning_teaches_nothing(running):
+    assert (running.status()["learned"], running.status()["feedback"]) == ({"ham": 100, "spam": 100}, 0)
+
+
+def test_descriptors_come_back_and_an_idle_engine_sleeps(trained):
+    trained.configure(milter={"workers": 1}, engine={"workers": 1})
+    trained.start()
+
+    def descriptors_after(mails):
+        for seed in range(mails):
+            through_milter(trained.milter_port, letter("ham", seed) + b"x" * (300_000 if seed % 50 == 0 else 0))
+        wait_for(lambda: len(trained.json("log")) >= mails, "the verdict log")
+        return sum(process.num_fds() for process in trained.processes())
+
+    assert descriptors_after(10) >= descriptors_after(400)
+    engine = trained.processes("spamicity engine")[0]
+
+    def wakeups():
+        return sum(process.num_ctx_switches().voluntary for process in (engine, *engine.children()))
+
+    before = wakeups()
+    with pytest.raises(AssertionError, match="gave up"):
+        wait_for(lambda: wakeups() > before + 2, "a wake-up", seconds=2)
