@@ -34,6 +34,7 @@ class _Seen:
     """A text and what the trained model's patterns match in it."""
 
     text: bytes
+    content: int  # where it starts, after the header fields
     patterns: NDArray[np.int32]  # an entry for each time that one counts
     norm: int
     unit: float  # log-odds a unit of weight
@@ -81,7 +82,8 @@ class Correction:
         if trained.distinct:
             patterns = patterns[np.diff(patterns, prepend=-1) > 0]
         norm = int(trained.norms[patterns].sum())
-        return _Seen(text, patterns, norm, float(formula.unit(norm)))
+        headers = formula.searched(formula.viewed(scan_text[: scan_text.find(SECTION_BREAK) + 1]))
+        return _Seen(text, len(headers), patterns, norm, float(formula.unit(norm)))
 
     def _score(self, seen: _Seen) -> float:
         weight = int(self._weights[seen.patterns].sum()) + sum(self._pins[pin] for pin in self._pins_in(seen.text))
@@ -112,7 +114,7 @@ class Correction:
         ):
             return
         wanted = _PINS_A_MAIL if len(self._pins) < _MANY_PINS else _FEW_PINS
-        pins = _own_passages(seen.text, self._matcher.find(seen.text), side * self._weights, wanted)
+        pins = _own_passages(seen, self._matcher.find(seen.text), side * self._weights, wanted)
         for pin in pins:
             weight = self._pins.get(pin, 0) + side * int(np.ceil(_OVERSHOOT * gap / seen.unit / len(pins)))
             self._pins[pin] = min(max(weight, -MAX_WEIGHT), MAX_WEIGHT)
@@ -131,12 +133,11 @@ def _anchors(text: bytes) -> list[int]:
     return starts
 
 
-def _own_passages(text: bytes, matches: Matches, support: NDArray[np.int64], wanted: int) -> list[bytes]:
+def _own_passages(seen: _Seen, matches: Matches, support: NDArray[np.int64], wanted: int) -> list[bytes]:
     """Passages from all over the content. `support` is each pattern's weight in favour of the report."""
-    content = text.find(SECTION_BREAK) + 1
-    anchors = _anchors(text)
+    text, anchors = seen.text, _anchors(seen.text)
     starts: list[int] = []
-    for start in [anchor for anchor in anchors if anchor >= content] or anchors:
+    for start in [anchor for anchor in anchors if anchor >= seen.content] or anchors[-1:]:
         if not starts or start >= starts[-1] + _PIN_BYTES // 2:
             starts.append(start)
     if not starts:

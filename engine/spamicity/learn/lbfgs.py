@@ -31,7 +31,7 @@ def minimise(objective: Objective, start: Rows, passes: int) -> Rows:
         curvature = _dot(step, change)
         # Even a step that went too far has measured the curvature, so it is remembered, and only not taken.
         curved = curvature > _TINY
-        history.append((step, change, curved / np.maximum(curvature, _TINY)))
+        history.append((step, change, (curved / np.maximum(curvature, _TINY)).astype(np.float32)))
         stiffness = np.where(curved, _dot(change, change) / np.maximum(curvature, _TINY), stiffness)
         better = (new_value <= value + _SUFFICIENT_DECREASE * np.minimum(_dot(gradient, step)[:, 0], 0))[:, None]
         point, gradient = np.where(better, point + step, point), np.where(better, new_gradient, gradient)
