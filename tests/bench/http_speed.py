@@ -59,7 +59,7 @@ def _cpu_a_mail(port, route, processes, did_the_work, messages, clients, keep_op
 
 
 def _post_all(port, route, keep_open, messages):
-    """rspamd closes each connection whatever the client asks for, and the client then opens another."""
+    """If the server closes a connection all the same, the client opens another."""
     answers = []
     with closing(http.client.HTTPConnection(peers.LOOPBACK, port, timeout=120)) as connection:
         for message in messages:

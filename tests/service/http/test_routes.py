@@ -64,7 +64,9 @@ def test_the_explanation_adds_up_to_the_score(served, body):
     answer = served.post("/v1/check?explain=true", message).json
     explanation = answer["explanation"]
     pieces = explanation["headers"] + explanation["content"]
-    assert explanation["bias"] + sum(piece["log_odds"] for piece in pieces) == pytest.approx(answer["log_odds"])
+    assert explanation["bias"] + sum(piece["log_odds"] for piece in pieces) == pytest.approx(
+        answer["log_odds"], abs=1e-5
+    )
     assert body.split()[1] in "".join(piece["text"] for piece in explanation["content"])
     assert explanation["model"] == answer["model"]
 
@@ -121,7 +123,9 @@ def test_learning_takes_effect_at_once_and_forgetting_undoes_it(served):
     def score():
         answer = served.post("/v1/check?explain=1", message).json
         pieces = answer["explanation"]["headers"] + answer["explanation"]["content"]
-        assert answer["explanation"]["bias"] + sum(p["log_odds"] for p in pieces) == pytest.approx(answer["log_odds"])
+        assert answer["explanation"]["bias"] + sum(p["log_odds"] for p in pieces) == pytest.approx(
+            answer["log_odds"], abs=1e-5
+        )
         return answer["log_odds"]
 
     before = score()

@@ -1,6 +1,7 @@
 """What a running front end holds, and its life from the first connection to SIGTERM."""
 
 import asyncio
+import gc
 import logging
 import signal
 import socket
@@ -82,6 +83,7 @@ async def _run(name: str, front: FrontEnd, serving: Serving, listener: socket.so
     try:
         async with serving(front, listener):
             loop.add_signal_handler(signal.SIGHUP, front.reload, name)
+            gc.freeze()  # what was imported need not be searched again
             log.info("listening on %s", address)
             notify("READY=1")
             while not stopping.is_set():

@@ -10,6 +10,7 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from spamicity import __version__
 from spamicity.errors import SpamicityError
@@ -18,7 +19,7 @@ from spamicity.service.front.front_end import FrontEnd
 from spamicity.service.front.helper import HelperBusy
 from spamicity.service.http.access import PAGE_PREFIX, Refusal
 from spamicity.service.http.gate import problem
-from spamicity.service.http.mail_routes import add_mail_routes
+from spamicity.service.http.mail_routes import CHECK_PATH, add_mail_routes, check_message
 from spamicity.service.http.shapes import Problem, describe_faults
 from spamicity.service.http.state_routes import add_log_routes, add_state_routes
 
@@ -26,6 +27,7 @@ log = logging.getLogger(__name__)
 
 _PAGE_FOLDER = Path(__file__).with_name("page")
 _MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+_EXPECTED = (SpamicityError, HTTPException, RequestValidationError, ClientDisconnect, TimeoutError)
 _FAILURES: dict[int | str, dict[str, Any]] = {
     "4XX": {"model": Problem, "description": "The request is refused, for the cause that `error` names."},
     503: {"model": Problem, "description": "The engine or the state directory cannot serve this now."},
@@ -36,7 +38,7 @@ _DESCRIPTION = (
 )
 
 
-def make_app(front: FrontEnd, responses: Counter[int]) -> FastAPI:
+def make_app(front: FrontEnd, responses: Counter[int]) -> ASGIApp:
     app = FastAPI(
         title="spamicity",
         version=__version__,
@@ -53,10 +55,26 @@ def make_app(front: FrontEnd, responses: Counter[int]) -> FastAPI:
     for file in _PAGE_FOLDER.iterdir():
         if file.suffix in _MEDIA_TYPES:
             _add_file(app, "/" if file.name == "index.html" else PAGE_PREFIX + file.name, file)
-    for kind in (SpamicityError, HTTPException, RequestValidationError, ClientDisconnect, TimeoutError):
+    for kind in _EXPECTED:
         app.add_exception_handler(kind, _answer_failure)
     _describe_token(app.openapi())
-    return app
+    return _with_direct_check(app, front)
+
+
+def _with_direct_check(app: FastAPI, front: FrontEnd) -> ASGIApp:
+    """A check comes with every mail, so it goes to its handler without the framework's middleware and routing."""
+
+    async def application(scope: Scope, receive: Receive, send: Send) -> None:
+        answer: ASGIApp = app
+        if scope["path"] == CHECK_PATH and scope["method"] == "POST":
+            request = Request(scope, receive)
+            try:
+                answer = await check_message(front, request)
+            except _EXPECTED as error:
+                answer = await _answer_failure(request, error)
+        await answer(scope, receive, send)
+
+    return application
 
 
 def _add_file(app: FastAPI, path: str, file: Path) -> None:

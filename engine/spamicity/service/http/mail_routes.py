@@ -15,6 +15,7 @@ from spamicity.service.http.shapes import Checked, Taught
 
 log = logging.getLogger(__name__)
 
+CHECK_PATH = "/v1/check"
 NEEDS_TOKEN: dict[str, Any] = {"security": [{"token": []}]}
 
 _EXPLAIN = {"name": "explain", "in": "query", "schema": {"type": "boolean"}, "description": "Adds the explanation."}
@@ -26,22 +27,23 @@ _LESSONS = {
 }
 
 
+async def check_message(front: FrontEnd, request: Request) -> JSONResponse:
+    explain = _wants_explanation(request)
+    async with message_in(request, front.room) as message:
+        judgement = await front.engine.scan(message, "http")
+        answer = judgement.as_check("-")
+        if explain:
+            answer |= {"threshold": judgement.threshold, "rule": judgement.rule, "evidence": judgement.evidence}
+            answer["explanation"] = await front.explain(message)
+    return JSONResponse(answer)
+
+
 def add_mail_routes(app: FastAPI, front: FrontEnd) -> None:
-    @app.post(
-        "/v1/check",
-        summary="Score a message",
-        response_model=Checked,
-        openapi_extra=MESSAGE_BODY | {"parameters": [_EXPLAIN]},
-    )
+    described = MESSAGE_BODY | {"parameters": [_EXPLAIN]}
+
+    @app.post(CHECK_PATH, summary="Score a message", response_model=Checked, openapi_extra=described)
     async def check(request: Request) -> JSONResponse:
-        explain = _wants_explanation(request)
-        async with message_in(request, front.room) as message:
-            judgement = await front.engine.scan(message, "http")
-            answer = judgement.as_check("-")
-            if explain:
-                answer |= {"threshold": judgement.threshold, "rule": judgement.rule, "evidence": judgement.evidence}
-                answer["explanation"] = await front.explain(message)
-        return JSONResponse(answer)
+        return await check_message(front, request)
 
     for path, lesson in _LESSONS.items():
         _add_lesson(app, front, path, *lesson)
@@ -58,7 +60,6 @@ def _add_lesson(app: FastAPI, front: FrontEnd, path: str, kind: str, name: str, 
 
 
 def _wants_explanation(request: Request) -> bool:
-    """Read by hand, so that a plain check does not pay for the framework's validation."""
     if not request.scope["query_string"]:
         return False
     wanted = _TRUTHS.get(request.query_params.get("explain", "false").lower())
