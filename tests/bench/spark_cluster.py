@@ -95,7 +95,7 @@ def train_and_kill(site, options, address, daemons):
     command = site.command("retrain", *options, "--spark", address, *as_options(SETTINGS))
     started, killed, lines, peaks = time.monotonic(), False, [], {}
     output = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-    with psutil.Popen(command, env={**os.environ, **ON_LOOPBACK}, **output) as driver:
+    with psutil.Popen(command, env={**os.environ, **ON_LOOPBACK, "PYTHONUNBUFFERED": "1"}, **output) as driver:
         for line in driver.stdout:
             lines.append(line)
             print(line, end="", file=sys.stderr)

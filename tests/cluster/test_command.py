@@ -76,6 +76,7 @@ def test_without_the_extra_it_says_what_to_install(site):
     [
         ("--spark-conf a=b", "--spark-conf needs --spark"),
         ("--spark local --spark-conf memory", "write KEY=VALUE"),
+        ("--spark master.example.org:7077", "spark://HOST:PORT"),
         ("--spark local --ham -", "cannot read standard input"),
         ("--spark local --method static", "leave out --spark"),
         ("--ham hdfs:///mail/ham", "needs --spark"),

@@ -2,14 +2,16 @@
 
 import gzip
 import operator
+import pickle
 import shutil
 from argparse import Namespace
+from contextlib import contextmanager
 from dataclasses import asdict
 
 import numpy as np
 import pytest
 
-from spamicity.admin.labelled_mail import labelled_files, read_records
+from spamicity.admin.labelled_mail import NOTHING_ATTACHED, labelled_files, read_records
 from spamicity.cluster.session import one_line_errors
 from spamicity.errors import SpamicityError
 from spamicity.learn import sharding
@@ -87,6 +89,23 @@ def local_state(folder):
     return state_dir
 
 
+@contextmanager
+def no_mail_reaches_the_driver():
+    from pyspark import RDD
+
+    collect, bodies = RDD.collect, [words(label, 105).encode() for label in ("ham", "spam")]
+
+    def watched(values):
+        collected = collect(values)
+        assert not any(map(pickle.dumps(collected).__contains__, bodies)), "mail reached the driver"
+        return collected
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(RDD, "collect", watched)
+        yield
+
+
+@no_mail_reaches_the_driver()
 def read(spark, folder, mounted=None, stored=None):
     from spamicity.cluster.training import ClusterMail, read_corpus
 
@@ -120,6 +139,12 @@ def test_each_shard_equals_the_local_one(request, folder, local_state, source):
         assert sum(ledger.counts().values()) == 100
 
 
+def test_mail_that_did_reach_the_driver_would_be_noticed(mounted):
+    with pytest.raises(AssertionError, match="reached the driver"), no_mail_reaches_the_driver():
+        mounted[0].shards.fold(list, operator.add)
+
+
+@no_mail_reaches_the_driver()
 def test_pattern_counts_equal_the_local_ones(mounted, local_state):
     corpus, _ = mounted
     with ledger_corpus(local_state, 1) as local:
@@ -133,7 +158,7 @@ def test_the_counting_methods_give_the_local_model(mounted, local_state, method)
     def trained(corpus):
         return substance(trainer_for(method)(corpus, Options(), lambda line: None))
 
-    with ledger_corpus(local_state, 1) as local:
+    with ledger_corpus(local_state, 1) as local, no_mail_reaches_the_driver():
         assert trained(mounted[0]) == trained(local)
 
 
@@ -174,3 +199,14 @@ def test_an_executors_failure_is_one_line(spark, step, line):
 def test_an_unknown_file_system_is_one_line(spark, folder):
     with pytest.raises(SpamicityError, match='failed: No FileSystem for scheme "odd"'), one_line_errors("local[2]"):
         read(spark, folder, stored={"ham": ["odd:/mail"], "spam": []})
+
+
+def test_attached_messages_are_taken_out_of_reports(spark, tmp_path):
+    from spamicity.cluster.training import ClusterMail, read_corpus
+
+    write(tmp_path / "reports/1.eml", b"Subject: report\r\nContent-Type: message/rfc822\r\n\r\n" + letter("spam"))
+    write(tmp_path / "reports/2.eml", letter("spam", 1))
+    files, problems = labelled_files(Namespace(ham=[], spam=[str(tmp_path / "reports")])), []
+    corpus, _ = read_corpus(spark, tmp_path, ClusterMail(files, {"ham": [], "spam": []}, True), problems.append)
+    assert corpus.shards.fold(list, operator.add) == [(record_of(letter("spam")).scan_text, True, 0)]
+    assert problems == [f"{tmp_path}/reports/2.eml: {NOTHING_ATTACHED}"]

@@ -14,6 +14,7 @@ from spamicity.model.model import Model
 from spamicity.settings.schema import Settings
 
 _URI = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*:/")
+_MASTER = re.compile(r"local(\[(\d+|\*)(, ?\d+)?\])?$|local-cluster\[|yarn$|spark://.+:\d+$|k8s://.")
 
 
 def add_options(parser: ArgumentParser) -> None:
@@ -39,6 +40,8 @@ def check(arguments: Namespace, method: str) -> None:
         return
     from spamicity.cluster.session import require_spark
 
+    if not _MASTER.match(arguments.spark):
+        raise SpamicityError(f"--spark {arguments.spark}: give local[CORES], spark://HOST:PORT, yarn or k8s://URL")
     if not needs_mail(method):
         raise SpamicityError(f"the method {method} trains on no mail; leave out --spark")
     if "-" in (*arguments.ham, *arguments.spam):

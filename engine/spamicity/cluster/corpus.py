@@ -16,7 +16,7 @@ from pyspark import RDD, SparkContext, TaskContext
 
 from spamicity.cluster.mounted import Message, Origin
 from spamicity.cluster.shards import SparkShards
-from spamicity.learn.corpus import SHARD_SIZE, Example, MemoryCorpus, Shards
+from spamicity.learn.corpus import SHARD_SIZE, Example, Shards
 from spamicity.learn.sharding import run_length, shard_count
 from spamicity.mail.identity import identity, sent_at
 from spamicity.mail.mailfile import OnProblem
@@ -72,10 +72,10 @@ def cluster_corpus(copies: "RDD[Keyed]") -> ClusterCorpus:
     shards = shard_count(mails)
     length = run_length(shards, workers)
     if not mails:
-        return ClusterCorpus(0, 0, MemoryCorpus([]).shards, 0, 0)
+        return ClusterCorpus(0, 0, SparkShards[Sequence[Example]](copies.context.parallelize([[]], 1)), 0, 0)
 
     keyed: RDD[Any] = counted.map(_with_sort_key)
-    ranked = keyed.sortByKey(numPartitions=max(tasks, shards // 4)).zipWithIndex()
+    ranked: RDD[Any] = keyed.sortByKey(numPartitions=max(tasks, shards // 4)).zipWithIndex()
     placed = ranked.map(partial(_place, totals, shards))
     runs = placed.repartitionAndSortWithinPartitions(-(-shards // length), partial(_run_of, length))
     values = SparkShards[Sequence[Example]](runs.mapPartitions(_cut))

@@ -1,8 +1,10 @@
 """Starts and stops Spark, sends this package to the executors, and puts Spark's failures in one line."""
 
+import logging
 import os
 import re
 import shutil
+import signal
 import sys
 import tempfile
 import zipfile
@@ -58,6 +60,9 @@ def spark_session(master: str, settings: Mapping[str, str]) -> Iterator["SparkSe
     chosen = {**_DEFAULTS, **(_LOOPBACK if is_local else {}), **settings, "spark.master": master}
     with tempfile.TemporaryDirectory(prefix="spamicity-") as folder, one_line_errors(master):
         session = SparkSession.builder.config(conf=SparkConf().setAll(list(chosen.items()))).getOrCreate()
+        # PySpark's handler calls Java in the middle of another call. Stopping the session cancels the jobs anyway.
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        logging.disable(logging.ERROR)  # Py4J logs a traceback for each interrupted call
         try:
             session.sparkContext.addPyFile(str(_zipped_source(Path(folder))))
             with one_line_errors(master):  # while Java can still describe the error
@@ -65,6 +70,7 @@ def spark_session(master: str, settings: Mapping[str, str]) -> Iterator["SparkSe
         finally:
             with suppress(Exception):  # Java may be gone, and that must not hide why
                 session.stop()
+            logging.disable(logging.NOTSET)
 
 
 @contextmanager
@@ -96,11 +102,13 @@ def _describe(master: str, error: Exception) -> str:
         report = str(error)
     except Exception:  # the text is fetched from Java, which may be gone
         report = "its Java process ended"
+    if re.search("stopped SparkContext|SparkContext (was|has been) shut ?down|masters are unresponsive", report):
+        return f"Spark at {master} did not answer or ended the job; check its address, and that PySpark is its version"
     python_traceback = report.partition("Traceback (most recent call last)")[2].partition("\n\tat ")[0]
     if in_python := _PYTHON_ERROR.findall(python_traceback):
         kind, cause = in_python[-1]
         if kind.endswith("SpamicityError"):
-            return cause
+            return str(cause)
         if kind == "ModuleNotFoundError":
             return f"a Spark executor's Python lacks a library ({cause}); see docs/scale.md for what executors need"
         cause = f"{kind}: {cause}"

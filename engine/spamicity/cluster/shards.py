@@ -4,7 +4,7 @@ import weakref
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import partial
-from typing import Any, Generic
+from typing import Any
 
 from pyspark import RDD, Broadcast, StorageLevel
 
@@ -14,7 +14,7 @@ from spamicity.learn.sharding import merge_pairwise
 _FAN_IN = 8  # results that the driver, or any one task, takes in; a power of two, for merge_pairwise
 
 
-class SparkShards(Generic[Shard]):
+class SparkShards(Shards[Shard]):
     """The values are computed at once and kept by the executors. Spark computes again what a lost one held."""
 
     def __init__(self, values: "RDD[Shard]") -> None:
