@@ -9,7 +9,8 @@ def test_the_layout_changes_only_with_the_version():
     message = (
         b"X-Mailer: Quill 2.1\nDate: Mon, 3 Jun 2024 10:00:00 +0000\nFrom: News <news7@example.org>\n"
         b"DKIM-Signature: v=1; a=rsa-sha256; d=example.org; s=one; b=c2lnbmF0dXJl\n"
-        b"List-Id: <news.example.org>\nList-Post: <mailto:news@example.org>\nTo: user@example.net\nSubject: Issue 12\n\n"
+        b"List-Id: <news.example.org>\nList-Post: <mailto:news@example.org>\n"
+        b"To: user@example.net\nSubject: Issue 12\n\n"
         b"Read https://example.org/issue?id=12 and https://example.org/other today\n"
     )
     assert (SCAN_TEXT_VERSION, scan_text(message)) == (
