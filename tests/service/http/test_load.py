@@ -4,13 +4,20 @@ import asyncio
 import os
 import signal
 import threading
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 
 import pytest
+import uvloop
 
-from spamicity.service.front.engine_link import LARGE_AT_ONCE, SMALL_AT_ONCE
-from spamicity.service.front.limits import HEAD_BYTES, MAX_CONNECTIONS, ROOM_BYTES, Room
+from spamicity.service.client import EngineError
+from spamicity.service.front.engine_link import LARGE_AT_ONCE, SMALL_AT_ONCE, EngineLink
+from spamicity.service.front.limits import HEAD_BYTES, MAX_CONNECTIONS, MAX_REQUESTS, ROOM_BYTES, Room
+from spamicity.service.http.gate import Gate
+from spamicity.service.sockets import listen_on
+from spamicity.settings.address import UnixAddress
+from spamicity.settings.schema import Settings
 from tests.support.fronts import connect, read_to_end, spamd_request
 from tests.support.letters import gtube, letter
 from tests.support.milter_client import through_milter
@@ -112,6 +119,26 @@ def test_a_large_message_waits_for_room_and_a_small_one_does_not():
         assert await large == "entered"
 
     asyncio.run(scenario())
+
+
+def test_requests_that_outlive_their_connections_cannot_pile_up(tmp_path):
+    async def scenario():
+        gate = Gate(lambda *request: asyncio.Event().wait(), Settings(state_dir=tmp_path), responses := Counter())
+        link, scope = EngineLink(tmp_path / "silent.sock"), {"type": "http", "path": "/healthz", "headers": []}
+        waiting = [gate(scope, None, None) for _ in range(MAX_REQUESTS)]
+        waiting += [link.scan(b"mail", "spamd") for _ in range(MAX_REQUESTS)]
+        waiting = asyncio.gather(*waiting)
+        await asyncio.sleep(0)
+        await gate(scope, None, asyncio.Queue().put)
+        assert responses == {429: 1}
+        with pytest.raises(EngineError, match="overloaded"):
+            await link.scan(b"mail", "spamd")
+        waiting.cancel()
+        with suppress(asyncio.CancelledError):
+            await waiting
+
+    with listen_on(UnixAddress(tmp_path / "silent.sock"), "engine.socket"):
+        uvloop.run(scenario())
 
 
 def test_a_request_in_hand_is_answered_after_sigterm(stopped):

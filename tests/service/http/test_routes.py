@@ -40,6 +40,12 @@ def test_a_raw_message_may_have_any_content_type(served, content_type):
     )
 
 
+def test_an_offer_of_http2_is_ignored(served):
+    offer = {"Connection": "Upgrade, HTTP2-Settings", "Upgrade": "h2c", "HTTP2-Settings": "AAEAAEAAAAIAAAAB"}
+    message = letter("spam", headers=["To: a@example.net", "Upgrade: h2c"])
+    assert served.post("/v1/check", message, offer).json == served.check(message)
+
+
 def test_a_chunked_message_is_read_whole(served):
     message = letter("spam")
     assert served.post("/v1/check", iter([message[:50], message[50:]])).json == served.post("/v1/check", message).json

@@ -10,6 +10,7 @@ from spamicity.mail.bounds import bounded
 from spamicity.service import wire
 from spamicity.service.client import EngineDown, EngineError
 from spamicity.service.engine.connections import SMALL_BYTES
+from spamicity.service.front.limits import MAX_REQUESTS
 from spamicity.service.sockets import connect_unix
 
 SMALL_AT_ONCE = 8  # enough to form batches; all of them together take a few milliseconds
@@ -24,10 +25,17 @@ class EngineLink:
         self._socket_path = socket_path
         self._small, self._large = asyncio.Semaphore(SMALL_AT_ONCE), asyncio.Semaphore(LARGE_AT_ONCE)
         self._idle: list[_Connection] = []
+        self._in_hand = 0
 
     async def scan(self, message: bytes, origin: str) -> Judgement:
-        async with self._small if len(message) <= SMALL_BYTES else self._large:
-            answer = await self._ask(wire.SCAN, {"origin": origin, "size": len(message)}, bounded(message))
+        if self._in_hand >= MAX_REQUESTS:
+            raise EngineError(f"overloaded with {self._in_hand} mails waiting for the engine")
+        self._in_hand += 1
+        try:
+            async with self._small if len(message) <= SMALL_BYTES else self._large:
+                answer = await self._ask(wire.SCAN, {"origin": origin, "size": len(message)}, bounded(message))
+        finally:
+            self._in_hand -= 1
         return Judgement(*answer["judgement"])
 
     async def status(self) -> wire.Fields:

@@ -8,6 +8,7 @@ from contextlib import AbstractAsyncContextManager, asynccontextmanager, nullcon
 from spamicity.service.engine.connections import SMALL_BYTES
 
 MAX_CONNECTIONS = 512
+MAX_REQUESTS = 2 * MAX_CONNECTIONS  # in hand; a request can outlive its connection
 HEAD_BYTES = 32 << 10  # of a request line with its headers
 HEAD_SECONDS = 10.0
 BODY_SECONDS = 60.0

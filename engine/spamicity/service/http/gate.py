@@ -7,6 +7,7 @@ from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from spamicity.errors import SpamicityError
+from spamicity.service.front.limits import MAX_REQUESTS
 from spamicity.service.http.access import Refusal, check_access, is_exposed, read_token
 from spamicity.settings.schema import Settings
 
@@ -39,6 +40,7 @@ class Gate:
         self._token = read_token(settings)
         self._exposed = is_exposed(settings)
         self._responses = responses
+        self._in_hand = 0
 
     def reload_token(self, settings: Settings) -> None:
         try:
@@ -53,9 +55,13 @@ class Gate:
                 message["headers"] = [*message["headers"], *_SECURITY_HEADERS]
             await send(message)
 
-        app = self._app
+        app = self._app if self._in_hand < MAX_REQUESTS else problem(429, "too many requests are waiting; try again")
         try:
             check_access(scope["path"], dict(scope["headers"]), self._token, self._exposed)
         except Refusal as refusal:
             app = problem(refusal.status, str(refusal))
-        await app(scope, receive, send_secured)
+        self._in_hand += 1
+        try:
+            await app(scope, receive, send_secured)
+        finally:
+            self._in_hand -= 1

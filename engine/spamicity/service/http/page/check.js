@@ -80,7 +80,7 @@ async function check(message) {
     showResult(result, status.thresholds);
     shown = message;
   } catch (error) {
-    byId("check-notice").textContent = error.message;
+    byId("check-notice").textContent = causeOf(error);
     shown = null;
   }
   byId("check").textContent = "Check";
@@ -96,9 +96,14 @@ async function teach(route) {
     if (shown === message) await check(message);
     byId("taught").textContent = OUTCOMES[outcome];
   } catch (error) {
-    byId("taught").textContent = error.status === 401 ? "Enter the token first." : error.message;
-    if (error.status === 401) byId("token").focus();
+    byId("taught").textContent = causeOf(error);
   }
+}
+
+function causeOf(error) {
+  if (error.status !== 401) return error.message;
+  byId("token").focus();
+  return "Enter the token first.";
 }
 
 function showResult(result, thresholds) {

@@ -10,7 +10,7 @@ export async function showStatus() {
     byId("status-notice").textContent = warningsOf(status).join(" ");
   } catch (error) {
     byId("status").replaceChildren();
-    byId("status-notice").textContent = error.message;
+    byId("status-notice").textContent = error.status === 401 ? "" : error.message;
   }
 }
 
