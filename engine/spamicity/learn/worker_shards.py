@@ -14,10 +14,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from itertools import count
-from typing import Any, Generic, NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 from spamicity.errors import SpamicityError
-from spamicity.learn.corpus import Result, Shard
+from spamicity.learn.corpus import Result, Shard, Shards
 from spamicity.learn.sharding import merge_pairwise, run_length
 from spamicity.learn.shelf import Shelf
 from spamicity.processes import describe_exit, follow_parent
@@ -35,7 +35,7 @@ class _Task(NamedTuple):
     unwanted: tuple[int, ...] = ()
 
 
-class WorkerShards(Generic[Shard]):
+class WorkerShards(Shards[Shard]):
     def __init__(self, crew: "_Crew", shelf: int) -> None:
         self._crew, self._shelf = crew, shelf
         weakref.finalize(self, crew.unwanted.append, shelf)
