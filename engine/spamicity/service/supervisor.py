@@ -13,6 +13,7 @@ from pathlib import Path
 
 from spamicity.processes import describe_exit, end_with_parent
 from spamicity.service.daemon import notify, start_log
+from spamicity.service.http.access import read_token
 from spamicity.service.sockets import listen_on, stop_listening
 from spamicity.settings.schema import Settings
 
@@ -26,6 +27,8 @@ _STOP_SECONDS = 20
 def serve(settings: Settings, on_ready: Callable[[], None]) -> int:
     """Returns the exit status. The engine starts first and stops last, so the others always find it."""
     start_log("serve")
+    if settings.http.listen:
+        read_token(settings)
     listeners = {"milter": settings.milter.listen, "http": settings.http.listen, "spamd": settings.spamd.listen}
     wanted = {name: address for name, address in listeners.items() if address}
     for name, address in wanted.items():  # a taken port is reported before anything else is said
