@@ -9,7 +9,7 @@ from spamicity.admin.terminal import Counting, Problems, note
 from spamicity.errors import SpamicityError
 from spamicity.mail.mailbox import MailFile, mail_files
 from spamicity.mail.parallel import map_messages
-from spamicity.settings.schema import SYSTEM_STATE_DIR, Settings
+from spamicity.settings.schema import SYSTEM_STATE_DIR, Settings, default_state_dir
 from spamicity.store.ledger import Record
 from spamicity.teaching.records import records_of_attached, records_of_whole
 
@@ -75,5 +75,5 @@ def describe_outcomes(outcomes: Counter[str]) -> str:
 
 def warn_of_other_state(settings: Settings) -> None:
     """Training a model that the daemon never reads is a mistake that nothing else would show."""
-    if settings.source is None and settings.state_dir != SYSTEM_STATE_DIR and SYSTEM_STATE_DIR.exists():
+    if settings.state_dir == default_state_dir() != SYSTEM_STATE_DIR and SYSTEM_STATE_DIR.exists():
         note(f"Warning: this changes {settings.state_dir}, not the system's filter in {SYSTEM_STATE_DIR}; try sudo.")

@@ -56,10 +56,10 @@ def draft_of(path: Path, mode: int, for_owner: bool = True) -> Iterator[Path]:
         try:
             yield draft
             os.fsync(descriptor)
+            draft.replace(path)
+            _sync_name(path, descriptor)
         finally:
             os.close(descriptor)
-        draft.replace(path)
-        sync_directory(path.parent)
     except OSError as error:
         raise SpamicityError(f"cannot write {path}: {error.strerror}") from error
     finally:
@@ -87,23 +87,23 @@ def remove_drafts(directory: Path, older_than: float) -> None:
                 draft.unlink()
 
 
-def sync_directory(directory: Path) -> None:
-    try:
-        descriptor = os.open(directory, os.O_RDONLY)
-    except PermissionError:  # the inbox cannot be opened by those who drop mail in it
-        os.sync()
-        return
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
-
-
 def hand_to_owner(path: Path) -> None:
     """Gives `path` the owner and group of its directory, as far as this user can."""
     directory = path.parent.stat()
     with suppress(PermissionError):
         os.chown(path, directory.st_uid if os.geteuid() == 0 else -1, directory.st_gid, follow_symlinks=False)
+
+
+def _sync_name(path: Path, descriptor: int) -> None:
+    try:
+        directory = os.open(path.parent, os.O_RDONLY)
+    except PermissionError:  # the inbox, to those who only drop mail in it; a journal commits the name with the file
+        os.fsync(descriptor)
+        return
+    try:
+        os.fsync(directory)
+    finally:
+        os.close(directory)
 
 
 def _draft_name(path: Path) -> Path:
