@@ -86,6 +86,12 @@ def assert_on_loopback(tops):
                 assert ipaddress.ip_address(listening.laddr.ip.removeprefix("::ffff:")).is_loopback, listening
 
 
+def runs_python_tasks(process):
+    with suppress(psutil.NoSuchProcess):
+        return "pyspark.daemon" in process.cmdline()
+    return False
+
+
 def peak_memory(process):
     return 1024 * int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())[1])
 
@@ -101,7 +107,7 @@ def train_and_kill(site, options, address, daemons):
             print(line, end="", file=sys.stderr)
             if line.strip() == MIDWAY:
                 assert_on_loopback([driver, *daemons])
-                assert any("pyspark.daemon" in p.cmdline() for p in family(daemons[-1])), "the worker ran no task"
+                assert any(map(runs_python_tasks, family(daemons[-1]))), "the worker ran no task"
                 kill_family(daemons[-1])
                 killed = True
             for process in family(driver):
