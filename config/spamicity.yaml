@@ -38,8 +38,8 @@ policy:
   #quarantine_above: never
   #reject_above: never
   # The share of good mail that auto may risk: when tagging, and when quarantining or rejecting.
-  #tag_risk: 0.2%
-  #reject_risk: 0.01%
+  #tag_risk: 0.3%
+  #reject_risk: 0.02%
   # Tag what would be quarantined or rejected, and log that.
   #dry_run: false
   #reject_text: Message refused as spam

@@ -31,8 +31,10 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("--method", choices=METHODS, help="default: training.method, which is ngrams unless set")
     parser.add_argument("--force", action="store_true", help="activate the model even if it seems clearly worse")
     papers = parser.add_argument_group("options of the papers' methods")
-    papers.add_argument("--keywords", metavar="FILE", type=Path, help="a keyword list, for static and keywords")
-    papers.add_argument("--ham-weight", metavar="K", type=float, help="how much more ham counts, for bayes")
+    papers.add_argument(
+        "--keywords", metavar="FILE", type=Path, help="a keyword list, for static, keywords, bayes and smo"
+    )
+    papers.add_argument("--ham-weight", metavar="K", type=float, help="how much more ham counts, for bayes and smo")
     papers.add_argument("--no-preprocess", action="store_true", help="take words as they stand, for words")
     papers.add_argument("--blocked-urls", metavar="FILE", type=Path, help="a URL block list, for words")
     papers.add_argument("--seed", type=int, default=0, help="for smo")

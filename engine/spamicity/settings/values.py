@@ -69,7 +69,7 @@ def risk(text: str) -> float:
     found = re.fullmatch(rf"({_NUMBER}) ?%", text)
     if not found or not 0.001 <= float(found[1]) <= 10:
         raise ValueError("expected a share of good mail from 0.001% to 10%, with the % sign")
-    return float(found[1]) / 100
+    return round(float(found[1]) / 100, 12)
 
 
 def threshold(text: str) -> Threshold:
