@@ -26,7 +26,10 @@ class Judgement(NamedTuple):
     would: str  # the action that a dry run withheld
     reject_text: str
     subject_prefix: str
-    evidence: Sequence[str]  # the strongest passages for the verdict
+    evidence: Sequence[str] = ()  # the strongest passages for the verdict
+
+    def with_evidence(self, evidence: Sequence[str]) -> "Judgement":
+        return self._make((*self[:-1], evidence))
 
     def headers(self) -> list[tuple[str, str]]:
         """ASCII, and free of text from the mail."""
@@ -54,15 +57,7 @@ class Judgement(NamedTuple):
         }
 
 
-def judge(
-    log_odds: float,
-    envelope: Envelope,
-    card: ModelCard,
-    limits: Thresholds,
-    policy: Policy,
-    for_spam: Sequence[str] = (),
-    for_ham: Sequence[str] = (),
-) -> Judgement:
+def judge(log_odds: float, envelope: Envelope, card: ModelCard, limits: Thresholds, policy: Policy) -> Judgement:
     decision = decide(log_odds, envelope, limits, policy)
     spam = decision.verdict == "spam"
     return Judgement(
@@ -77,5 +72,4 @@ def judge(
         would=decision.would,
         reject_text=policy.reject_text if decision.action == "reject" else "",
         subject_prefix=(policy.subject_prefix or "") if spam else "",
-        evidence=for_spam if spam else for_ham,
     )

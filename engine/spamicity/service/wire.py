@@ -11,6 +11,7 @@ import socket
 import struct
 import time
 from collections.abc import Sequence
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 from spamicity.errors import SpamicityError
@@ -38,6 +39,11 @@ class Frame(NamedTuple):
     kind: int
     fields: Fields
     body: Buffer
+
+    def parts(self) -> list[bytes]:
+        """The body, cut by the field `lengths`."""
+        bounds = accumulate(self.fields["lengths"], initial=0)
+        return [bytes(self.body[start:end]) for start, end in pairwise(bounds)]
 
 
 def encode(kind: int, fields: Fields, body: Sequence[Buffer] = ()) -> list[Buffer]:

@@ -48,8 +48,8 @@ class Batcher:
         self.started: asyncio.Future[None] = self._loop.create_future()
         self._child = self._new_child()
 
-    def submit(self, job: Job) -> None:
-        self.waiting.append(job)
+    def submit(self, jobs: list[Job]) -> None:
+        self.waiting.extend(jobs)
         self._dispatch()
 
     def refresh(self, on_done: Callable[[str], None]) -> None:

@@ -1,4 +1,4 @@
-"""A reader: turns messages into scan text, one at a time."""
+"""A reader: turns messages into scan text."""
 
 import resource
 from contextlib import suppress
@@ -20,14 +20,17 @@ def main() -> None:
     with suppress(ConnectionError):
         channel.send(wire.READY, {})
         while True:
-            _read_one(channel)
+            _read_some(channel)
 
 
-def _read_one(channel: wire.Channel) -> None:
-    _, fields, message = channel.receive()
-    message = bytes(message)
-    reading = read_message(message, careful=fields["careful"])
-    channel.send(wire.ANSWER, {"gtube": reading.gtube, "message_id": reading.message_id}, [compose(reading)])
+def _read_some(channel: wire.Channel) -> None:
+    frame = channel.receive()
+    careful, messages = frame.fields["careful"], frame.parts()
+    del frame  # a second copy of the messages
+    readings = [read_message(message, careful) for message in messages]
+    texts = [compose(reading) for reading in readings]
+    facts = [(reading.gtube, reading.message_id) for reading in readings]
+    channel.send(wire.ANSWER, {"lengths": list(map(len, texts)), "facts": facts}, texts)
 
 
 if __name__ == "__main__":

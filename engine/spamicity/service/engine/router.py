@@ -10,6 +10,7 @@ from spamicity.judge.judgement import Judgement, judge
 from spamicity.judge.score import final_log_odds
 from spamicity.judge.thresholds import thresholds
 from spamicity.model.card import ModelCard
+from spamicity.model.passages import readable
 from spamicity.printable import key_values
 from spamicity.service import wire
 from spamicity.service.engine.batcher import Batcher
@@ -27,6 +28,7 @@ log = logging.getLogger(__name__)
 
 MAX_JOBS = 600  # six times Postfix's default number of smtpd processes
 LONG_LINE, MAX_WAIT_SECONDS = 100, 3.0  # once the first in so long a line has waited this, new mail is refused
+_CROWD = 2  # mails in hand
 _SIDE_SHARE = 0.25  # of these limits, for requests that do not come from the milter
 
 
@@ -83,7 +85,7 @@ class Router:
         for entry in unscored:
             self._verdicts.record(entry)
         self.jobs += 1
-        self._readers.submit(job)
+        self._readers.submit(job, crowded=self.jobs > _CROWD)
         self._watch.look(job.started)
 
     def _overloaded(self, job: Job) -> bool:
@@ -97,9 +99,9 @@ class Router:
         self._counters.batch_size.add(len(batch))
         for job, (log_odds, for_spam, for_ham) in zip(batch, scores, strict=True):
             score = final_log_odds(log_odds, job.gtube)
-            judgement = judge(
-                score, job.envelope, self._card, self._thresholds, self.settings.policy, for_spam, for_ham
-            )
+            judgement = judge(score, job.envelope, self._card, self._thresholds, self.settings.policy)
+            passages = (for_spam if judgement.verdict == "spam" else for_ham).encode("latin-1").split(b"\0")
+            judgement = judgement.with_evidence([readable(passage) for passage in passages if passage])
             job.asker.answer({"judgement": judgement})
             if not job.asker.gone:  # else the mail had its action from `on_error`
                 self._record(job, judgement)

@@ -8,12 +8,10 @@ import sys
 import threading
 from contextlib import suppress
 from dataclasses import asdict
-from itertools import accumulate, pairwise
 from pathlib import Path
 
 from spamicity.errors import SpamicityError
 from spamicity.match.matchers import open_matcher
-from spamicity.model.passages import readable
 from spamicity.model.scorer import Scorer
 from spamicity.service import wire
 from spamicity.service.engine.parent import connect_to_parent
@@ -39,17 +37,14 @@ class ScorerProcess:
         self._announce(0, "")
         threading.Thread(target=self._keep_refreshing, daemon=True).start()
         while True:
-            kind, fields, body = self._channel.receive()
-            if kind == wire.REFRESH:
-                self._refreshes.put(fields["number"])
+            frame = self._channel.receive()
+            if frame.kind == wire.REFRESH:
+                self._refreshes.put(frame.fields["number"])
                 continue
-            texts = [bytes(body[start:end]) for start, end in pairwise(accumulate(fields["lengths"], initial=0))]
             with self._turn:
-                scores = [
-                    (score.log_odds, list(map(readable, score.for_spam)), list(map(readable, score.for_ham)))
-                    for score in self._scorer.scores(texts)
-                ]
-                self._channel.send(wire.ANSWER, {"scores": scores})
+                scores = self._scorer.scores(frame.parts())
+                answer = [(log_odds, _as_text(for_spam), _as_text(for_ham)) for log_odds, for_spam, for_ham in scores]
+                self._channel.send(wire.ANSWER, {"scores": answer})
 
     def _load(self) -> Scorer:
         model = self._store.active()
@@ -82,6 +77,11 @@ class ScorerProcess:
                 return sorted((e.name, e.inode(), e.stat().st_ctime_ns) for e in entries if e.name[0] != ".")
         except OSError:
             return None
+
+
+def _as_text(passages: list[bytes]) -> str:
+    """Separated by NUL, which scan text never holds. Latin-1 carries any bytes through JSON."""
+    return b"\0".join(passages).decode("latin-1")
 
 
 def main() -> None:
