@@ -14,10 +14,10 @@ def printable(text: str) -> str:
 
 def key_values(**fields: object) -> str:
     """`key=value` pairs on one line. A value cannot forge a pair or a line. None is left out."""
-    return " ".join([f"{key}={_quoted(str(value))}" for key, value in fields.items() if value is not None])
+    return " ".join([f"{key}={quoted(str(value))}" for key, value in fields.items() if value is not None])
 
 
-def _quoted(value: str) -> str:
+def quoted(value: str) -> str:
     if value and not _NEEDS_QUOTES.search(value):
         return printable(value)
     return '"' + printable(value.replace("\\", "\\\\").replace('"', '\\"')) + '"'

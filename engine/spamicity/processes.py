@@ -1,5 +1,6 @@
 """What every process that the filter starts has in common."""
 
+import gc
 import os
 import signal
 
@@ -8,6 +9,12 @@ _PR_SET_PDEATHSIG = 1
 
 def cores() -> int:
     return len(os.sched_getaffinity(0))
+
+
+def relax_collector() -> None:
+    """For after start-up. Handling a mail makes many objects and hardly a cycle, so looking for cycles is waste."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 def end_with_parent(by_signal: int) -> None:

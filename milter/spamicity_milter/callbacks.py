@@ -1,7 +1,5 @@
 """What the milter does at each step of the protocol. libmilter calls these on many threads."""
 
-import logging
-import os
 import time
 from collections import deque
 from contextlib import suppress
@@ -11,17 +9,15 @@ import milter
 from spamicity.judge.access import refusal_of
 from spamicity.judge.envelope import Envelope
 from spamicity.judge.judgement import Judgement
-from spamicity.printable import key_values
 from spamicity.service.client import EngineClient, EngineError
 from spamicity.service.wire import Fields
 from spamicity.settings.address import TcpAddress
 from spamicity.settings.schema import Settings
 from spamicity_milter import actions
-from spamicity_milter.acknowledge import acknowledge, descriptor_of
 from spamicity_milter.actions import Context
+from spamicity_milter.log_lines import log_judgement, log_unscored, log_withheld_refusal
 from spamicity_milter.mail import Mail, address_of
-
-log = logging.getLogger(__name__)
+from spamicity_milter.tcp import acknowledge, descriptor_of, hold_output
 
 CONTINUE: int = milter.CONTINUE
 NO_REPLY: int = milter.NOREPLY  # libmilter answers in our place to an MTA that expects it
@@ -89,7 +85,7 @@ class Callbacks:
             if not policy.dry_run:
                 self._note_unscored(envelope, 0, "reject", rule, time.monotonic())
                 return actions.reject(context, "Recipient refused")
-            _log_line(envelope, key_values(recipient=address, would="reject", rule=rule))
+            log_withheld_refusal(envelope, rule)
         if len(mail.recipients) < _MAX_RECIPIENTS:
             mail.recipients.append(address)
         return CONTINUE if session.answers_recipients else NO_REPLY
@@ -99,7 +95,8 @@ class Callbacks:
         return NO_REPLY
 
     def header(self, context: Context, name: str, value: bytes) -> int:
-        _mail_of(context.getpriv()).add_header(name, value)
+        session = context.getpriv()
+        (session.mail or _mail_of(session)).add_header(name, value)
         return NO_REPLY
 
     def body(self, context: Context, chunk: bytes) -> int:
@@ -109,6 +106,7 @@ class Callbacks:
     def end_of_message(self, context: Context) -> int:
         started, session = time.monotonic(), context.getpriv()
         mail = _mail_of(session)
+        mail.end_headers()
         envelope = Envelope(_macro(context, "i"), session.client, mail.sender, mail.recipients)
         try:
             if not mail.scanned:
@@ -116,14 +114,16 @@ class Callbacks:
                 self._note_unscored(envelope, mail.spool.size, "accept", "authenticated", started)
                 return CONTINUE
             judgement = self._ask_engine(mail, envelope)
+            hold_output(session.tcp_socket, True)
             reply = actions.apply_judgement(context, mail, judgement)
-            _log_judgement(envelope, mail.spool.size, judgement, started)
+            log_judgement(envelope, mail.spool.size, judgement, started)
             return reply
         except Exception as error:  # whatever went wrong, `on_error` decides
             on_error, reason = self.settings.milter.on_error, error if isinstance(error, EngineError) else repr(error)
             self._note_unscored(envelope, mail.spool.size, on_error, f"error: {reason}", started)
             return actions.apply_on_error(context, mail, on_error)
         finally:
+            hold_output(session.tcp_socket, False)
             self.end_mail(context)
 
     def abort(self, context: Context) -> int:
@@ -150,8 +150,7 @@ class Callbacks:
             raise
 
     def _note_unscored(self, envelope: Envelope, size: int, action: str, rule: str, started: float) -> None:
-        outcome = key_values(verdict="none", action=action, sender=envelope.sender, size=size, rule=rule)
-        _log_line(envelope, f"{outcome} time={(time.monotonic() - started) * 1000:.1f}ms")
+        log_unscored(envelope, size, action, rule, started)
         short = envelope._replace(recipients=envelope.recipients[:_UNSCORED_RECIPIENTS])
         self._unscored.append({"time": time.time(), "envelope": short, "size": size, "action": action, "rule": rule})
 
@@ -167,19 +166,3 @@ def _macro(context: Context, name: str) -> str:
         return context.getsymval(name) or ""
     except UnicodeDecodeError:
         return "unreadable"
-
-
-def _log_judgement(envelope: Envelope, size: int, judgement: Judgement, started: float) -> None:
-    from_mail = key_values(sender=envelope.sender, rule=judgement.rule or None, would=judgement.would or None)
-    _log_line(
-        envelope,
-        f"verdict={judgement.verdict} spamicity={judgement.spamicity:.4f} action={judgement.action} {from_mail} "
-        f"size={size} model={judgement.model} time={(time.monotonic() - started) * 1000:.1f}ms",
-    )
-
-
-def _log_line(envelope: Envelope, fields: str) -> None:
-    """One write, so that the lines of several processes never mix."""
-    queue_id = key_values(id=envelope.queue_id or "NOQUEUE").removeprefix("id=")
-    with suppress(OSError):
-        os.write(2, f"{queue_id}: {fields}\n".encode())

@@ -10,6 +10,7 @@ from spamicity.settings.address import Address, UnixAddress
 from spamicity_milter.callbacks import Callbacks
 
 _MAX_COMMAND_BYTES = (1 << 20) - 1  # by default, a header over 64 KB drops the connection
+_M_ARENA_MAX = -8
 
 
 def install(callbacks: Callbacks) -> None:
@@ -24,6 +25,7 @@ def install(callbacks: Callbacks) -> None:
     milter.set_close_callback(callbacks.end_mail)
     milter.set_exception_policy(milter.TEMPFAIL)
     milter.register("spamicity", negotiate=callbacks.negotiate, data=callbacks.data)
+    ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)  # libmilter's many threads would each keep memory of their own
     ctypes.CDLL(milter.__file__).smfi_setmaxdatasize(ctypes.c_size_t(_MAX_COMMAND_BYTES))
 
 

@@ -43,7 +43,7 @@ COMMANDS = {
 _CONFIG_HELP = "the settings (default: $SPAMICITY_CONFIG, else /etc/spamicity/spamicity.yaml if it exists)"
 
 
-def build_parser(wanted: Collection[str]) -> argparse.ArgumentParser:
+def build_parser(wanted: Collection[str], list_others: bool = True) -> argparse.ArgumentParser:
     """Only the `wanted` commands are imported and given their options."""
     parser = argparse.ArgumentParser(
         prog="spamicity",
@@ -55,6 +55,8 @@ def build_parser(wanted: Collection[str]) -> argparse.ArgumentParser:
     parser.set_defaults(whole_parser=lambda: build_parser(COMMANDS))
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", dest="command", required=True)
     for name, (module_name, summary) in COMMANDS.items():
+        if name not in wanted and not list_others:
+            continue
         command = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
         if name in wanted:
             module = vars(import_module(f"spamicity.admin.{module_name}"))
@@ -69,7 +71,8 @@ def main(words: Sequence[str] | None = None) -> int:
     # BLAS threads slow every start, spin while idle, and would make training depend on the number of cores.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     words = sys.argv[1:] if words is None else words
-    arguments = build_parser(COMMANDS.keys() & words).parse_args(words)
+    leading = COMMANDS.keys() & words[:1]
+    arguments = build_parser(leading or COMMANDS.keys() & words, list_others=not leading).parse_args(words)
     try:
         status: int = arguments.run(arguments)
         sys.stdout.flush()

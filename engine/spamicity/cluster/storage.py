@@ -13,7 +13,7 @@ from pyspark.sql import Row, SparkSession
 
 from spamicity.cluster.mounted import LARGE_FILE, Message, spread
 from spamicity.errors import SpamicityError
-from spamicity.mail.mailbox import _BOOKKEEPING, _INDEX_FOLDERS, _natural_order, read_stream
+from spamicity.mail.mailbox import BOOKKEEPING, INDEX_FOLDERS, natural_order, read_stream
 from spamicity.mail.mailfile import OnProblem
 
 if TYPE_CHECKING:
@@ -93,16 +93,16 @@ def _is_wanted(root: _Root, path: str) -> bool:
     if path == root.path:
         return True
     *folders, name = path.removeprefix(f"{root.path}/").split("/")
-    if f"{path}/".startswith(root.others) or any(map(_INDEX_FOLDERS.fullmatch, folders)):
+    if f"{path}/".startswith(root.others) or any(map(INDEX_FOLDERS.fullmatch, folders)):
         return False
-    return name.lower().endswith(".eml") or not _BOOKKEEPING.fullmatch(name)
+    return name.lower().endswith(".eml") or not BOOKKEEPING.fullmatch(name)
 
 
 def _messages(root: _Root, path: str, stream: BinaryIO) -> Iterator[Message]:
     parts = path.split("/")
     in_maildir = parts[-2] == "cur"
     surely_mail = in_maildir or path == root.path or path.lower().endswith(".eml")
-    order = [_natural_order(part) for part in path.removeprefix(root.path).split("/")]
+    order = [natural_order(part) for part in path.removeprefix(root.path).split("/")]
     for number, found in enumerate(read_stream(path, stream, root.on_problem, surely_mail, in_maildir)):
         yield Message((root.rank, order, number), root.spam, found)
 

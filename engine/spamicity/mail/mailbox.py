@@ -13,11 +13,11 @@ from spamicity.printable import printable
 __all__ = ["Found", "MailFile", "mail_files", "read_file", "read_mailboxes", "read_stream"]
 
 # What mail servers and clients keep beside the mail, and MH's deleted messages.
-_BOOKKEEPING = re.compile(
+BOOKKEEPING = re.compile(
     r"dovecot[.-].*|subscriptions|maildirfolder|maildirsize|courier\w+|cyrus\.\w+|msgFilterRules\.dat|table_of_contents"
     r"|[,#]\d+|Thumbs\.db|desktop\.ini|.*\.(?:msf|lock|plist|cmeta|ibex\.index(?:\.data)?|ev-summary(?:-meta)?)"
 )
-_INDEX_FOLDERS = re.compile(
+INDEX_FOLDERS = re.compile(
     r"\.(?:git|hg|svn|imap|notmuch)|__MACOSX|courierimap\w+|(?:xapian|lucene)-indexes|fts-flatcurve"
 )
 _NUMBER = re.compile(r"([0-9]+)")
@@ -92,7 +92,7 @@ def _folder_files(top: str) -> Iterator[MailFile]:
 def _entries(folder: str) -> list[str | MailFile]:
     """A folder's files, and the paths of its subfolders."""
     with os.scandir(folder) as listing:
-        entries = sorted(listing, key=lambda entry: _natural_order(entry.name))
+        entries = sorted(listing, key=lambda entry: natural_order(entry.name))
     is_maildir = any(entry.name in ("cur", "new") and os.path.isdir(entry.path) for entry in entries)
     in_maildir = _is_maildir_part(folder)
     found: list[str | MailFile] = []
@@ -101,12 +101,12 @@ def _entries(folder: str) -> list[str | MailFile]:
         if entry.is_symlink() and not os.path.exists(entry.path):
             found.append(MailFile(entry.path, problem="the link leads nowhere"))
         elif entry.is_dir():
-            if not _INDEX_FOLDERS.fullmatch(name) and not (is_maildir and name in ("tmp", "sieve")):
+            if not INDEX_FOLDERS.fullmatch(name) and not (is_maildir and name in ("tmp", "sieve")):
                 found.append(entry.path)
         elif entry.is_file() and not name.startswith("."):
             if name.lower().endswith(".eml"):
                 found.append(MailFile(entry.path, True, in_maildir))
-            elif not _BOOKKEEPING.fullmatch(name):
+            elif not BOOKKEEPING.fullmatch(name):
                 found.append(MailFile(entry.path, in_maildir, in_maildir))
     return found
 
@@ -117,5 +117,5 @@ def _is_maildir_part(folder: str) -> bool:
     return name == "cur" or any(os.path.isdir(os.path.join(parent, sibling)) for sibling in siblings)
 
 
-def _natural_order(name: str) -> tuple[list[str | int], str]:
+def natural_order(name: str) -> tuple[list[str | int], str]:
     return [int(piece) if index % 2 else piece for index, piece in enumerate(_NUMBER.split(name))], name

@@ -8,7 +8,7 @@ from itertools import chain, islice
 from typing import TYPE_CHECKING, TypeVar
 
 from spamicity.mail.mailbox import Found, MailFile, read_file
-from spamicity.processes import cores, follow_parent
+from spamicity.processes import cores, follow_parent, relax_collector
 
 if TYPE_CHECKING:
     from concurrent.futures import Future
@@ -20,9 +20,9 @@ Work = Callable[[bytes, bool], Result]  # takes a message and `careful`, as read
 Chunk = list[MailFile | Found]
 Done = tuple[list[tuple[str, Result]], list[str]]  # results by source, and problems
 
-_CHUNK_MESSAGES, _CHUNK_BYTES = 128, 4 << 20
+_CHUNK_MESSAGES, _CHUNK_BYTES = 128, 1 << 20
 _SMALL_FILE = 1 << 20  # a worker reads these itself; a larger one may be an mbox, to be shared out
-_CHUNKS_AHEAD = 8  # for each worker, so that they go on while the caller loads its libraries
+_CHUNKS_AHEAD = 48  # so that the workers go on while the caller loads its libraries
 
 
 def map_messages(
@@ -74,12 +74,13 @@ def _in_workers(work: Work[Result], chunks: Iterator[Chunk]) -> Iterator[Done[Re
     from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
     from multiprocessing import get_context
 
+    relax_collector()
     pool = ProcessPoolExecutor(cores(), get_context("fork"), follow_parent, (os.getpid(),))
     unfinished: deque[Chunk] = deque()
     futures: deque[Future[Done[Result]]] = deque()
     try:
         while True:
-            for chunk in islice(chunks, cores() * _CHUNKS_AHEAD - len(futures)):
+            for chunk in islice(chunks, _CHUNKS_AHEAD + 2 * cores() - len(futures)):
                 unfinished.append(chunk)
                 futures.append(pool.submit(_run, work, chunk))
             if not futures:

@@ -111,4 +111,6 @@ class Channel:
 
     def _limit_wait(self, deadline: float | None) -> None:
         if deadline is not None:
-            self.socket.settimeout(max(deadline - time.monotonic(), 0.001))
+            left = max(deadline - time.monotonic(), 0.001)
+            if abs(left - (self.socket.gettimeout() or 0)) > left / 20:  # setting it is a system call
+                self.socket.settimeout(left)

@@ -7,6 +7,7 @@ import signal
 import uvloop
 
 from spamicity.errors import SpamicityError
+from spamicity.processes import relax_collector
 from spamicity.service.daemon import allow_many_files, notify, reloaded, start_log, watchdog_interval
 from spamicity.service.engine.connections import Connections
 from spamicity.service.engine.router import Router
@@ -55,6 +56,7 @@ async def _serve(router: Router, address: UnixAddress, stopping: asyncio.Event) 
     server = await loop.create_server(Connections(router.handle), sock=listener, backlog=BACKLOG)
     loop.add_signal_handler(signal.SIGHUP, lambda: router.reconfigure(reloaded(router.settings, "engine")))
     log.info("listening on %s", address)
+    relax_collector()
     notify("READY=1")
     while not stopping.is_set():
         try:

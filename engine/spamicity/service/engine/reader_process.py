@@ -5,6 +5,7 @@ from contextlib import suppress
 
 from spamicity.mail.reading import read_message
 from spamicity.mail.scan_text import compose
+from spamicity.processes import relax_collector
 from spamicity.service import wire
 from spamicity.service.engine.parent import connect_to_parent
 
@@ -17,6 +18,7 @@ def main() -> None:
     with suppress(ValueError):  # a lower cap is already in force
         resource.setrlimit(resource.RLIMIT_DATA, (MEMORY_CAP, MEMORY_CAP))
     read_message(_WARM_UP)
+    relax_collector()
     with suppress(ConnectionError):
         channel.send(wire.READY, {})
         while True:

@@ -1,0 +1,38 @@
+"""The milter's log: one `key=value` line a mail, led by the queue id."""
+
+import os
+import time
+from contextlib import suppress
+
+from spamicity.judge.envelope import Envelope
+from spamicity.judge.judgement import Judgement
+from spamicity.printable import key_values, quoted
+
+
+def log_judgement(envelope: Envelope, size: int, judgement: Judgement, started: float) -> None:
+    line = (
+        f"verdict={judgement.verdict} spamicity={judgement.spamicity:.4f} action={judgement.action} "
+        f"sender={quoted(envelope.sender)} size={size} model={judgement.model} time={_since(started)}"
+    )
+    if judgement.rule or judgement.would:
+        line += " " + key_values(rule=judgement.rule or None, would=judgement.would or None)
+    _write(envelope, line)
+
+
+def log_unscored(envelope: Envelope, size: int, action: str, rule: str, started: float) -> None:
+    line = key_values(verdict="none", action=action, sender=envelope.sender, size=size, time=_since(started), rule=rule)
+    _write(envelope, line)
+
+
+def log_withheld_refusal(envelope: Envelope, rule: str) -> None:
+    _write(envelope, key_values(recipient=envelope.recipients[0], would="reject", rule=rule))
+
+
+def _since(started: float) -> str:
+    return f"{(time.monotonic() - started) * 1000:.1f}ms"
+
+
+def _write(envelope: Envelope, fields: str) -> None:
+    """One write, so that the lines of several processes never mix."""
+    with suppress(OSError):
+        os.write(2, f"{quoted(envelope.queue_id or 'NOQUEUE')}: {fields}\n".encode())
