@@ -146,3 +146,10 @@ def test_descriptors_come_back_and_an_idle_engine_sleeps(trained):
     before = wakeups()
     with pytest.raises(AssertionError, match="gave up"):
         wait_for(lambda: wakeups() > before + 2, "a wake-up", seconds=2)
+
+
+def test_a_first_start_without_a_home_uses_opencl_and_keeps_no_compiler(site):
+    site.environment = {"HOME": "/nonexistent", "PATH": site.environment["PATH"]}
+    site.start("engine")
+    assert site.status()["backend"] == "opencl" and any((site.state_dir / "kernel-cache").iterdir())
+    assert sum(process.memory_info().rss for process in site.processes()) < 300e6

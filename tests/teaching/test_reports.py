@@ -89,3 +89,9 @@ def test_root_leaves_only_files_of_the_owner(site):
     assert {(status.st_uid, status.st_gid, status.st_mode & 0o607) for status in found.values()} == {
         (54321, 54322, 0o600)
     }
+
+
+def test_the_sites_own_subject_prefix_is_not_learned(site):
+    site.configure(policy={"subject_prefix": "(Werbung?)"})
+    site.run("learn", "--spam", "-", stdin=MISSED.replace(b"Subject: ", b"Subject: (Werbung?) "))
+    assert "Ledger: 1 already known." in site.run("learn", "--spam", "-", stdin=MISSED).stdout

@@ -4,6 +4,7 @@ import os
 from argparse import ArgumentParser, Namespace
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 
 from spamicity.admin.terminal import Counting, Problems, note
 from spamicity.errors import SpamicityError
@@ -11,7 +12,7 @@ from spamicity.mail.mailbox import MailFile, mail_files
 from spamicity.mail.parallel import map_messages
 from spamicity.settings.schema import SYSTEM_STATE_DIR, Settings, default_state_dir
 from spamicity.store.ledger import Record
-from spamicity.teaching.records import records_of_attached, records_of_whole
+from spamicity.teaching.records import records_of
 
 PATH_HELP = "a message, an mbox, a Maildir or a folder of them; - is standard input"
 NOTHING_ATTACHED = "has no attached message; forward reports as attachments"
@@ -55,12 +56,13 @@ def labelled_files(arguments: Namespace) -> dict[str, list[MailFile]]:
 
 
 def read_records(
-    files: dict[str, list[MailFile]], attached: bool, problems: Problems
+    settings: Settings, files: dict[str, list[MailFile]], attached: bool, problems: Problems
 ) -> Iterator[tuple[str, list[Record]]]:
     """Batches of records, each with the key that its files came under."""
+    work = partial(records_of, attached, settings.policy.subject_prefix)
     for kind, of_kind in files.items():
         counting = Counting(f"Reading {'mail' if kind == 'forget' else kind}", len(of_kind))
-        for batch in map_messages(records_of_attached if attached else records_of_whole, of_kind, problems):
+        for batch in map_messages(work, of_kind, problems):
             for source in (source for source, records in batch if not records):
                 problems(f"{source}: {NOTHING_ATTACHED}")
             counting.add(len(batch))

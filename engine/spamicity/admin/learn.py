@@ -47,7 +47,7 @@ def _apply(settings: Settings, files: dict[str, list[MailFile]], attached: bool)
     problems = Problems()
     if is_owner(settings.state_dir):
         empty_inbox(settings)  # earlier reports first
-        outcomes = apply_reports(settings, labelled_mail.read_records(files, attached, problems))
+        outcomes = apply_reports(settings, labelled_mail.read_records(settings, files, attached, problems))
         print(labelled_mail.describe_outcomes(outcomes))
         print(tell_engine(settings))
     else:

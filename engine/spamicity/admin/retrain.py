@@ -52,7 +52,7 @@ def run(arguments: Namespace) -> int:
     problems = Problems()
     with locked(settings.state_dir, "retrain", lambda: note("Waiting for another retrain to finish...")):
         outcomes = empty_inbox(settings)
-        batches = labelled_mail.read_records(files, arguments.attached, problems)
+        batches = labelled_mail.read_records(settings, files, arguments.attached, problems)
         outcomes += add_to_ledger(settings, _loading_trainer(batches, method))
         print(labelled_mail.describe_outcomes(outcomes), flush=True)
         options = _options(arguments, settings)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from spamicity.learn.corpus import Example
+from spamicity.mail.delivery import without_prefix
 from spamicity.mail.excerpt import excerpt
 from spamicity.mail.identity import identity, sent_at
 from spamicity.mail.reading import read_message
@@ -20,17 +21,17 @@ class StoredText(NamedTuple):
     current: bool
 
 
-def record_of(message: bytes, careful: bool = False) -> Record:
+def record_of(message: bytes, subject_prefix: str | None = None, careful: bool = False) -> Record:
+    message = without_prefix(message, subject_prefix)
     text = compose(read_message(message, careful))
     return Record(identity(message), sent_at(message), SCAN_TEXT_VERSION, text, zlib.compress(excerpt(message), 1))
 
 
-def records_of_attached(report: bytes, careful: bool = False) -> list[Record]:
-    return [record_of(message, careful) for message in attached_messages(report)]
-
-
-def records_of_whole(message: bytes, careful: bool = False) -> list[Record]:
-    return [record_of(message, careful)]
+def records_of(attached: bool, subject_prefix: str | None, message: bytes, careful: bool) -> list[Record]:
+    """Of the message, or of those attached to it."""
+    return [
+        record_of(each, subject_prefix, careful) for each in (attached_messages(message) if attached else [message])
+    ]
 
 
 def undated_place(rank: int, spam: bool, undated_ham: int, undated_spam: int) -> int:

@@ -28,7 +28,8 @@ def teach(settings: Settings, kind: str, message: bytes) -> str:
     The outcome is added, moved, known, forgotten or unknown; or queued, for a user who may only use the inbox.
     """
     if is_owner(settings.state_dir):
-        (outcome,) = apply_reports(settings, [(kind, [record_of(message, careful=False)])]).keys() - {"expired"}
+        record = record_of(message, settings.policy.subject_prefix)
+        (outcome,) = apply_reports(settings, [(kind, [record])]).keys() - {"expired"}
     else:
         inbox.leave(settings.state_dir, kind, message)
         outcome = "queued"
@@ -59,7 +60,8 @@ def empty_inbox(settings: Settings) -> Counter[str]:
             if (message := inbox.read_left(path, 4 * MAX_MESSAGE_BYTES)) is None:
                 log.warning("%s is not a readable file; dropping it", path)
             else:
-                outcomes += _record(settings, path.suffix[1:], [record_of(message)], model_number)
+                record = record_of(message, settings.policy.subject_prefix)
+                outcomes += _record(settings, path.suffix[1:], [record], model_number)
         if left:
             outcomes += _settle(settings)
         for path in left:

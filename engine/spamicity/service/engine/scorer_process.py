@@ -19,11 +19,15 @@ from spamicity.store.models import ModelStore
 
 log = logging.getLogger("spamicity.scorer")
 
+_USUAL_MEMORY = 200 << 20
+_STARTED_AGAIN = "SPAMICITY_SCORER_STARTED_AGAIN"
+
 
 class ScorerProcess:
     """A second thread prepares a new model while the first goes on scoring with the old one."""
 
     def __init__(self, channel: wire.Channel, state_dir: str, matcher: str, device: str, avoid: list[str]) -> None:
+        _find_kernel_cache(state_dir)
         self._channel = channel
         self._store = ModelStore(Path(state_dir))
         self._matcher, self._device, self._avoid = matcher, device, avoid
@@ -34,6 +38,7 @@ class ScorerProcess:
 
     def serve(self) -> None:
         self._scorer.scores([b"the first launch compiles"])
+        _shed_compiler()
         self._announce(0, "")
         threading.Thread(target=self._keep_refreshing, daemon=True).start()
         while True:
@@ -77,6 +82,20 @@ class ScorerProcess:
                 return sorted((e.name, e.inode(), e.stat().st_ctime_ns) for e in entries if e.name[0] != ".")
         except OSError:
             return None
+
+
+def _shed_compiler() -> None:
+    """Building the kernels leaves 100 MB in the process. Started again, it finds them in the driver's cache."""
+    resident = int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
+    if resident > _USUAL_MEMORY and _STARTED_AGAIN not in os.environ:
+        os.execve(sys.executable, sys.orig_argv, {**os.environ, _STARTED_AGAIN: "1"})
+
+
+def _find_kernel_cache(state_dir: str) -> None:
+    """PoCL offers no device to a user who has nowhere to keep its builds, as system users often do not."""
+    has_home = os.access(os.environ.get("HOME", ""), os.W_OK)
+    if not has_home and "XDG_CACHE_HOME" not in os.environ:
+        os.environ.setdefault("POCL_CACHE_DIR", os.path.join(state_dir, "kernel-cache"))
 
 
 def _as_text(passages: list[bytes]) -> str:
