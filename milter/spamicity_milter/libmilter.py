@@ -23,7 +23,8 @@ def install(callbacks: Callbacks) -> None:
     milter.set_eom_callback(callbacks.end_of_message)
     milter.set_abort_callback(callbacks.abort)
     milter.set_close_callback(callbacks.end_mail)
-    milter.set_exception_policy(milter.TEMPFAIL)
+    # pymilter raises on a header name that is not UTF-8. Refusing at a step that gets no reply would hang the MTA.
+    milter.set_exception_policy(milter.CONTINUE)
     milter.register("spamicity", negotiate=callbacks.negotiate, data=callbacks.data)
     ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)  # libmilter's many threads would each keep memory of their own
     ctypes.CDLL(milter.__file__).smfi_setmaxdatasize(ctypes.c_size_t(_MAX_COMMAND_BYTES))

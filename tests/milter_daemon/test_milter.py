@@ -76,6 +76,10 @@ def test_odd_mail_scores_as_it_does_in_check(running, message):
     assert through_milter(running.milter_port, message).spamicity == pytest.approx(expected, abs=1e-5)
 
 
+def test_a_header_name_that_pymilter_cannot_decode(running):
+    assert through_milter(running.milter_port, b"X-\xff: odd\r\n" + gtube()).spamicity == 1
+
+
 def test_text_behind_an_attachment_over_the_size_limit_is_seen(running):
     attachment = "--b\r\nContent-Type: application/zip\r\n\r\n" + ("A" * 78 + "\r\n") * 500_000
     body = f"{attachment}--b\r\n\r\n{GTUBE}\r\n--b--"
