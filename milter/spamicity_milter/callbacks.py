@@ -24,7 +24,7 @@ NO_REPLY: int = milter.NOREPLY  # libmilter answers in our place to an MTA that 
 
 _ACTIONS = milter.ADDHDRS | milter.CHGHDRS | milter.QUARANTINE
 _STEPS_LEFT_OUT = milter.P_NOHELO | milter.P_NOEOH | milter.P_NOUNKNOWN
-_STEPS_UNANSWERED = milter.P_NR_CONN | milter.P_NR_MAIL | milter.P_NR_HDR | milter.P_NR_BODY
+_STEPS_UNANSWERED = milter.P_NR_CONN | milter.P_NR_MAIL | milter.P_NR_DATA | milter.P_NR_HDR | milter.P_NR_BODY
 _RECIPIENTS_UNANSWERED = milter.P_NR_RCPT | milter.P_NODATA
 _MAX_RECIPIENTS = 5000
 _MAX_UNSCORED, _UNSCORED_A_REQUEST, _UNSCORED_RECIPIENTS = 2000, 100, 10
@@ -55,11 +55,7 @@ class Callbacks:
         tcp_socket = descriptor_of(context) if isinstance(self.settings.milter.listen, TcpAddress) else -1
         session = Session(tcp_socket, answers_recipients=bool(self.settings.policy.deny.recipients))
         context.setpriv(session)
-        steps = (
-            _STEPS_LEFT_OUT
-            | _STEPS_UNANSWERED
-            | (milter.P_NR_DATA if session.answers_recipients else _RECIPIENTS_UNANSWERED)
-        )
+        steps = _STEPS_LEFT_OUT | _STEPS_UNANSWERED | (0 if session.answers_recipients else _RECIPIENTS_UNANSWERED)
         options[:] = [options[0] & _ACTIONS, options[1] & steps, 0, 0]
         return CONTINUE
 
