@@ -153,3 +153,16 @@ def test_a_first_start_without_a_home_uses_opencl_and_keeps_no_compiler(site):
     site.start("engine")
     assert site.status()["backend"] == "opencl" and any((site.state_dir / "kernel-cache").iterdir())
     assert sum(process.memory_info().rss for process in site.processes()) < 300e6
+
+
+def test_a_burst_that_the_readers_cannot_work_off_is_cut_short(trained):
+    trained.configure(engine={"workers": 1})
+    trained.start("engine")
+    with ExitStack() as stack:
+        channels = [channel_to(trained) for _ in range(300)]
+        trained.processes("reader_process")[0].suspend()
+        for channel in channels:
+            stack.enter_context(channel.socket)
+            channel.send(wire.SCAN, {"origin": "milter"}, [letter("ham")])
+        assert "overloaded" in channels[-1].receive().fields["error"]
+        assert channels[0].receive().kind == wire.ANSWER

@@ -28,9 +28,6 @@ class Judgement(NamedTuple):
     subject_prefix: str
     evidence: Sequence[str] = ()  # the strongest passages for the verdict
 
-    def with_evidence(self, evidence: Sequence[str]) -> "Judgement":
-        return self._make((*self[:-1], evidence))
-
     def headers(self) -> list[tuple[str, str]]:
         """ASCII, and free of text from the mail."""
         spam = self.verdict == "spam"

@@ -18,6 +18,7 @@ from spamicity.service.engine.job import Job
 log = logging.getLogger(__name__)
 
 READ_SECONDS = 3.0  # several times what the worst message known takes
+LONG_LINE, MAX_WAIT_SECONDS = 100, 3.0  # once the first in so long a line has waited this, the engine is overloaded
 _MAX_FAILURES = 5  # three readers ended by one message
 _AT_START = 2
 _SPARES = 2  # beyond one a core, for when slow messages hold the others
@@ -143,6 +144,8 @@ class Readers:
 
     def _check_for_stall(self, first_in_line: Job) -> None:
         self._stall_timer = None
+        while len(self.waiting) > LONG_LINE and time.monotonic() - self.waiting[0].started > MAX_WAIT_SECONDS:
+            self._on_fail(self.waiting.pop(), "overloaded: the readers are behind")
         if self.waiting:
             if self.waiting[0] is first_in_line and not self._starting:
                 self._start()

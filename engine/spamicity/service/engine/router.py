@@ -17,7 +17,7 @@ from spamicity.service.engine.batcher import Batcher
 from spamicity.service.engine.connections import Connection
 from spamicity.service.engine.counters import Counters
 from spamicity.service.engine.job import Job
-from spamicity.service.engine.readers import Readers
+from spamicity.service.engine.readers import LONG_LINE, MAX_WAIT_SECONDS, Readers
 from spamicity.service.engine.requests import job_of, unscored_entries
 from spamicity.service.engine.state_watch import StateWatch
 from spamicity.settings.schema import Settings
@@ -27,7 +27,6 @@ from spamicity.store.verdicts.writer import VerdictWriter
 log = logging.getLogger(__name__)
 
 MAX_JOBS = 600  # six times Postfix's default number of smtpd processes
-LONG_LINE, MAX_WAIT_SECONDS = 100, 3.0  # once the first in so long a line has waited this, new mail is refused
 _CROWD = 2  # mails in hand
 _SIDE_SHARE = 0.25  # of these limits, for requests that do not come from the milter
 
@@ -101,7 +100,7 @@ class Router:
             score = final_log_odds(log_odds, job.gtube)
             judgement = judge(score, job.envelope, self._card, self._thresholds, self.settings.policy)
             passages = (for_spam if judgement.verdict == "spam" else for_ham).encode("latin-1").split(b"\0")
-            judgement = judgement.with_evidence([readable(passage) for passage in passages if passage])
+            judgement = judgement._replace(evidence=[readable(passage) for passage in passages if passage])
             job.asker.answer({"judgement": judgement})
             if not job.asker.gone:  # else the mail had its action from `on_error`
                 self._record(job, judgement)
