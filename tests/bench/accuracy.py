@@ -4,6 +4,7 @@ Every filter learns train/ and is measured on test/, at its default thresholds. 
 """
 
 import random
+import tempfile
 from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
@@ -11,18 +12,17 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from spamicity.learn import ngrams
-from spamicity.learn.corpus import Example, MemoryCorpus
 from spamicity.learn.evaluation import Confusion, confusion
 from spamicity.learn.measures import area, calibration_bands, roc_curve
-from spamicity.learn.trainer import Options
 from spamicity.mail.marker_codes import CODES
 from spamicity.mail.reading import read_message
 from spamicity.mail.scan_text import scan_text
 from spamicity.match.matchers import open_matcher
 from spamicity.model.risk import REJECT_RISK, TAG_RISK
 from spamicity.model.scorer import Scorer
+from spamicity.store.models import ModelStore
 from tests.bench import peers, sets
+from tests.support.site import Site
 
 SMALL_SETS = ((20, 20), (100, 100), (700, 70), (70, 700))  # ham and spam
 PEERS = {"bogofilter": peers.bogofilter, "rspamd": peers.rspamd}
@@ -41,8 +41,15 @@ class Result(NamedTuple):
 
 
 def trained_on(mails):
-    examples = [Example(scan_text(mail.raw), mail.spam, position) for position, mail in enumerate(mails)]
-    return ngrams.train(MemoryCorpus(examples), Options(), lambda stage: None)
+    """By the real command, which orders mail by its dates."""
+    with tempfile.TemporaryDirectory() as folder:
+        site = Site(folder)
+        for label in ("ham", "spam"):
+            (site.folder / label).mkdir()
+        for mail in mails:
+            (site.folder / ("spam" if mail.spam else "ham") / mail.path.name).write_bytes(mail.raw)
+        site.run("retrain", "--ham", site.folder / "ham", "--spam", site.folder / "spam")
+        return ModelStore(site.state_dir).active()
 
 
 def scores_of(model, scan_texts):
