@@ -18,6 +18,7 @@ from spamicity.learn import sharding
 from spamicity.learn.grams import count_grams, index_corpus
 from spamicity.learn.methods import trainer_for
 from spamicity.learn.trainer import Options
+from spamicity.settings.schema import Settings
 from spamicity.store.ledger import ledger_path, open_ledger
 from spamicity.teaching.ledger_corpus import ledger_corpus
 from spamicity.teaching.records import record_of
@@ -84,7 +85,9 @@ def local_files(folder):
 def local_state(folder):
     state_dir = shutil.copytree(folder / "state", folder / "local")
     with open_ledger(ledger_path(state_dir)) as ledger:
-        for label, records in read_records(local_files(folder), False, lambda problem: None):
+        for label, records in read_records(
+            Settings(state_dir=folder), local_files(folder), False, lambda problem: None
+        ):
             ledger.learn((record, label == "spam") for record in records)
     return state_dir
 

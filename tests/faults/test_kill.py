@@ -12,6 +12,7 @@ from spamicity.settings.load import load_settings
 from spamicity.store.ledger import ledger_path, open_ledger
 from spamicity.store.models import ModelStore
 from spamicity.teaching.reports import teach
+from tests.support.ledgers import all_mail
 from tests.support.letters import letter
 
 KILLED_AT_STEP = """
@@ -56,7 +57,7 @@ def test_killed_at_any_step_nothing_acknowledged_is_lost(trained, tmp_path, comm
         with open_ledger(ledger_path(trained.state_dir)) as ledger:
             assert ledger.database.execute("PRAGMA integrity_check").fetchone() == ("ok",)
             assert ledger.counts()["ham"] == 101
-            assert all(ledger.message(mail.id) for mail in ledger.listing())
+            assert all(ledger.message(mail.id) for mail in all_mail(ledger))
         store = ModelStore(trained.state_dir)
         assert all(store.load(name).pattern_set.patterns for name in store.names())
         assert store.active().card.name == store.history()[-1]

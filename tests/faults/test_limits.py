@@ -1,10 +1,13 @@
 """Hostile messages, overload and bad clients, at the running engine."""
 
+import select
 import shutil
+import signal
 import socket
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 
+import psutil
 import pytest
 
 from spamicity.service import wire
@@ -158,11 +161,20 @@ def test_a_first_start_without_a_home_uses_opencl_and_keeps_no_compiler(site):
 def test_a_burst_that_the_readers_cannot_work_off_is_cut_short(trained):
     trained.configure(engine={"workers": 1})
     trained.start("engine")
+
+    def signal_readers(number):
+        for reader in trained.processes("reader_process"):
+            with suppress(psutil.NoSuchProcess):
+                reader.send_signal(number)
+
     with ExitStack() as stack:
         channels = [channel_to(trained) for _ in range(300)]
-        trained.processes("reader_process")[0].suspend()
+        signal_readers(signal.SIGSTOP)
         for channel in channels:
             stack.enter_context(channel.socket)
             channel.send(wire.SCAN, {"origin": "milter"}, [letter("ham")])
+        while not select.select([channels[-1].socket], [], [], 0.01)[0]:
+            signal_readers(signal.SIGSTOP)  # those that replace it too
+        signal_readers(signal.SIGCONT)
         assert "overloaded" in channels[-1].receive().fields["error"]
         assert channels[0].receive().kind == wire.ANSWER

@@ -9,6 +9,7 @@ from spamicity.errors import SpamicityError
 from spamicity.mail.scan_text import scan_text
 from spamicity.store.ledger import open_ledger
 from spamicity.teaching.records import examples_of, record_of
+from tests.support.ledgers import all_mail
 from tests.support.letters import letter
 
 
@@ -45,7 +46,7 @@ def test_a_forgotten_mail_leaves_the_file(path):
 def test_scan_text_of_another_version_is_derived_again(path):
     with open_ledger(path) as ledger:
         ledger.learn([(record_of(letter("ham"))._replace(scan_version=0, scan_text=b"stale"), False)])
-        assert [example.text for example in examples_of(ledger, ledger.listing())] == [scan_text(letter("ham"))]
+        assert [example.text for example in examples_of(ledger, all_mail(ledger))] == [scan_text(letter("ham"))]
 
 
 @pytest.mark.parametrize(("limit", "ham", "spam"), [(40, 30, 6), (20, 14, 6), (8, 4, 4), (1, 1, 0)])

@@ -9,6 +9,7 @@ from spamicity.match.matchers import open_matcher
 from spamicity.model.scorer import Scorer
 from spamicity.store.ledger import open_ledger
 from spamicity.store.model_file import read_model
+from tests.support.ledgers import all_mail
 from tests.support.letters import letter
 
 
@@ -33,7 +34,7 @@ def test_model_version_1(unpacked):
 def test_ledger_version_1(unpacked, site):
     path = unpacked("ledger-v1.db")
     with open_ledger(path) as ledger:
-        stored = {(ledger.message(mail.id), mail.spam) for mail in ledger.listing()}
+        stored = {(ledger.message(mail.id), mail.spam) for mail in all_mail(ledger)}
     assert stored == {(letter("ham", n), False) for n in range(20)} | {(letter("spam", n), True) for n in range(21)}
     site.run("ledger", "restore", path)
     assert "1 already known" in site.run("retrain", "--spam", "-", stdin=letter("spam", 20)).stdout

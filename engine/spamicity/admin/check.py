@@ -12,7 +12,6 @@ from spamicity.judge.envelope import Envelope
 from spamicity.judge.judgement import judge
 from spamicity.judge.score import final_log_odds
 from spamicity.judge.thresholds import thresholds
-from spamicity.mail.bounds import bounded
 from spamicity.mail.mailbox import MailFile, mail_files, read_file
 from spamicity.model.card import ModelCard
 from spamicity.printable import printable
@@ -49,7 +48,7 @@ def run(arguments: Namespace) -> int:
 
 
 def _score(settings: Settings, files: list[MailFile], problems: Problems) -> Iterator[Scored]:
-    if len(files) <= _ENGINE_FILES and (len(files) == 1 or _size(files) <= _ENGINE_BYTES) and _size(files) < 1 << 26:
+    if len(files) <= _ENGINE_FILES and _size(files) <= _ENGINE_BYTES:
         with closing(EngineClient(settings.engine_socket, settings.milter.timeout)) as client:
             try:
                 card = ModelCard.from_json(client.status()["card"])
@@ -71,18 +70,20 @@ def _by_engine(
             if judgement.model != card.name:
                 card = ModelCard.from_json(client.status()["card"])
         except EngineError:
-            rest = ([(source, _read(raw))] for source, raw in chain([(source, raw)], found))
+            from spamicity.mail.scan_text import text_and_gtube
+
+            rest = ([(source, text_and_gtube(raw))] for source, raw in chain([(source, raw)], found))
             yield from _score_batches(settings, rest)
             return
         yield card, [(source, judgement.log_odds)]
 
 
 def _here(settings: Settings, files: list[MailFile], problems: Problems) -> Iterator[Scored]:
-    from spamicity.mail import scan_text  # noqa: F401 (loaded once, before the workers fork)
     from spamicity.mail.parallel import map_messages
+    from spamicity.mail.scan_text import text_and_gtube
 
     many = len(files) >= _DEVICE_MAILS or _size(files) > _DEVICE_MAILS * 10_000
-    return _score_batches(settings, map_messages(_read, files, problems), on_device=many)
+    return _score_batches(settings, map_messages(text_and_gtube, files, problems), on_device=many)
 
 
 def _score_batches(
@@ -97,14 +98,6 @@ def _score_batches(
         scores = scorer.log_odds([text for _, (text, _) in batch])
         pairs = zip(batch, scores, strict=True)
         yield scorer.model.card, [(source, final_log_odds(score, gtube)) for (source, (_, gtube)), score in pairs]
-
-
-def _read(message: bytes, careful: bool = False) -> tuple[bytes, bool]:
-    from spamicity.mail.reading import read_message
-    from spamicity.mail.scan_text import compose
-
-    reading = read_message(b"".join(bounded(message)), careful)
-    return compose(reading), reading.gtube
 
 
 def _size(files: list[MailFile]) -> int:

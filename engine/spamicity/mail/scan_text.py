@@ -70,6 +70,12 @@ def scan_text(raw: bytes) -> bytes:
     return compose(read_message(raw))
 
 
+def text_and_gtube(raw: bytes, careful: bool = False) -> tuple[bytes, bool]:
+    """All that a verdict needs of a message."""
+    reading = read_message(raw, careful)
+    return compose(reading), reading.gtube
+
+
 def _without_paths(text: str) -> str:
     return "".join(_AFTER_HOST.split(text))
 

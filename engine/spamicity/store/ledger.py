@@ -45,7 +45,6 @@ class Record(NamedTuple):
 class Listed(NamedTuple):
     id: int
     spam: bool
-    sent_at: float | None
 
 
 def ledger_path(state_dir: Path) -> Path:
@@ -142,19 +141,13 @@ class Ledger:
     def position(self) -> int:
         return int(self.database.execute("SELECT coalesce(max(position), 0) FROM mail").fetchone()[0])
 
-    def listing(self) -> list[Listed]:
-        """Dated mail by date, then the rest in the order it was first learned."""
-        order = "sent_at IS NULL, sent_at, iif(sent_at IS NULL, id, identity)"
-        rows = self.database.execute(f"SELECT id, spam, sent_at FROM mail ORDER BY {order}")
-        return [Listed(mail_id, bool(spam), sent_at) for mail_id, spam, sent_at in rows]
-
     def reported(self, after: int, model_number: int, limit: int) -> list[Listed]:
         """The latest mail reported after a position, oldest first. Reports against a later model stay with it."""
         rows = self.database.execute(
-            "SELECT id, spam, sent_at FROM mail WHERE position > ? AND reported_to <= ? ORDER BY position DESC LIMIT ?",
+            "SELECT id, spam FROM mail WHERE position > ? AND reported_to <= ? ORDER BY position DESC LIMIT ?",
             (after, model_number, limit),
         )
-        return [Listed(mail_id, bool(spam), sent_at) for mail_id, spam, sent_at in rows][::-1]
+        return [Listed(mail_id, bool(spam)) for mail_id, spam in rows][::-1]
 
     def scan_text(self, mail_id: int, version: int) -> bytes | None:
         """None if the cached text is of another version."""
