@@ -2,13 +2,20 @@
 
 import gc
 import os
+import resource
 import signal
+from contextlib import suppress
 
 _PR_SET_PDEATHSIG = 1
 
 
 def cores() -> int:
     return len(os.sched_getaffinity(0))
+
+
+def cap_memory(size: int) -> None:
+    with suppress(ValueError):  # a lower cap is already in force
+        resource.setrlimit(resource.RLIMIT_DATA, (size, size))
 
 
 def relax_collector() -> None:

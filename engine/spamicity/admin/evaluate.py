@@ -10,7 +10,6 @@ from spamicity.admin.terminal import Counting, Problems
 from spamicity.errors import SpamicityError
 from spamicity.judge.score import final_log_odds, spamicity_of
 from spamicity.judge.thresholds import thresholds
-from spamicity.mail.bounds import bounded
 from spamicity.mail.mailbox import MailFile
 from spamicity.model.card import ModelCard
 from spamicity.printable import printable
@@ -63,9 +62,10 @@ def run(arguments: Namespace) -> int:
 def _score(scorer: "Scorer", label: str, files: list[MailFile], problems: Problems) -> "list[Scored]":
     from spamicity.learn.evaluation import Scored
     from spamicity.mail.parallel import map_messages
+    from spamicity.mail.scan_text import text_and_gtube
 
     scored, counting = [], Counting(f"Scoring {label}", len(files))
-    for batch in filter(None, map_messages(_read, files, problems)):
+    for batch in filter(None, map_messages(text_and_gtube, files, problems)):
         scores = scorer.log_odds([text for _, (text, _) in batch])
         for (source, (_, gtube)), log_odds in zip(batch, scores, strict=True):
             scored.append(Scored(source, final_log_odds(log_odds, gtube)))
@@ -74,14 +74,6 @@ def _score(scorer: "Scorer", label: str, files: list[MailFile], problems: Proble
     if not scored:
         raise SpamicityError(f"there is no mail under --{label}; measuring needs both ham and spam")
     return scored
-
-
-def _read(message: bytes, careful: bool) -> tuple[bytes, bool]:
-    from spamicity.mail.reading import read_message
-    from spamicity.mail.scan_text import compose
-
-    reading = read_message(b"".join(bounded(message)), careful)
-    return compose(reading), reading.gtube
 
 
 def _as_json(card: ModelCard, evaluation: "Evaluation", worst: int) -> dict[str, object]:

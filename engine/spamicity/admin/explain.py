@@ -13,7 +13,6 @@ from spamicity.judge.envelope import Envelope
 from spamicity.judge.judgement import Judgement, judge
 from spamicity.judge.score import final_log_odds, spamicity_of
 from spamicity.judge.thresholds import thresholds
-from spamicity.mail.bounds import bounded
 from spamicity.mail.mailbox import read_mailboxes
 from spamicity.printable import printable
 from spamicity.settings.load import load_settings
@@ -35,8 +34,7 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     from spamicity.admin.local import open_scorer
-    from spamicity.mail.reading import read_message
-    from spamicity.mail.scan_text import compose
+    from spamicity.mail.scan_text import text_and_gtube
     from spamicity.model.explanation import explain
 
     if arguments.top < 0:
@@ -49,15 +47,15 @@ def run(arguments: Namespace) -> int:
     colour = arguments.color == "always" or (arguments.color == "auto" and by_default)
     explained = 0
     for explained, (source, raw) in enumerate(mails, 1):
-        reading = read_message(b"".join(bounded(raw)))
-        explanation = explain(scorer, compose(reading))
-        log_odds = final_log_odds(explanation.log_odds, reading.gtube)
+        scan_text, gtube = text_and_gtube(raw)
+        explanation = explain(scorer, scan_text)
+        log_odds = final_log_odds(explanation.log_odds, gtube)
         judgement = judge(log_odds, Envelope(), card, thresholds(card, policy), policy)
         if arguments.json:
-            print(json.dumps(judgement.as_check(source) | _as_json(explanation)))
+            print(json.dumps(judgement.as_check(source) | explanation.as_fields()))
             continue
         sections = [
-            _summary(source, judgement, card.trained, reading.gtube),
+            _summary(source, judgement, card.trained, gtube),
             _marked_text(explanation, colour),
             _sum(explanation, arguments.top, colour),
         ]
@@ -66,14 +64,6 @@ def run(arguments: Namespace) -> int:
     if not explained and not problems.count:
         raise SpamicityError(f"{arguments.path}: there is no mail here; give a message")
     return problems.exit_status
-
-
-def _as_json(explanation: "Explanation") -> dict[str, object]:
-    return {
-        "bias": explanation.bias,
-        "headers": [piece._asdict() for piece in explanation.headers],
-        "content": [piece._asdict() for piece in explanation.content],
-    }
 
 
 def _summary(source: str, judgement: Judgement, trained: bool, gtube: bool) -> str:

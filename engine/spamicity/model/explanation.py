@@ -33,6 +33,14 @@ class Explanation:
     headers: list[Piece]  # markers and header fields
     content: list[Piece]
 
+    def as_fields(self) -> dict[str, object]:
+        """As `explain --json` and the web service give it."""
+        return {
+            "bias": self.bias,
+            "headers": [piece._asdict() for piece in self.headers],
+            "content": [piece._asdict() for piece in self.content],
+        }
+
     def passages(self) -> list[Piece]:
         """Runs of words that point the same way, strongest first. Repeats are added up, and so all still add up."""
         totals: defaultdict[str, float] = defaultdict(float)

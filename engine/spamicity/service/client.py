@@ -1,4 +1,4 @@
-"""Asks the engine. Every front end goes through here. Imports neither NumPy nor a parser."""
+"""Asks the engine and waits for its answer. Imports neither NumPy nor a parser."""
 
 import time
 from collections import deque
@@ -22,6 +22,20 @@ class EngineError(SpamicityError):
 
 class EngineDown(EngineError):
     """Nothing listens on the engine's socket."""
+
+
+def failure_of(error: OSError | wire.WireError, socket_path: Path, timeout: float) -> EngineError:
+    if isinstance(error, FileNotFoundError | NotADirectoryError | ConnectionRefusedError):
+        return EngineDown(f"the engine is not running at {socket_path}")
+    if isinstance(error, TimeoutError):
+        return EngineError(f"the engine did not answer within {timeout:g}s")
+    return EngineError(f"cannot reach the engine at {socket_path}: {error}")
+
+
+def answer_of(frame: wire.Frame) -> wire.Fields:
+    if frame.kind != wire.ANSWER:
+        raise EngineError(f"the engine answered: {frame.fields.get('error')}")
+    return frame.fields
 
 
 class EngineClient:
@@ -68,15 +82,9 @@ class EngineClient:
             except (BrokenPipeError, ConnectionResetError):
                 self.close()  # the engine has restarted; asking twice does no harm
                 frame = self._exchange(self._channel(), kind, fields, body, deadline)
-        except (FileNotFoundError, NotADirectoryError, ConnectionRefusedError) as error:
-            raise EngineDown(f"the engine is not running at {self.socket_path}") from error
-        except TimeoutError as error:
-            raise EngineError(f"the engine did not answer within {self.timeout:g}s") from error
         except (OSError, wire.WireError) as error:
-            raise EngineError(f"cannot reach the engine at {self.socket_path}: {error}") from error
-        if frame.kind != wire.ANSWER:
-            raise EngineError(f"the engine answered: {frame.fields.get('error')}")
-        return frame.fields
+            raise failure_of(error, self.socket_path, self.timeout) from error
+        return answer_of(frame)
 
     def _channel(self) -> wire.Channel:
         try:

@@ -1,11 +1,10 @@
 """A reader: turns messages into scan text."""
 
-import resource
 from contextlib import suppress
 
 from spamicity.mail.reading import read_message
 from spamicity.mail.scan_text import compose
-from spamicity.processes import relax_collector
+from spamicity.processes import cap_memory, relax_collector
 from spamicity.service import wire
 from spamicity.service.engine.parent import connect_to_parent
 
@@ -15,8 +14,7 @@ _WARM_UP = b"Subject: =?utf-8?q?=C3=A9?=\nContent-Type: text/html\n\n<a href='ht
 
 def main() -> None:
     channel = connect_to_parent()
-    with suppress(ValueError):  # a lower cap is already in force
-        resource.setrlimit(resource.RLIMIT_DATA, (MEMORY_CAP, MEMORY_CAP))
+    cap_memory(MEMORY_CAP)
     read_message(_WARM_UP)
     relax_collector()
     with suppress(ConnectionError):

@@ -8,7 +8,7 @@ from typing import cast
 from spamicity.judge.judgement import Judgement
 from spamicity.mail.bounds import bounded
 from spamicity.service import wire
-from spamicity.service.client import EngineDown, EngineError
+from spamicity.service.client import EngineError, answer_of, failure_of
 from spamicity.service.engine.connections import SMALL_BYTES
 from spamicity.service.front.limits import MAX_REQUESTS
 from spamicity.service.sockets import connect_unix
@@ -50,15 +50,9 @@ class EngineLink:
                     frame = await self._exchange(request)
                 except ConnectionResetError:
                     frame = await self._exchange(request)  # the engine has restarted; asking twice does no harm
-        except (FileNotFoundError, NotADirectoryError, ConnectionRefusedError) as error:
-            raise EngineDown(f"the engine is not running at {self._socket_path}") from error
-        except TimeoutError as error:
-            raise EngineError(f"the engine did not answer within {ANSWER_SECONDS:g}s") from error
         except (OSError, wire.WireError) as error:
-            raise EngineError(f"cannot reach the engine at {self._socket_path}: {error}") from error
-        if frame.kind != wire.ANSWER:
-            raise EngineError(f"the engine answered: {frame.fields.get('error')}")
-        return frame.fields
+            raise failure_of(error, self._socket_path, ANSWER_SECONDS) from error
+        return answer_of(frame)
 
     async def _exchange(self, request: list[wire.Buffer]) -> wire.Frame:
         connection = await self._connection()

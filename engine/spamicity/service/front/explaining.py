@@ -15,13 +15,7 @@ from spamicity.store.models import ModelStore
 def explain_message(settings: Settings, message: bytes) -> Fields:
     """The fields of http.shapes.Explanation."""
     scorer = _scorer(settings.state_dir, _models_version(settings.state_dir))
-    explanation = explain(scorer, scan_text(message))
-    return {
-        "model": scorer.model.card.name,
-        "bias": explanation.bias,
-        "headers": [piece._asdict() for piece in explanation.headers],
-        "content": [piece._asdict() for piece in explanation.content],
-    }
+    return {"model": scorer.model.card.name, **explain(scorer, scan_text(message)).as_fields()}
 
 
 @lru_cache(maxsize=1)

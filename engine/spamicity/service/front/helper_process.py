@@ -4,13 +4,11 @@ import json
 import os
 import pickle
 import pkgutil
-import resource
 import signal
 import sys
-from contextlib import suppress
 
 from spamicity.errors import SpamicityError
-from spamicity.processes import follow_parent
+from spamicity.processes import cap_memory, follow_parent
 from spamicity.service.daemon import start_log
 
 TASKS = {
@@ -27,8 +25,7 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.SIG_IGN)  # the parent needs it to finish the requests in hand
     start_log(task)
     os.nice(_NICENESS)
-    with suppress(ValueError):  # a lower cap is already in force
-        resource.setrlimit(resource.RLIMIT_DATA, (MEMORY_CAP, MEMORY_CAP))
+    cap_memory(MEMORY_CAP)
     run = pkgutil.resolve_name(TASKS[task])
     while True:
         try:
