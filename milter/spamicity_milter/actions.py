@@ -3,7 +3,7 @@
 from typing import Any
 
 import milter
-from spamicity.judge.judgement import Judgement
+from spamicity.policy.judgement import Judgement
 from spamicity_milter.mail import Mail
 
 Context = Any  # pymilter's connection object, which has no type information

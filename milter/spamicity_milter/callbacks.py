@@ -6,11 +6,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import milter
-from spamicity.judge.access import refusal_of
-from spamicity.judge.envelope import Envelope
-from spamicity.judge.judgement import Judgement
-from spamicity.service.client import EngineClient, EngineError
-from spamicity.service.wire import Fields
+from spamicity.policy.envelope import Envelope
+from spamicity.policy.judgement import Judgement
+from spamicity.policy.lists import refusal_of
+from spamicity.protocol.client import EngineClient, EngineError
+from spamicity.protocol.wire import Fields
 from spamicity.settings.address import TcpAddress
 from spamicity.settings.schema import Settings
 from spamicity_milter import actions

@@ -4,8 +4,8 @@ import os
 import time
 from contextlib import suppress
 
-from spamicity.judge.envelope import Envelope
-from spamicity.judge.judgement import Judgement
+from spamicity.policy.envelope import Envelope
+from spamicity.policy.judgement import Judgement
 from spamicity.printable import key_values, quoted
 
 

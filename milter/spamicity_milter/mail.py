@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from spamicity.judge.judgement import RESULT_HEADERS
+from spamicity.policy.judgement import RESULT_HEADERS
 from spamicity_milter.spool import Spool
 
 _NOTED = {name.lower(): name for name in (*RESULT_HEADERS, "Subject")}

@@ -8,10 +8,10 @@ import time
 from contextlib import suppress
 from typing import NamedTuple
 
+from spamicity.daemons.lifecycle import allow_many_files, notify, reloaded, start_log, watchdog_interval
 from spamicity.errors import SpamicityError
 from spamicity.processes import cores, describe_exit, follow_parent
-from spamicity.service.daemon import allow_many_files, notify, reloaded, start_log, watchdog_interval
-from spamicity.service.sockets import listen_on, stop_listening
+from spamicity.protocol.sockets import listen_on, stop_listening
 from spamicity.settings.schema import Settings
 from spamicity.store.files import prepare_state_dir
 from spamicity.store.locks import claim

@@ -8,7 +8,7 @@ import time
 from typing import NoReturn
 
 import milter
-from spamicity.service.daemon import reloaded
+from spamicity.daemons.lifecycle import reloaded
 from spamicity.settings.schema import Settings
 from spamicity_milter import libmilter
 from spamicity_milter.callbacks import Callbacks

@@ -4,8 +4,8 @@ import subprocess
 import sys
 
 from spamicity.admin.main import COMMANDS
-from spamicity.mail.mailbox import mail_files
-from spamicity.mail.parallel import map_messages
+from spamicity.mailboxes.folders import mail_files
+from spamicity.mailboxes.parallel import map_messages
 from tests.support.letters import gtube, letter, write_letters
 from tests.support.site import SPAMICITY
 
@@ -35,7 +35,7 @@ def test_check_judges_by_its_own_settings_and_stays_light(trained):
     command = [sys.executable, "-X", "importtime", *trained.command("check", "-")[1:]]
     done = subprocess.run(command, input=letter("spam"), capture_output=True, check=True)
     assert b"action=reject" in done.stdout
-    assert b"spamicity.service.client" in done.stderr and b"numpy" not in done.stderr
+    assert b"spamicity.protocol.client" in done.stderr and b"numpy" not in done.stderr
 
 
 def test_an_mbox_and_a_file_that_is_not_mail(trained):
@@ -57,7 +57,7 @@ def crash_on_one(message, careful):
 
 
 def test_a_parser_process_that_dies_costs_no_mail(tmp_path, monkeypatch):
-    monkeypatch.setattr("spamicity.mail.parallel.cores", lambda: 2)
+    monkeypatch.setattr("spamicity.mailboxes.parallel.cores", lambda: 2)
     files = mail_files([write_letters(tmp_path, "ham", range(600))])
     results = [message for batch in map_messages(crash_on_one, files, print) for _, message in batch]
     assert results == [letter("ham", seed) for seed in range(600)]

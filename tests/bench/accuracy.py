@@ -12,15 +12,15 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from spamicity.learn.evaluation import Confusion, confusion
-from spamicity.learn.measures import area, calibration_bands, roc_curve
 from spamicity.mail.marker_codes import CODES
 from spamicity.mail.reading import read_message
-from spamicity.mail.scan_text import scan_text
 from spamicity.match.matchers import open_matcher
 from spamicity.model.risk import REJECT_RISK, TAG_RISK
 from spamicity.model.scorer import Scorer
+from spamicity.scan_text import scan_text
 from spamicity.store.models import ModelStore
+from spamicity.training.held_out.evaluation import Confusion, confusion
+from spamicity.training.held_out.measures import area, calibration_bands, roc_curve
 from tests.bench import peers, sets
 from tests.support.site import Site
 

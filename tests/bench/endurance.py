@@ -9,11 +9,11 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from spamicity.mail.scan_text import scan_text
 from spamicity.match.matcher import PatternSet
 from spamicity.match.matchers import open_matcher
 from spamicity.model.model import MAX_PATTERN_BYTES
-from spamicity.service.client import EngineClient
+from spamicity.protocol.client import EngineClient
+from spamicity.scan_text import scan_text
 from spamicity.store.models import ModelStore
 from tests.bench import sets
 from tests.bench.measuring import drive_milter, engine_processes, megabytes, percentile, print_table, trained_site

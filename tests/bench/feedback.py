@@ -7,10 +7,10 @@ import random
 
 import numpy as np
 
-from spamicity.learn.corpus import Example
-from spamicity.learn.feedback import Correction, corrected
-from spamicity.mail.scan_text import scan_text
 from spamicity.model.risk import TAG_RISK
+from spamicity.scan_text import scan_text
+from spamicity.training.corpus.examples import Example
+from spamicity.training.corrections import Correction, corrected
 from tests.bench import peers, sets
 from tests.bench.accuracy import Result, errors, print_table, scores_of, trained_on
 

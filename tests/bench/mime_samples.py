@@ -8,10 +8,10 @@ import sys
 from collections import Counter
 from pathlib import Path
 
-from spamicity.mail.charsets import decode_text
-from spamicity.mail.fields import first_values, message_start, split_head
 from spamicity.mail.limits import MAX_HEADER_BYTES
-from spamicity.mail.mime import Walk
+from spamicity.mail.mime.charsets import decode_text
+from spamicity.mail.mime.fields import first_values, message_start, split_head
+from spamicity.mail.mime.walk import Walk
 from spamicity.mail.reading import read_message
 
 

@@ -7,7 +7,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from spamicity.judge.score import log_odds_of, spamicity_of
+from spamicity.policy.score import log_odds_of, spamicity_of
 from tests.support.browser import chromium, emulate
 from tests.support.fronts import TOKEN, FrontSite
 from tests.support.letters import words

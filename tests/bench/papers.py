@@ -9,21 +9,21 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from spamicity.learn import ngrams
-from spamicity.learn.corpus import Example, MemoryCorpus
-from spamicity.learn.measures import area
-from spamicity.learn.papers import bayes, keywords, smo, static, words
-from spamicity.learn.papers.estimate import survey_keywords, whole_words
-from spamicity.learn.papers.spider_monkey import minimise
-from spamicity.learn.trainer import Options
-from spamicity.mail.scan_text import scan_text
 from spamicity.match.matcher import PatternSet
 from spamicity.match.matchers import open_matcher
 from spamicity.match.names import MATCHERS
-from spamicity.model.keyword_list import keyword_model, read_keywords
+from spamicity.model.keywords.reading import keyword_model, read_keywords
 from spamicity.model.risk import REJECT_RISK, TAG_RISK
 from spamicity.model.scorer import Scorer
 from spamicity.model.starter import starter_list
+from spamicity.scan_text import scan_text
+from spamicity.training.corpus.examples import Example, MemoryCorpus
+from spamicity.training.held_out.measures import area
+from spamicity.training.ngrams import selection as ngrams
+from spamicity.training.papers import bayes, keywords, smo, static, words
+from spamicity.training.papers.estimate import survey_keywords, whole_words
+from spamicity.training.papers.spider_monkey import minimise
+from spamicity.training.trainer import Options
 from tests.bench import sets
 from tests.support import landscapes
 

@@ -11,7 +11,7 @@ import pytest
 from spamicity.settings.load import load_settings
 from spamicity.store.ledger import ledger_path, open_ledger
 from spamicity.store.models import ModelStore
-from spamicity.teaching.reports import teach
+from spamicity.training.reports import teach
 from tests.support.ledgers import all_mail
 from tests.support.letters import letter
 

@@ -10,10 +10,10 @@ from contextlib import ExitStack, closing, suppress
 import psutil
 import pytest
 
-from spamicity.service import wire
-from spamicity.service.client import EngineClient, EngineError
-from spamicity.service.engine.router import MAX_JOBS
-from spamicity.service.sockets import connect_unix
+from spamicity.daemons.scanner.router import MAX_JOBS
+from spamicity.protocol import wire
+from spamicity.protocol.client import EngineClient, EngineError
+from spamicity.protocol.sockets import connect_unix
 from tests.support.hostile import HOSTILE
 from tests.support.letters import letter
 from tests.support.milter_client import MilterClient, through_milter

@@ -99,7 +99,7 @@ def test_a_device_that_reports_an_error(trained, postfix, tmp_path):
     """The real driver refuses a launch once a file appears."""
     (tmp_path / "sitecustomize.py").write_text(f"""
 import os, sys
-if "spamicity.service.engine.scorer_process" in sys.orig_argv:
+if "spamicity.daemons.scanner.scorer_process" in sys.orig_argv:
     import spamicity_kernels, pyopencl
     launch = pyopencl.enqueue_nd_range_kernel
     def failing(queue, kernel, items, group):

@@ -8,10 +8,10 @@ from spamicity.mail import excerpt
 from spamicity.mail.content import content_of
 from spamicity.mail.identity import identity, sent_at
 from spamicity.mail.limits import MAX_TEXT, MAX_URL, MAX_URLS
-from spamicity.mail.mailbox import read_stream
-from spamicity.mail.mbox import split_mbox
 from spamicity.mail.reading import read_content
 from spamicity.mail.report import attached_messages
+from spamicity.mailboxes.folders import read_stream
+from spamicity.mailboxes.mbox import split_mbox
 
 MAX_EXCERPT = 512 << 10
 _NOT_NORMAL = re.compile(r"[A-Z\x00-\x1f\x7f-\x9f]|  ")

@@ -2,8 +2,8 @@
 
 import pytest
 
-from spamicity.mail.normalise import normalise
 from spamicity.mail.reading import read_message
+from spamicity.mail.text.normalise import normalise
 from tests.support.disguises import RESPELLINGS, WRAPPINGS, as_html, respelled, with_preview
 from tests.support.messages import HEAD, html, plain
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from spamicity.mail.html import is_safe_to_parse
+from spamicity.mail.html.render import is_safe_to_parse
 from spamicity.mail.reading import read_message
 from tests.support.messages import HEAD, html, part
 

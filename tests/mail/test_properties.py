@@ -8,9 +8,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from spamicity.mail.identity import identity
-from spamicity.mail.mailbox import read_stream
-from spamicity.mail.normalise import normalise
 from spamicity.mail.reading import read_message
+from spamicity.mail.text.normalise import normalise
+from spamicity.mailboxes.folders import read_stream
 from tests.fuzz import fragments
 from tests.fuzz.properties import check_html, check_mailbox, check_message
 from tests.support.messages import crlf, delivered, mbox, plain

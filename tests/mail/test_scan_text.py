@@ -1,7 +1,7 @@
 from spamicity.mail.limits import LIMIT_MARKERS
 from spamicity.mail.marker_codes import CODES
 from spamicity.mail.reading import read_message
-from spamicity.mail.scan_text import MAX_SCAN_TEXT, SCAN_TEXT_VERSION, SECTION_BREAK, compose, scan_text
+from spamicity.scan_text import MAX_SCAN_TEXT, SCAN_TEXT_VERSION, SECTION_BREAK, compose, scan_text
 from tests.support.letters import letter
 
 

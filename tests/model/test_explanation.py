@@ -1,9 +1,9 @@
 import pytest
 
-from spamicity.mail.scan_text import scan_text
 from spamicity.model.explanation import explain
 from spamicity.model.passages import readable
 from spamicity.model.product import keyword_model
+from spamicity.scan_text import scan_text
 from tests.support.letters import letter
 from tests.support.training import examples_of, letter_examples, scorer_of, train
 

@@ -11,8 +11,8 @@ from scipy.special import expit
 
 from spamicity.errors import SpamicityError
 from spamicity.match.matchers import open_matcher
-from spamicity.model.keyword_export import keyword_list_text
-from spamicity.model.keyword_list import keyword_model, read_keyword_list, read_keywords
+from spamicity.model.keywords.reading import keyword_model, read_keyword_list, read_keywords
+from spamicity.model.keywords.writing import keyword_list_text
 from spamicity.model.risk import REJECT_RISK, TAG_RISK
 from spamicity.model.scorer import Scorer
 

@@ -2,10 +2,10 @@
 
 import pytest
 
-from spamicity.mail.scan_text import scan_text
 from spamicity.match.matchers import open_matcher
 from spamicity.model.scorer import Scorer
 from spamicity.model.starter import starter_model
+from spamicity.scan_text import scan_text
 
 MODEL = starter_model()
 [POINT] = MODEL.card.operating_points

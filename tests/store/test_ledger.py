@@ -6,9 +6,9 @@ from contextlib import closing
 import pytest
 
 from spamicity.errors import SpamicityError
-from spamicity.mail.scan_text import scan_text
+from spamicity.scan_text import scan_text
 from spamicity.store.ledger import open_ledger
-from spamicity.teaching.records import examples_of, record_of
+from spamicity.training.records import examples_of, record_of
 from tests.support.ledgers import all_mail
 from tests.support.letters import letter
 

@@ -1,11 +1,11 @@
 """Trains and scores in this process."""
 
-from spamicity.learn import ngrams
-from spamicity.learn.corpus import SHARD_SIZE, Example, MemoryCorpus
-from spamicity.learn.trainer import Options
-from spamicity.mail.scan_text import scan_text
 from spamicity.match.matchers import open_matcher
 from spamicity.model.scorer import Scorer
+from spamicity.scan_text import scan_text
+from spamicity.training.corpus.examples import SHARD_SIZE, Example, MemoryCorpus
+from spamicity.training.ngrams import selection as ngrams
+from spamicity.training.trainer import Options
 from tests.support.letters import letter
 
 

@@ -8,14 +8,14 @@ from contextlib import closing
 from itertools import chain
 
 from spamicity.admin.terminal import Problems
-from spamicity.judge.envelope import Envelope
-from spamicity.judge.judgement import judge
-from spamicity.judge.score import final_log_odds
-from spamicity.judge.thresholds import thresholds
-from spamicity.mail.mailbox import MailFile, mail_files, read_file
+from spamicity.mailboxes.folders import MailFile, mail_files, read_file
 from spamicity.model.card import ModelCard
+from spamicity.policy.envelope import Envelope
+from spamicity.policy.judgement import judge
+from spamicity.policy.score import final_log_odds
+from spamicity.policy.thresholds import thresholds
 from spamicity.printable import printable
-from spamicity.service.client import EngineClient, EngineError
+from spamicity.protocol.client import EngineClient, EngineError
 from spamicity.settings.load import load_settings
 from spamicity.settings.schema import Settings
 
@@ -70,7 +70,7 @@ def _by_engine(
             if judgement.model != card.name:
                 card = ModelCard.from_json(client.status()["card"])
         except EngineError:
-            from spamicity.mail.scan_text import text_and_gtube
+            from spamicity.scan_text import text_and_gtube
 
             rest = ([(source, text_and_gtube(raw))] for source, raw in chain([(source, raw)], found))
             yield from _score_batches(settings, rest)
@@ -79,8 +79,8 @@ def _by_engine(
 
 
 def _here(settings: Settings, files: list[MailFile], problems: Problems) -> Iterator[Scored]:
-    from spamicity.mail.parallel import map_messages
-    from spamicity.mail.scan_text import text_and_gtube
+    from spamicity.mailboxes.parallel import map_messages
+    from spamicity.scan_text import text_and_gtube
 
     many = len(files) >= _DEVICE_MAILS or _size(files) > _DEVICE_MAILS * 10_000
     return _score_batches(settings, map_messages(text_and_gtube, files, problems), on_device=many)
@@ -91,7 +91,7 @@ def _score_batches(
 ) -> Iterator[Scored]:
     first = next(batches, [])  # the workers start now, and parse while this process loads the model
 
-    from spamicity.admin.local import open_scorer
+    from spamicity.admin.local_scorer import open_scorer
 
     scorer = open_scorer(settings, on_device)
     for batch in chain([first], batches):

@@ -15,14 +15,14 @@ DAEMONS = ("engine", "milter", "http", "spamd")
 
 
 def run_serve(arguments: Namespace) -> int:
-    from spamicity.service.supervisor import serve
+    from spamicity.daemons.supervisor import serve
 
     settings = load_settings(arguments.config)
     return serve(settings, lambda: print(_welcome(settings), flush=True))
 
 
 def run_engine(arguments: Namespace) -> int:
-    from spamicity.service.engine.lifecycle import run_engine
+    from spamicity.daemons.scanner.lifecycle import run_engine
 
     run_engine(load_settings(arguments.config))
     return 0
@@ -39,7 +39,7 @@ def run_http(arguments: Namespace) -> int:
     settings = load_settings(arguments.config)
     if settings.http.listen is None:
         return _nothing_to_run("http")
-    from spamicity.service.http.lifecycle import run_http
+    from spamicity.daemons.http.lifecycle import run_http
 
     run_http(settings)
     return 0
@@ -49,7 +49,7 @@ def run_spamd(arguments: Namespace) -> int:
     settings = load_settings(arguments.config)
     if settings.spamd.listen is None:
         return _nothing_to_run("spamd")
-    from spamicity.service.spamd.lifecycle import run_spamd
+    from spamicity.daemons.spamd.lifecycle import run_spamd
 
     run_spamd(settings)
     return 0
@@ -70,7 +70,7 @@ def run_reload(arguments: Namespace) -> int:
 
 def _nothing_to_run(name: str) -> int:
     """Success, so that the systemd unit can always be enabled."""
-    from spamicity.service.daemon import notify
+    from spamicity.daemons.lifecycle import notify
 
     print(f"{name}.listen is off: nothing to run.", file=sys.stderr)
     notify("READY=1")

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING
 from spamicity.admin.evaluate_plot import check_plot_file, write_plot
 from spamicity.admin.terminal import Counting, Problems
 from spamicity.errors import SpamicityError
-from spamicity.judge.score import final_log_odds, spamicity_of
-from spamicity.judge.thresholds import thresholds
-from spamicity.mail.mailbox import MailFile
+from spamicity.mailboxes.folders import MailFile
 from spamicity.model.card import ModelCard
+from spamicity.policy.score import final_log_odds, spamicity_of
+from spamicity.policy.thresholds import thresholds
 from spamicity.printable import printable
 from spamicity.settings.load import load_settings
 
 if TYPE_CHECKING:
-    from spamicity.learn.evaluation import Confusion, Evaluation, Scored
     from spamicity.model.scorer import Scorer
+    from spamicity.training.held_out.evaluation import Confusion, Evaluation, Scored
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -31,8 +31,8 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     from spamicity.admin.labelled_mail import labelled_files
-    from spamicity.admin.local import open_scorer
-    from spamicity.learn.evaluation import evaluate
+    from spamicity.admin.local_scorer import open_scorer
+    from spamicity.training.held_out.evaluation import evaluate
 
     if arguments.worst < 0:
         raise SpamicityError(f"--worst is {arguments.worst}; give 0 or more")
@@ -60,9 +60,9 @@ def run(arguments: Namespace) -> int:
 
 
 def _score(scorer: "Scorer", label: str, files: list[MailFile], problems: Problems) -> "list[Scored]":
-    from spamicity.learn.evaluation import Scored
-    from spamicity.mail.parallel import map_messages
-    from spamicity.mail.scan_text import text_and_gtube
+    from spamicity.mailboxes.parallel import map_messages
+    from spamicity.scan_text import text_and_gtube
+    from spamicity.training.held_out.evaluation import Scored
 
     scored, counting = [], Counting(f"Scoring {label}", len(files))
     for batch in filter(None, map_messages(text_and_gtube, files, problems)):

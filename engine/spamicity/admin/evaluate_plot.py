@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from spamicity.errors import SpamicityError
 
 if TYPE_CHECKING:
-    from spamicity.learn.evaluation import Evaluation
+    from spamicity.training.held_out.evaluation import Evaluation
 
 _FORMATS = (".png", ".svg", ".pdf")
 _HAM_COLOUR, _SPAM_COLOUR = "#2166ac", "#b2182b"
@@ -29,7 +29,7 @@ def write_plot(path: Path, ham: Sequence[float], spam: Sequence[float], evaluati
     import numpy as np
     from matplotlib.figure import Figure
 
-    from spamicity.learn.measures import roc_curve
+    from spamicity.training.held_out.measures import roc_curve
 
     figure = Figure(figsize=(11, 4.2), layout="constrained")
     roc, histogram = figure.subplots(1, 2)

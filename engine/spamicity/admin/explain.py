@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 
 from spamicity.admin.terminal import Problems
 from spamicity.errors import SpamicityError
-from spamicity.judge.envelope import Envelope
-from spamicity.judge.judgement import Judgement, judge
-from spamicity.judge.score import final_log_odds, spamicity_of
-from spamicity.judge.thresholds import thresholds
-from spamicity.mail.mailbox import read_mailboxes
+from spamicity.mailboxes.folders import read_mailboxes
+from spamicity.policy.envelope import Envelope
+from spamicity.policy.judgement import Judgement, judge
+from spamicity.policy.score import final_log_odds, spamicity_of
+from spamicity.policy.thresholds import thresholds
 from spamicity.printable import printable
 from spamicity.settings.load import load_settings
 
@@ -33,9 +33,9 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from spamicity.admin.local import open_scorer
-    from spamicity.mail.scan_text import text_and_gtube
+    from spamicity.admin.local_scorer import open_scorer
     from spamicity.model.explanation import explain
+    from spamicity.scan_text import text_and_gtube
 
     if arguments.top < 0:
         raise SpamicityError(f"--top is {arguments.top}; give 0 or more")

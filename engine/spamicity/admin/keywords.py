@@ -15,7 +15,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from spamicity.model.keyword_export import keyword_list_text
+    from spamicity.model.keywords.writing import keyword_list_text
     from spamicity.store.models import ModelStore
 
     model = ModelStore(load_settings(arguments.config).state_dir).active()

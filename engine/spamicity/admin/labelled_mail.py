@@ -8,11 +8,11 @@ from functools import partial
 
 from spamicity.admin.terminal import Counting, Problems, note
 from spamicity.errors import SpamicityError
-from spamicity.mail.mailbox import MailFile, mail_files
-from spamicity.mail.parallel import map_messages
+from spamicity.mailboxes.folders import MailFile, mail_files
+from spamicity.mailboxes.parallel import map_messages
 from spamicity.settings.schema import SYSTEM_STATE_DIR, Settings, default_state_dir
 from spamicity.store.ledger import Record
-from spamicity.teaching.records import records_of
+from spamicity.training.records import records_of
 
 PATH_HELP = "a message, an mbox, a Maildir or a folder of them; - is standard input"
 NOTHING_ATTACHED = "has no attached message; forward reports as attachments"

@@ -5,14 +5,14 @@ from argparse import SUPPRESS, ArgumentParser, Namespace
 from spamicity.admin import labelled_mail
 from spamicity.admin.terminal import Problems
 from spamicity.errors import SpamicityError
-from spamicity.mail.mailbox import MailFile, mail_files, read_file
 from spamicity.mail.report import attached_messages
+from spamicity.mailboxes.folders import MailFile, mail_files, read_file
 from spamicity.settings.load import load_settings
 from spamicity.settings.schema import Settings
 from spamicity.store import inbox
 from spamicity.store.files import is_owner
-from spamicity.teaching.activation import tell_engine
-from spamicity.teaching.reports import apply_reports, empty_inbox
+from spamicity.training.activation import tell_engine
+from spamicity.training.reports import apply_reports, empty_inbox
 
 
 def configure_learn(parser: ArgumentParser) -> None:

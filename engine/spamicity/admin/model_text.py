@@ -2,8 +2,8 @@
 
 from datetime import datetime
 
-from spamicity.judge.score import spamicity_of
 from spamicity.model.card import ModelCard, OperatingPoint
+from spamicity.policy.score import spamicity_of
 from spamicity.settings.schema import Policy
 
 

@@ -12,7 +12,7 @@ from spamicity.settings.load import load_settings
 from spamicity.settings.schema import Settings
 from spamicity.store.files import SHARED, draft_of
 from spamicity.store.models import ModelStore
-from spamicity.teaching.activation import activate, import_model, roll_back, tell_engine
+from spamicity.training.activation import activate, import_model, roll_back, tell_engine
 
 _ROW = "{:1} {:<14} {:<16}  {:<8} {:>8} {:>8} {:>8} {:>8} {:>12} {:>9}"
 

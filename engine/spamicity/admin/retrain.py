@@ -10,8 +10,6 @@ from spamicity.admin import labelled_mail, retrain_spark
 from spamicity.admin.model_text import describe_training
 from spamicity.admin.terminal import Problems, note
 from spamicity.errors import SpamicityError
-from spamicity.learn.methods import trainer_for
-from spamicity.learn.trainer import Options
 from spamicity.model.model import Model
 from spamicity.model.names import METHODS
 from spamicity.settings.load import load_settings
@@ -19,9 +17,11 @@ from spamicity.settings.schema import Settings
 from spamicity.store.files import require_owner
 from spamicity.store.locks import locked
 from spamicity.store.models import ModelStore
-from spamicity.teaching.activation import activate, tell_engine
-from spamicity.teaching.reports import empty_inbox
-from spamicity.teaching.retraining import TooLittleMail, add_to_ledger, keep, train_on_ledger, why_smaller, why_worse
+from spamicity.training.activation import activate, tell_engine
+from spamicity.training.methods import trainer_for
+from spamicity.training.reports import empty_inbox
+from spamicity.training.retraining import TooLittleMail, add_to_ledger, keep, train_on_ledger, why_smaller, why_worse
+from spamicity.training.trainer import Options
 
 Batch = TypeVar("Batch")
 

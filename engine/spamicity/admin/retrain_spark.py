@@ -8,10 +8,10 @@ from urllib.parse import unquote, urlsplit
 from spamicity.admin import labelled_mail
 from spamicity.admin.terminal import Problems, note
 from spamicity.errors import SpamicityError
-from spamicity.learn.methods import needs_mail
-from spamicity.learn.trainer import Options
 from spamicity.model.model import Model
 from spamicity.settings.schema import Settings
+from spamicity.training.methods import needs_mail
+from spamicity.training.trainer import Options
 
 _URI = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*:/")
 _MASTER = re.compile(r"local(\[(\d+|\*)(, ?\d+)?\])?$|local-cluster\[|yarn$|spark://.+:\d+$|k8s://.")
@@ -38,7 +38,7 @@ def check(arguments: Namespace, method: str) -> None:
             if _URI.match(path) and not os.path.exists(path):
                 raise SpamicityError(f"{path}: reading a URI needs --spark MASTER, such as --spark 'local[*]'")
         return
-    from spamicity.cluster.session import require_spark
+    from spamicity.training.spark.session import require_spark
 
     if not _MASTER.match(arguments.spark):
         raise SpamicityError(f"--spark {arguments.spark}: give local[CORES], spark://HOST:PORT, yarn or k8s://URL")
@@ -53,8 +53,8 @@ def check(arguments: Namespace, method: str) -> None:
 
 
 def train(arguments: Namespace, settings: Settings, method: str, options: Options, problems: Problems) -> Model:
-    from spamicity.cluster.session import spark_session
-    from spamicity.cluster.training import ClusterMail, train_on_cluster
+    from spamicity.training.spark.session import spark_session
+    from spamicity.training.spark.training import ClusterMail, train_on_cluster
 
     paths = {label: [_without_file_scheme(path) for path in getattr(arguments, label)] for label in ("ham", "spam")}
     mounted = {label: [path for path in paths[label] if not _URI.match(path)] for label in paths}

@@ -5,9 +5,9 @@ from argparse import ArgumentParser, Namespace
 from collections import Counter
 
 from spamicity.admin.model_text import date_of
+from spamicity.daemons.status import status_of
 from spamicity.printable import printable
-from spamicity.service.status import status_of
-from spamicity.service.wire import Fields
+from spamicity.protocol.wire import Fields
 from spamicity.settings.load import load_settings
 from spamicity.settings.schema import Settings
 
@@ -75,6 +75,6 @@ def _ledger(status: Fields) -> str:
     if status["trained"]:
         return summary
 
-    from spamicity.learn.trainer import shortfall
+    from spamicity.training.trainer import shortfall
 
     return f"{summary}; {shortfall(**status['learned']) or 'enough for `spamicity retrain`'}"

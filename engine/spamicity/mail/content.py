@@ -5,13 +5,13 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from spamicity.mail import limits
-from spamicity.mail.bounds import bounded
-from spamicity.mail.charsets import decode_text
 from spamicity.mail.delivery import is_added
-from spamicity.mail.fields import ESSENTIAL, Field, first_values, message_start, split_head
-from spamicity.mail.mime import Part, Walk
-from spamicity.mail.padding import both_ends, shorten_html, shorten_plain, utf8_size
-from spamicity.mail.values import decode_value
+from spamicity.mail.html.bounds import bounded
+from spamicity.mail.mime.charsets import decode_text
+from spamicity.mail.mime.fields import ESSENTIAL, Field, first_values, message_start, split_head
+from spamicity.mail.mime.values import decode_value
+from spamicity.mail.mime.walk import Part, Walk
+from spamicity.mail.text.padding import both_ends, shorten_html, shorten_plain, utf8_size
 
 GTUBE = "XJS*C4JDBQADN1.NSBN3*2IDNEN*GTUBE-STANDARD-ANTI-UBE-TEST-EMAIL*C.34X"
 EXCERPT_FIELD = b"x-spamicity-excerpt"  # what the whole mail showed. A sender gains nothing by forging it.

@@ -4,8 +4,8 @@ from hashlib import sha256
 from urllib.parse import quote
 
 from spamicity.mail.content import EXCERPT_FIELD, Text, content_of
-from spamicity.mail.fields import Field, first_values, message_start, split_head
 from spamicity.mail.limits import MAX_HEADER_BYTES
+from spamicity.mail.mime.fields import Field, first_values, message_start, split_head
 
 KEPT_WHOLE = 64 << 10  # bytes; a larger mail is mostly attachments
 

@@ -9,11 +9,11 @@ from datetime import UTC, datetime
 from email.utils import parsedate_tz
 from hashlib import sha256
 
-from spamicity.mail.bounds import bounded
 from spamicity.mail.delivery import is_added_message_id, untagged
-from spamicity.mail.fields import first_values, message_start, split_head
+from spamicity.mail.html.bounds import bounded
 from spamicity.mail.limits import MAX_FIELD_BYTES, MAX_HEADER_BYTES
-from spamicity.mail.values import decode_value
+from spamicity.mail.mime.fields import first_values, message_start, split_head
+from spamicity.mail.mime.values import decode_value
 
 _WHITE_SPACE = b" \t\r\n"  # relays fold long lines and change line ends
 _QUOTED_FROM = re.compile(rb"\n>+From ")

@@ -2,7 +2,7 @@
 
 import re
 
-from spamicity.mail.links import domain_of, names_another_domain
+from spamicity.mail.text.links import domain_of, names_another_domain
 
 _MANY_RECIPIENTS = 10
 _DIGITS = b"0123456789"

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 from spamicity.mail.content import GTUBE, Content, Text, content_of
 from spamicity.mail.delivery import is_added_message_id, untagged
-from spamicity.mail.html import render
+from spamicity.mail.html.render import render
 from spamicity.mail.limits import MAX_TEXT, MAX_URL, MAX_URLS
-from spamicity.mail.links import find_urls, host_of, mark_urls, names_another_domain
 from spamicity.mail.markers import mark_file, mark_headers
-from spamicity.mail.normalise import normalise, normalise_each
-from spamicity.mail.values import decode_value
+from spamicity.mail.mime.values import decode_value
+from spamicity.mail.text.links import find_urls, host_of, mark_urls, names_another_domain
+from spamicity.mail.text.normalise import normalise, normalise_each
 
 _GTUBE_FOLDED = GTUBE.lower()
 _DOTTED_NAME = re.compile(r"\.[^\s.]{2}")

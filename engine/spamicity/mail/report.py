@@ -1,8 +1,8 @@
 """Takes the reported mail out of a forwarded report, so that the wrapper is not learned in its place."""
 
-from spamicity.mail.fields import first_values, message_start, split_head
 from spamicity.mail.limits import MAX_HEADER_BYTES
-from spamicity.mail.mime import Walk
+from spamicity.mail.mime.fields import first_values, message_start, split_head
+from spamicity.mail.mime.walk import Walk
 
 
 def attached_messages(raw: bytes) -> list[bytes]:

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from spamicity.mail.scan_text import SECTION_BREAK
 from spamicity.model.passages import spelled_out
 from spamicity.model.scorer import Scorer, uncompacted_offsets
 from spamicity.printable import printable
+from spamicity.scan_text import SECTION_BREAK
 
 # A word and the space after it. Ideographs and kana, which have no spaces, go four at a time.
 _WORD = re.compile(rb"\s*(?:(?:[\xe3-\xe9][\x80-\xbf]{2}){1,4}|[^\s\xe3-\xe9]+|\S|$)\s*")

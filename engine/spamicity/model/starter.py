@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from spamicity.model.card import STARTER
-from spamicity.model.keyword_list import read_keyword_list
+from spamicity.model.keywords.reading import read_keyword_list
 from spamicity.model.model import Model
 from spamicity.shipped import shipped_file
 

@@ -5,8 +5,8 @@ from collections import Counter
 
 import numpy as np
 
-from spamicity.mail.scan_text import scan_text
 from spamicity.match.matcher import PatternSet
+from spamicity.scan_text import scan_text
 from tests.bench import sets
 from tests.bench.measuring import alternate, print_table, timed_run, trained_site
 from tests.bench.speed_parts.matching import cpu_of, open_pfac, pfac_sums

@@ -6,8 +6,8 @@ import ahocorasick_rs
 import hyperscan
 import numpy as np
 
-from spamicity.mail.scan_text import scan_text
 from spamicity.match.matchers import open_matcher
+from spamicity.scan_text import scan_text
 from spamicity.store.models import ModelStore
 from tests.bench import sets
 from tests.bench.measuring import alternate, print_table, trained_site

@@ -13,9 +13,9 @@ from spamicity.admin.checks.permissions import describe
 from spamicity.admin.checks.state import diagnosis
 from spamicity.admin.postconf import ANY_HOST
 from spamicity.errors import SpamicityError
-from spamicity.service.client import EngineClient, EngineDown, EngineError
-from spamicity.service.sockets import connect_unix
-from spamicity.service.wire import Fields
+from spamicity.protocol.client import EngineClient, EngineDown, EngineError
+from spamicity.protocol.sockets import connect_unix
+from spamicity.protocol.wire import Fields
 from spamicity.settings.address import Address, TcpAddress, UnixAddress
 from spamicity.settings.schema import Settings
 from spamicity.shipped import shipped_file

@@ -1,0 +1,87 @@
+"""The engine's counters as Prometheus metrics. They start again from zero with the engine."""
+
+import time
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import Any
+
+from prometheus_client import generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from spamicity.model.card import ModelCard
+from spamicity.protocol.wire import Fields
+
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+
+# These series start at zero: rate() cannot see the first event of a series that appears with it.
+_USUAL_MAILS = [("milter", "ham", "accept"), ("milter", "spam", "tag")]
+_USUAL_ERRORS = dict.fromkeys(("abandoned", "bad request", "failed", "overloaded"), 0)
+
+
+def exposition(engine: Fields | None, responses: Counter[int]) -> bytes:
+    """`engine` is its status, or None if it does not answer."""
+    return generate_latest(_Snapshot(engine, responses))
+
+
+@dataclass(frozen=True)
+class _Snapshot(Collector):
+    engine: Fields | None
+    responses: Counter[int]
+
+    def collect(self) -> Iterator[Metric]:
+        yield _gauge("engine_up", "Whether the engine answers.", self.engine is not None)
+        by_code = {(str(code),): count for code, count in self.responses.items()}
+        yield _counter("http_responses", "Responses of the web service.", ["code"], by_code)
+        if self.engine:
+            yield from _of_mail(self.engine)
+            yield from _of_engine(self.engine)
+            yield from _of_model(ModelCard.from_json(self.engine["card"]))
+
+
+def _of_mail(engine: Fields) -> Iterator[Metric]:
+    labels = ["origin", "verdict", "action"]
+    mails = {tuple(row[label] for label in labels): row["count"] for row in engine["mails"]}
+    yield _counter("mails", "Mails scored.", labels, dict.fromkeys(_USUAL_MAILS, 0) | mails)
+    errors = {(cause,): count for cause, count in (_USUAL_ERRORS | engine["errors"]).items()}
+    yield _counter("errors", "Requests to the engine that got no verdict.", ["cause"], errors)
+    yield _histogram("latency_seconds", "From a mail's arrival in the engine to its verdict.", engine["seconds"])
+    yield _histogram("batch_size", "Mails scored together.", engine["batch_size"])
+    yield _gauge("mails_in_hand", "Mails that the engine is working on.", engine["in_hand"])
+    yield _counter("log_entries_lost", "Verdicts that could not be logged.", [], {(): engine["log_entries_lost"]})
+
+
+def _of_engine(engine: Fields) -> Iterator[Metric]:
+    labels = {name: str(engine[name]) for name in ("backend", "device", "matcher", "version")}
+    yield _gauge("backend_info", "What scores the mail.", 1, **labels)
+    yield _gauge("failed_devices", "OpenCL devices that failed and were given up.", len(engine["failed_devices"]))
+    yield _gauge("engine_start_time_seconds", "When the engine started, in Unix time.", engine["started"])
+
+
+def _of_model(card: ModelCard) -> Iterator[Metric]:
+    yield _gauge("model_info", "The model that serves mail.", 1, model=card.name, method=card.method)
+    yield _gauge("model_trained", "0 while the starter keywords serve mail.", card.trained)
+    yield _gauge("model_feedback_mails", "Reported mails that correct the model until the next retrain.", card.feedback)
+    age = time.time() - card.created if card.created else float("nan")
+    yield _gauge("model_age_seconds", "Time since the model was trained; NaN if none was.", age)
+
+
+def _gauge(name: str, meaning: str, value: float, **labels: str) -> Metric:
+    family = GaugeMetricFamily(f"spamicity_{name}", meaning, labels=list(labels))
+    family.add_metric(list(labels.values()), float(value))
+    return family
+
+
+def _counter(name: str, meaning: str, labels: list[str], counts: Mapping[Any, int]) -> Metric:
+    family = CounterMetricFamily(f"spamicity_{name}", meaning, labels=labels)
+    for values, count in sorted(counts.items()):
+        family.add_metric(values, count)
+    return family
+
+
+def _histogram(name: str, meaning: str, fields: Fields) -> Metric:
+    bounds = [*(str(float(bound)) for bound in fields["bounds"]), "+Inf"]
+    buckets = list(zip(bounds, accumulate(fields["counts"]), strict=True))
+    return HistogramMetricFamily(f"spamicity_{name}", meaning, buckets=buckets, sum_value=fields["sum"])

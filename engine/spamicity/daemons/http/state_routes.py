@@ -1,0 +1,77 @@
+"""The routes that only read: the verdict log, the status, the metrics and the health check."""
+
+import asyncio
+import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Annotated
+
+import fastapi
+from starlette.responses import JSONResponse, PlainTextResponse
+
+from spamicity.daemons.front_end import FrontEnd
+from spamicity.daemons.http.access import Refusal
+from spamicity.daemons.http.mail_routes import NEEDS_TOKEN
+from spamicity.daemons.http.metrics import CONTENT_TYPE, exposition
+from spamicity.daemons.http.shapes import Health, LogEntry, LogPage, LogSpan, LogSummary, Status
+from spamicity.daemons.status import status_of
+from spamicity.protocol.client import EngineError
+from spamicity.store.verdicts.query import Query
+from spamicity.store.verdicts.search import as_plain, search
+from spamicity.store.verdicts.summary import summarise
+
+_DEFAULT_SPAN = 24 * 3600
+_AS_TEXT = {"content": {"text/plain": {"schema": {"type": "string"}}}}
+
+
+def add_log_routes(app: fastapi.FastAPI, front: FrontEnd) -> None:
+    searcher = ThreadPoolExecutor(1)  # a search can read the whole log, and should take one core at most
+
+    @app.get("/v1/log", summary="Search the verdict log", response_model=list[LogEntry], openapi_extra=NEEDS_TOKEN)
+    async def search_log(wanted: Annotated[LogPage, fastapi.Query()]) -> JSONResponse:
+        """Newest first."""
+        return await asyncio.wrap_future(searcher.submit(_entries, front.settings.state_dir, wanted))
+
+    @app.get("/v1/log/summary", summary="Count the verdicts", response_model=LogSummary, openapi_extra=NEEDS_TOKEN)
+    async def summarise_log(wanted: Annotated[LogSpan, fastapi.Query()]) -> JSONResponse:
+        """Of the last 24 hours, unless `since` or `until` is given."""
+        return await asyncio.wrap_future(searcher.submit(_summary, front.settings.state_dir, wanted))
+
+
+def add_state_routes(app: fastapi.FastAPI, front: FrontEnd, responses: Counter[int]) -> None:
+    asker = ThreadPoolExecutor(1)
+
+    @app.get("/v1/status", summary="The state of the filter", response_model=Status)
+    async def status() -> JSONResponse:
+        return JSONResponse(await asyncio.wrap_future(asker.submit(status_of, front.settings)))
+
+    @app.get("/metrics", summary="Metrics for Prometheus", response_class=fastapi.Response, responses={200: _AS_TEXT})
+    async def metrics() -> PlainTextResponse:
+        try:
+            engine = await front.engine.status()
+        except EngineError:
+            engine = None
+        return PlainTextResponse(exposition(engine, responses), media_type=CONTENT_TYPE)
+
+    @app.head("/healthz", include_in_schema=False)
+    @app.get("/healthz", summary="Whether mail can be scored", response_model=Health, openapi_extra={"security": []})
+    async def health() -> JSONResponse:
+        try:
+            await front.engine.status()
+        except EngineError:
+            raise Refusal(503, "the engine does not answer") from None  # anyone may ask, so no path is named
+        return JSONResponse({"status": "ok"})
+
+
+def _entries(state_dir: Path, wanted: LogPage) -> JSONResponse:
+    return JSONResponse([as_plain(logged) for logged in search(state_dir, Query(**wanted.model_dump()))][::-1])
+
+
+def _summary(state_dir: Path, wanted: LogSpan) -> JSONResponse:
+    query = Query(**wanted.model_dump(exclude={"period"}))
+    if query.since is None and query.until is None:
+        query = replace(query, since=time.time() - _DEFAULT_SPAN)
+    summary = summarise(state_dir, query, wanted.period)
+    return JSONResponse({**asdict(summary), "near_misses": [as_plain(logged) for logged in summary.near_misses]})

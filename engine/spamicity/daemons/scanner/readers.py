@@ -1,0 +1,152 @@
+"""Shares messages out among the readers.
+
+Only a large message can be slow to read, so each has a reader to itself and delays no other. Small ones go in groups,
+because a process that wakes for one mail spends much of its time on cold caches.
+"""
+
+import asyncio
+import logging
+import time
+from collections import deque
+from collections.abc import Callable
+
+from spamicity.daemons.child import Child
+from spamicity.daemons.scanner.job import Job
+from spamicity.processes import cores
+from spamicity.protocol import wire
+
+log = logging.getLogger(__name__)
+
+READ_SECONDS = 3.0  # several times what the worst message known takes
+LONG_LINE, MAX_WAIT_SECONDS = 100, 3.0  # once the first in so long a line has waited this, the engine is overloaded
+_MAX_FAILURES = 5  # three readers ended by one message
+_AT_START = 2
+_SPARES = 2  # beyond one a core, for when slow messages hold the others
+_STALL_SECONDS = 0.1
+_SMALL_BYTES, _GROUP = 32 << 10, 12
+GATHER_SECONDS = 0.005  # how long mail waits for company, and only when the engine is crowded
+_WORTH_GATHERING = 3  # mails; while a wait brings this many, the next mail waits too
+
+
+class Readers:
+    """Starts more of them as load needs it. A message that ends its reader is read again, alone and carefully."""
+
+    def __init__(
+        self, workers: int | None, on_read: Callable[[list[Job]], None], on_fail: Callable[[Job, str], None]
+    ) -> None:
+        self._on_read, self._on_fail = on_read, on_fail
+        self._loop = asyncio.get_running_loop()
+        self._usual = workers or max(cores(), _AT_START)
+        self._most = workers or self._usual + _SPARES
+        self._starting: set[Child] = set()
+        self._idle: list[Child] = []
+        self._busy: dict[Child, list[Job]] = {}
+        self._stall_timer: asyncio.TimerHandle | None = None
+        self._gathering: asyncio.TimerHandle | None = None
+        self._crowded_until = 0.0
+        self._stopped = False
+        self.waiting: deque[Job] = deque()
+        self.ready = asyncio.Event()
+        for _ in range(min(_AT_START, self._usual)):
+            self._start()
+
+    def submit(self, job: Job, crowded: bool) -> None:
+        self.waiting.append(job)
+        if not self._gathering and (crowded or job.started < self._crowded_until):
+            self._gathering = self._loop.call_later(GATHER_SECONDS, self._release)
+        elif not self._gathering or len(self.waiting) >= _GROUP:
+            self._release()
+
+    def stop(self) -> None:
+        self._stopped = True
+        for child in (*self._starting, *self._idle, *self._busy):
+            child.stop()
+
+    def _count(self) -> int:
+        return len(self._starting) + len(self._idle) + len(self._busy)
+
+    def _start(self) -> None:
+        if self._stopped or self._count() >= self._most:
+            return
+        try:
+            self._starting.add(Child("spamicity.daemons.scanner.reader_process", [], self._answered, self._ended))
+        except OSError as error:
+            log.error("cannot start a reader: %s", error)
+
+    def _release(self) -> None:
+        if self._gathering:
+            self._gathering.cancel()
+            self._gathering = None
+            self._crowded_until = time.monotonic() + 4 * GATHER_SECONDS if len(self.waiting) >= _WORTH_GATHERING else 0
+        self._dispatch()
+        if self.waiting and not self._starting and self._count() < self._usual:
+            self._start()
+        if self.waiting and not self._stall_timer:
+            self._watch_for_stall()
+
+    def _dispatch(self) -> None:
+        while self.waiting and self._idle:
+            if group := self._next_group():
+                child = self._idle.pop()  # the last used has the warmest caches
+                self._busy[child] = group
+                messages = [job.message for job in group]
+                child.send(wire.SCAN, {"careful": group[0].failures > 1, "lengths": list(map(len, messages))}, messages)
+                child.expect_within(READ_SECONDS)
+
+    def _next_group(self) -> list[Job]:
+        group: list[Job] = []
+        while self.waiting and len(group) < _GROUP:
+            job = self.waiting[0]
+            alone = job.failures > 0 or len(job.message) > _SMALL_BYTES
+            if alone and group:
+                break
+            self.waiting.popleft()
+            if job.asker.gone:
+                self._on_fail(job, "the client went away")
+            elif alone:
+                return [job]
+            else:
+                group.append(job)
+        return group
+
+    def _answered(self, child: Child, frame: wire.Frame) -> None:
+        child.expect_within(None)
+        group = self._busy.pop(child, None)
+        self._idle.append(child)
+        if not self._gathering:
+            self._dispatch()
+        if group is None:
+            self._starting.discard(child)
+            self.ready.set()
+            return
+        for job, text, (gtube, message_id) in zip(group, frame.parts(), frame.fields["facts"], strict=True):
+            job.scan_text, job.gtube, job.message_id = text, gtube, message_id
+            job.message, job.failures = b"", 0
+        self._on_read(group)
+
+    def _ended(self, child: Child, what_happened: str) -> None:
+        log.warning("a reader %s; starting another", what_happened)
+        self._loop.call_later(1 if child in self._starting else 0, self._start)
+        self._starting.discard(child)
+        if child in self._idle:
+            self._idle.remove(child)
+        group = self._busy.pop(child, [])
+        for job in reversed(group):
+            job.failures += 2 if len(group) == 1 else 1  # one of a group is probably innocent
+            if job.failures > _MAX_FAILURES:
+                self._on_fail(job, f"the reader {what_happened}")
+            else:
+                self.waiting.appendleft(job)
+        self._dispatch()
+
+    def _watch_for_stall(self) -> None:
+        self._stall_timer = self._loop.call_later(_STALL_SECONDS, self._check_for_stall, self.waiting[0])
+
+    def _check_for_stall(self, first_in_line: Job) -> None:
+        self._stall_timer = None
+        while len(self.waiting) > LONG_LINE and time.monotonic() - self.waiting[0].started > MAX_WAIT_SECONDS:
+            self._on_fail(self.waiting.pop(), "overloaded: the readers are behind")
+        if self.waiting:
+            if self.waiting[0] is first_in_line and not self._starting:
+                self._start()
+            self._watch_for_stall()

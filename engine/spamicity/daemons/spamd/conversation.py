@@ -1,0 +1,94 @@
+"""Serves one connection: one request and its reply."""
+
+import asyncio
+import logging
+import os
+from contextlib import suppress
+
+from spamicity.daemons.front_end import FrontEnd
+from spamicity.daemons.limits import ANSWER_SECONDS, BODY_SECONDS, HEAD_SECONDS
+from spamicity.daemons.scanner.connections import SMALL_BYTES
+from spamicity.daemons.spamd.replies import PONG, failure, success, verdict_reply
+from spamicity.daemons.spamd.request import Head, Refusal, read_body, read_head
+from spamicity.errors import SpamicityError
+from spamicity.printable import key_values
+from spamicity.protocol.wire import Buffer
+
+log = logging.getLogger(__name__)
+
+_UNCHANGED = ("known", "unknown")  # outcomes for which spamc says "Message was already un/learned"
+
+
+async def converse(front: FrontEnd, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+    transport = writer.transport
+    transport.set_write_buffer_limits(0)  # so that a large reply holds its room until all of it is sent
+    front.deadlines.admit(transport)
+    try:
+        with suppress(OSError):  # the client went away, was too slow, or found no room in time
+            try:
+                await _serve(front, reader, writer)
+            except SpamicityError as error:
+                log.warning("%s", error)
+                await _send(writer, [failure(error.code if isinstance(error, Refusal) else os.EX_TEMPFAIL, str(error))])
+            front.deadlines.allow(transport, HEAD_SECONDS)
+            await _hang_up(reader, writer)
+    finally:
+        front.deadlines.forget(transport)
+        transport.abort()
+
+
+async def _serve(front: FrontEnd, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+    head = await read_head(reader)
+    if head is None or head.command == "SKIP":
+        return
+    if head.command == "PING":
+        await front.engine.status()  # a monitor wants to know whether mail can be scored
+        await _send(writer, [PONG])
+        return
+    front.deadlines.allow(writer.transport, BODY_SECONDS)
+    async with front.room.reserved(head.most_bytes):
+        message = await read_body(reader, head)
+        front.deadlines.allow(writer.transport, ANSWER_SECONDS)
+        await _send(writer, await _reply(front, head, message))
+
+
+async def _reply(front: FrontEnd, head: Head, message: bytes) -> list[Buffer]:
+    if head.command == "TELL":
+        return [success(await _tell(front, head, message))]
+    judgement = await front.engine.scan(message, "spamd")
+    if len(message) <= SMALL_BYTES:
+        return verdict_reply(head, message, judgement)
+    return await asyncio.to_thread(verdict_reply, head, message, judgement)
+
+
+async def _tell(front: FrontEnd, head: Head, message: bytes) -> list[str]:
+    """Returns the reply's headers. Nothing is ever reported to a remote service, so only `local` is acted on."""
+    if not front.settings.spamd.allow_tell:
+        raise Refusal(os.EX_UNAVAILABLE, "Service Unavailable: TELL is not enabled; set spamd.allow_tell")
+    learn, forget = ("local" in head.headers.get(name, "") for name in ("set", "remove"))
+    kind = "forget" if forget else head.headers.get("message-class")
+    if (learn and forget) or not {"set", "remove"} & head.headers.keys():
+        raise Refusal(os.EX_USAGE, "TELL needs either Set: local or Remove: local")
+    if not (learn or forget):
+        return []
+    if not forget and kind not in ("spam", "ham"):
+        raise Refusal(os.EX_USAGE, "TELL needs Message-class: spam or Message-class: ham")
+    if not message.strip():
+        raise Refusal(os.EX_DATAERR, "the message is empty")
+    outcome = await front.teach(str(kind), message)
+    log.info("%s", key_values(report=kind, outcome=outcome))
+    return [] if outcome in _UNCHANGED else ["DidRemove: local" if forget else "DidSet: local"]
+
+
+async def _send(writer: asyncio.StreamWriter, pieces: list[Buffer]) -> None:
+    if not writer.is_closing():
+        writer.writelines(pieces)
+        await writer.drain()
+
+
+async def _hang_up(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+    """Closing with bytes unread would reset the connection, and the client might lose its reply."""
+    if not writer.is_closing():
+        writer.write_eof()
+        while await reader.read(1 << 16):
+            pass

@@ -1,0 +1,42 @@
+"""Makes the changes to a message that the milter would ask the mail server for. Every other byte stays."""
+
+import re
+
+from spamicity.policy.judgement import RESULT_HEADERS, Judgement
+
+_MBOX_LINE = re.compile(rb"From (?![ \t]*:).*\n")  # procmail and Exim send one
+_BLANK_LINE = re.compile(rb"\n\r?\n")
+_FORGED = re.compile(rb"(?im)^(?:%b)[ \t]*+:.*+\n?(?:[ \t].*+\n?)*+" % "|".join(RESULT_HEADERS).encode())
+_SUBJECT = re.compile(rb"(?im)^subject[ \t]*+:[ \t]*+")
+
+
+def rewritten(message: bytes, judgement: Judgement) -> tuple[bytes, memoryview]:
+    """The new header block with its blank line, and the body."""
+    start = mbox_line.end() if (mbox_line := _MBOX_LINE.match(message)) else 0
+    end = _end_of_headers(message, start)
+    first_line = message[start : message.find(b"\n", start) + 1]
+    line_end = "\r\n" if first_line.endswith(b"\r\n") else "\n"
+    # X-Spamicity goes last: if the mail's first line is indented, it then cannot add to a header that rules test.
+    summary, *tested = judgement.headers()
+    added = [*tested, summary]
+    kept = _FORGED.sub(b"", message[start:end])
+    if prefix := judgement.subject_prefix.strip():
+        if subject := _SUBJECT.search(kept):
+            kept = _prefixed(kept, subject.end(), prefix.encode())
+        else:
+            added.insert(0, ("Subject", prefix))
+    ours = "".join(f"{name}: {value}{line_end}" for name, value in added).encode()
+    return b"".join([message[:start], ours, kept]), memoryview(message)[end:]
+
+
+def _end_of_headers(message: bytes, start: int) -> int:
+    if message.startswith((b"\n", b"\r\n"), start):
+        return message.index(b"\n", start) + 1
+    blank_line = _BLANK_LINE.search(message, start)
+    return blank_line.end() if blank_line else len(message)
+
+
+def _prefixed(headers: bytes, offset: int, prefix: bytes) -> bytes:
+    if headers.startswith(prefix, offset):
+        return headers
+    return b"%b%b %b" % (headers[:offset], prefix, headers[offset:])

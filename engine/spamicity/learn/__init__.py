@@ -1,1 +1,0 @@
-"""From labelled mail to a model: trainers, thresholds, feedback and measurement."""

@@ -1,0 +1,1 @@
+"""The structure of a message: its parts, fields and encodings."""

@@ -1,0 +1,1 @@
+"""Text in one spelling, and the links in it."""

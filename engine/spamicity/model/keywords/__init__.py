@@ -1,0 +1,1 @@
+"""Keyword lists, as administrators write them."""

@@ -1,0 +1,1 @@
+"""The engine's protocol: its wire format, its client and its sockets."""

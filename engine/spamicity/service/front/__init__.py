@@ -1,1 +1,0 @@
-"""What the HTTP and spamd front ends share."""

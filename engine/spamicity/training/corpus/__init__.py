@@ -1,0 +1,1 @@
+"""Labelled mail as trainers see it, in shards on every core."""

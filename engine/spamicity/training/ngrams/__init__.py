@@ -1,0 +1,1 @@
+"""The default method: logistic regression on byte 4-grams."""

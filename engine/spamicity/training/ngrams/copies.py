@@ -1,0 +1,46 @@
+"""Makes copies of spam as the site's own mailing lists would relay it.
+
+A list's address and footer are in much ham and hardly any spam, so a fit leans on them, and then passes any spam that
+is posted to the list. Seeing spam in the same wrapping teaches it to go by the content.
+"""
+
+import re
+from collections.abc import Sequence
+
+from spamicity.mail.marker_codes import CODES, MAILING_LIST
+from spamicity.training.corpus.examples import Corpus, Example
+
+_SAMPLE = 101  # ham to take wrappings from; lists then wrap spam in proportion to the ham that they carry
+_FOOTER_BYTES = 300  # 500 take in too much of the mail itself
+_LIST_CODE = f" {CODES[MAILING_LIST]} ".encode()
+_LIST_ADDRESS = re.compile(rb"\n(?:REPLY-)?TO: .*")
+
+Sample = list[tuple[float, bytes]]
+
+
+def sample_wrappings(corpus: Corpus) -> list[bytes]:
+    """What a list added to each of a sample of the ham: nothing, for a mail that came directly."""
+    return [wrapping for _, wrapping in corpus.shards.fold(_sample, _merged)]
+
+
+def relayed_copies(examples: Sequence[Example], wrappings: Sequence[bytes]) -> list[Example]:
+    return [
+        example._replace(text=example.text + wrapping)
+        for example in examples
+        if example.spam and (wrapping := wrappings[example.position % len(wrappings)])
+    ]
+
+
+def _sample(examples: Sequence[Example]) -> Sample:
+    ham = sorted((example.lot, example.text) for example in examples if not example.spam)
+    return [(lot, _wrapping(text)) for lot, text in ham[:_SAMPLE]]
+
+
+def _merged(first: Sample, second: Sample) -> Sample:
+    return sorted(first + second)[:_SAMPLE]
+
+
+def _wrapping(text: bytes) -> bytes:
+    if _LIST_CODE not in text:
+        return b""
+    return b"".join([text[-_FOOTER_BYTES:], _LIST_CODE, *_LIST_ADDRESS.findall(text), b"\n"])

@@ -1,0 +1,73 @@
+import math
+from statistics import NormalDist
+
+import numpy as np
+import pytest
+
+from spamicity.model.card import ModelCard
+from spamicity.model.risk import REJECT_RISK, TAG_RISK
+from spamicity.training.held_out.calibration import calibrate
+from spamicity.training.held_out.measures import area, calibration_bands, caught_at, roc_curve
+from spamicity.training.held_out.thresholds import operating_points
+
+HAM = NormalDist(-8, 4)
+
+
+def scores(ham, spam, seed=0):
+    """With equal numbers of each, these are their own log-odds."""
+    random = np.random.default_rng(seed)
+    return random.normal(HAM.mean, HAM.stdev, ham), random.normal(-HAM.mean, HAM.stdev, spam)
+
+
+@pytest.mark.parametrize(("ham", "spam"), [(20, 20), (100, 100), (1000, 100), (100, 1000), (3000, 3000)])
+@pytest.mark.parametrize("risk", [TAG_RISK, REJECT_RISK])
+def test_thresholds_keep_to_their_risk_on_mail_to_come(ham, spam, risk):
+    cards = [ModelCard("test", operating_points(*scores(ham, spam, seed))) for seed in range(20)]
+    assert np.mean([1 - HAM.cdf(card.at_risk(risk).log_odds) for card in cards]) <= risk
+
+
+def test_with_enough_mail_the_tag_threshold_is_near_the_best():
+    point = ModelCard("test", operating_points(*scores(3000, 3000))).at_risk(TAG_RISK)
+    assert point.log_odds == pytest.approx(HAM.inv_cdf(1 - TAG_RISK), abs=0.7)
+
+
+@pytest.mark.parametrize(
+    "sample",
+    [
+        scores(500, 200),
+        ([-5.0] * 30, [5.0] * 30),
+        ([1.0] * 30, [1.0] * 30),
+        scores(50, 50)[::-1],
+        ([-9e3] * 50 + [8e3], [7e3] * 50),
+    ],
+    ids=["usual", "parted", "equal", "reversed", "outlier"],
+)
+def test_points_are_ordered_and_say_what_they_measured(sample):
+    ham, spam = map(np.array, sample)
+    points = operating_points(ham, spam)
+    levels = [point.log_odds for point in points]
+    assert levels == sorted(levels, reverse=True)
+    for point in points:
+        assert 0 <= point.log_odds < math.inf
+        assert point.ham_lost == (ham >= point.log_odds).mean() <= point.risk
+        assert point.spam_caught == (spam >= point.log_odds).mean()
+
+
+def test_calibration_undoes_a_stretch_and_a_shift():
+    ham, spam = scores(20_000, 20_000)
+    assert calibrate(ham / 4 + 3, spam / 4 + 3) == pytest.approx((4, -12), rel=0.06)
+
+
+def test_a_small_clean_sample_does_not_claim_certainty():
+    slope, offset = calibrate(np.full(20, -1.0), np.full(20, 1.0))
+    assert slope + offset == pytest.approx(math.log(21), abs=1e-3)
+
+
+def test_measures_on_a_case_worked_by_hand():
+    ham, spam = [-3, -1, 0, 2], [0, 1, 5]
+    assert area(ham, spam) == pytest.approx(100 * 2.5 / 12)
+    assert (caught_at(ham, spam, 0), caught_at(ham, spam, 0.25)) == (1 / 3, 2 / 3)
+    lost, caught = roc_curve(ham, spam)
+    assert np.trapezoid(1 - caught, lost) == pytest.approx(2.5 / 12)
+    bands = {band.low: (band.mails, band.spam_share) for band in calibration_bands(ham, spam)}
+    assert bands == {0.01: (1, 0), 0.1: (1, 0), 0.5: (4, 0.5), 0.99: (1, 1)}
