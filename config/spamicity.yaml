@@ -19,6 +19,8 @@ milter:
   #scan_authenticated: false
   # Processes; auto is one a core.
   #workers: auto
+  # pymilter, or direct, which costs far less CPU. auto is pymilter on Python 3.11, else direct.
+  #driver: auto
 
 engine:
   # Unset, it is engine.sock in state_dir.
@@ -42,25 +44,76 @@ policy:
   #reject_risk: 0.02%
   # Tag what would be quarantined or rejected, and log that.
   #dry_run: false
+  # Reject mail that fails DMARC if its domain asks for that. It needs senders.verify or senders.trusted_results.
+  #honour_dmarc: false
   #reject_text: Message refused as spam
   # Such as "[SPAM]", in quotes. Changing the subject breaks DKIM signatures.
   #subject_prefix: off
   # Clients are addresses or networks: [192.0.2.0/24, "2001:db8::/32"].
   # Senders and recipients are [user@example.org, "@example.org", "*@*.example.org"]. Anyone can forge a sender.
+  # Verified senders are From addresses for which DMARC's alignment holds. Any list may hold {file: PATH}.
   allow:
     #clients: []
     #senders: []
+    #verified_senders: []
     #recipients: []
   deny:
     #clients: []
     #senders: []
     #recipients: []
+  # Fixed points in place of the learned ones, such as {url-shortener: 4, html-only: 0}: see `spamicity signals`.
+  #signals: {}
+  # Phrases in the subject, sender or text, such as {fake-invoice: {subject: [invoice overdue], points: 4}}.
+  #rules: {}
+  # Thresholds, lists and actions for some users, such as {"@example.org": {reject_above: auto}}.
+  #recipients: {}
+  # Whom an address reaches, such as {sales@example.org: ann@example.org}, or {file: /etc/postfix/virtual}.
+  #aliases: {}
+  # What starts the detail in user+detail@, or off.
+  #recipient_delimiter: +
+  # The domain of a user who is named without one.
+  #user_domain: null
+
+senders:
+  # Check SPF, DKIM, DMARC, the client's reverse name and its HELO, and add Authentication-Results.
+  #verify: false
+  # The name server, as ADDRESS:PORT.
+  #resolver: system
+  # The longest that a mail waits for all its look-ups.
+  #timeout: 2s
+  # The id in Authentication-Results; incoming headers that claim it are removed. Unset, it is the host's name.
+  #authserv_id: null
+  # The ids of the site's own verifiers, whose Authentication-Results are believed.
+  #trusted_results: []
+  # The networks of the site's own MXs and forwarders, to look past.
+  #relays: []
+  # Such as [{zone: bl.example.org, of: client}], or of: domain. Each may have codes, points and a name.
+  #dns_lists: []
+  # How long to remember whom logged-in users write to, such as 1y.
+  #correspondents: off
 
 training:
   # What `spamicity retrain` uses without --method and --keywords, as the nightly timer does.
   #method: ngrams
   #keywords: null
+  # Hosts to block, as with --blocked-urls.
+  #blocked_urls: null
   #keep_models: 10
+  # Where users' mail lies, such as [/var/vmail], for `retrain` to read first. Then run `spamicity setup systemd` again.
+  #mailboxes: []
+  # Younger mail is left for a later night, since its user may not have sorted it yet. Or off.
+  #min_age: 3d
+  # Dovecot's settings, if they are not in the usual place.
+  #dovecot_config: null
+  # How many users must report a mail alike before that corrects everyone's mail.
+  #agreeing_users: 3
+  # The share of each label's training mail that one user's unconfirmed reports may make up.
+  #user_share: 3%
+  # Folders whose names do not say what they hold, such as [Werbung, "Lists/*", "postmaster@*"].
+  folders:
+    #spam: []
+    #ham: []
+    #exclude: []
 
 ledger:
   # Learned mail is dropped this long after it was learned (such as 2y), or beyond this count.
@@ -71,6 +124,18 @@ log:
   # The verdict log takes about 350 bytes an entry.
   #max_age: 90d
   #max_entries: 1000000
+  # Whether entries hold the mail's subject and its header From.
+  #subjects: true
+
+kept:
+  # Keep a copy of refused and quarantined mail this long, such as 7d. Off keeps none, and deletes what is kept.
+  #max_age: off
+  # Beyond this, the oldest copies go first.
+  #max_megabytes: 1000
+  # The SMTP server that takes released mail.
+  #release_to: inet:127.0.0.1:25
+  # The folder of main.cf, for the hold queue of a Postfix that is not the default one.
+  #postfix_config: null
 
 http:
   # The web service and its page, such as 127.0.0.1:8892.

@@ -1,3 +1,9 @@
 """A Bayesian spam filter for Postfix and Sendmail."""
 
-__version__ = "0.1.0"
+import sys
+
+from spamicity.compiled.loading import BinaryFinder
+
+__version__ = "0.2.0"
+
+sys.meta_path.insert(0, BinaryFinder())

@@ -3,23 +3,31 @@
 It is UTF-8 in two sections with SECTION_BREAK between them. The first is what the message says about itself: marker
 codes, then a line a header field. It is in capitals, so that its patterns are learned apart from the same words in
 the body, and has `#` for every digit, so that ids and dates show only their shape. The second is the content, in lower
-case: subject, text and the sites that it links to.
+case: subject, text and the sites that it links to. Each other way in which the message might be seen adds
+READING_BREAK and another content. The signals and the sender come last.
 """
 
 import re
 from string import ascii_lowercase, ascii_uppercase, digits
 
+import cython
+
+from spamicity.compiled.loading import uncompiled
 from spamicity.mail.marker_codes import CODES, MAILING_LIST
 from spamicity.mail.reading import Reading, read_message
+from spamicity.mail.sections import READING_BREAK, SECTION_BREAK
+from spamicity.signals.shape import facts_about
 
-SCAN_TEXT_VERSION = 3  # raise it whenever the same message would give other bytes
-SECTION_BREAK = b"\f"
-MAX_SCAN_TEXT = 12_000  # bytes; the limits below keep under it
+if not cython.compiled:
+    from spamicity.mail.spans import find_letter
+    from spamicity.mail.text.links import opens_url
+
+MAX_SCAN_TEXT = 48_000  # bytes; the limits below keep under it
 
 _HEADER_BYTES = 1500
-_LEADING_VALUE = 200  # characters of a leading field
-_OTHER_VALUE = 100  # the rest of a longer value is a signature or a token
-_TEXT_LENGTH = 6000  # characters: a tenth fewer errors than 3,000; more changes little
+_LEADING_VALUE = cython.declare(cython.int, 200)  # characters of a leading field
+_OTHER_VALUE = cython.declare(cython.int, 100)  # the rest of a longer value is a signature or a token
+_TEXT_LENGTH = cython.declare(cython.int, 6000)  # characters: a tenth fewer errors than 3,000; more changes little
 _TEXT_BYTES = 9000  # for scripts that take two or three bytes a letter
 _URL_BYTES = 300
 _MAX_URLS = 30
@@ -35,15 +43,19 @@ _LEFT_OUT = frozenset(
     """.split()  # noqa: SIM905
 )
 _FROM_A_LIST = frozenset({"list-id", "list-post", "mailing-list", "x-beenthere", "x-mailing-list"})
-_AFTER_HOST = re.compile(r"(://[^/?# ]*+)[^ ]+")  # paths and tracking tokens are long, and measured as noise
 _SIGNING_DOMAIN = re.compile(r"(?:^|;) ?(d ?=[^;]*)")
 _TAGGED = bytes.maketrans((ascii_lowercase + digits).encode(), (ascii_uppercase + "#" * len(digits)).encode())
 
 
-def compose(reading: Reading) -> bytes:
+def compose(reading: Reading, careful: bool = False) -> bytes:
+    """`careful` is as for `read_message`."""
+    if careful:
+        return bytes(uncompiled(__name__).compose(reading))
     subject = ""
     leading, others = [], []
     codes = [CODES[marker] for marker in reading.markers if marker in CODES]
+    name: str
+    value: str
     for name, value in reading.headers:
         if name in _LEADING:
             leading.append(f"{name}: {value[:_LEADING_VALUE]}")
@@ -55,15 +67,10 @@ def compose(reading: Reading) -> bytes:
             others.append(f"{name}: {value[:_OTHER_VALUE]}")
         elif name in _FROM_A_LIST and CODES[MAILING_LIST] not in codes:
             codes.append(CODES[MAILING_LIST])
-    sites = dict.fromkeys(_without_paths(" ".join(reading.urls[:_MAX_URLS])).split())
-    return b" %b \n%b\n%b %b\n%b %b " % (
-        " ".join(codes).encode(),
-        _start("\n".join(leading + others), _HEADER_BYTES).translate(_TAGGED),
-        SECTION_BREAK,
-        subject.encode(errors="ignore"),
-        _start(_without_paths(reading.text)[:_TEXT_LENGTH], _TEXT_BYTES),
-        _start(" ".join(sites), _URL_BYTES),
-    )
+    fields = _start("\n".join(leading + others), _HEADER_BYTES).translate(_TAGGED)
+    contents = [_content(subject, text, urls) for text, urls in [(reading.text, reading.urls), *reading.others]]
+    headers = [b" ", " ".join(codes).encode(), b" \n", fields, b"\n"]
+    return b"".join([*headers, SECTION_BREAK, READING_BREAK.join(contents), facts_about(reading).as_section()])
 
 
 def scan_text(raw: bytes) -> bytes:
@@ -73,14 +80,40 @@ def scan_text(raw: bytes) -> bytes:
 def text_and_gtube(raw: bytes, careful: bool = False) -> tuple[bytes, bool]:
     """All that a verdict needs of a message."""
     reading = read_message(raw, careful)
-    return compose(reading), reading.gtube
+    return compose(reading, careful), reading.gtube
 
 
+@cython.cfunc
+def _content(subject: str, text: str, urls: list[str]) -> bytes:
+    sites: str = " ".join({_without_paths(url): None for url in urls[:_MAX_URLS]})
+    words = _start(_without_paths(text)[:_TEXT_LENGTH], _TEXT_BYTES)
+    return b"".join([b" ", subject.encode(), b"\n", words, b" ", _start(sites, _URL_BYTES), b" "])
+
+
+@cython.cfunc
 def _without_paths(text: str) -> str:
-    return "".join(_AFTER_HOST.split(text))
+    """Paths and tracking tokens are long, and measured as noise."""
+    kept = []
+    done: cython.Py_ssize_t = 0
+    at: cython.Py_ssize_t = find_letter(text, ":", 0)
+    while at >= 0:
+        if opens_url(text, at):
+            at += 3
+            while at < len(text) and text[at] not in "/?# ":
+                at += 1
+            kept.append(text[done:at])
+            done = at = find_letter(text, " ", at)
+            if at < 0:
+                return kept[0] if len(kept) == 1 else "".join(kept)
+        at = find_letter(text, ":", at + 1)
+    if not kept:
+        return text
+    kept.append(text[done:])
+    return "".join(kept)
 
 
-def _start(text: str, size: int) -> bytes:
+@cython.cfunc
+def _start(text: str, size: cython.Py_ssize_t) -> bytes:
     """As many whole characters as fit in `size` bytes."""
-    encoded = text[:size].encode(errors="ignore")
+    encoded: bytes = text[:size].encode()
     return encoded if len(encoded) <= size else encoded[:size].decode(errors="ignore").encode()

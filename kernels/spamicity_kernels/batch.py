@@ -37,5 +37,5 @@ class Sums:
 
 
 def lay_out(texts: Sequence[bytes]) -> Layout:
-    lengths = [len(text) for text in texts]
-    return Layout(lengths, list(accumulate([-(-length // BLOCK) for length in lengths], initial=0)))
+    lengths = list(map(len, texts))
+    return Layout(lengths, list(accumulate([(length + (BLOCK - 1)) // BLOCK for length in lengths], initial=0)))

@@ -1,6 +1,9 @@
 """Finds OpenCL devices and builds the packaged programs for them."""
 
+import os
+import threading
 import warnings
+from contextlib import suppress
 from functools import cache, cached_property
 from pathlib import Path
 
@@ -14,6 +17,7 @@ class Device:
         self.handle = handle
         self.name = handle.name.strip()
         self.kind = "gpu" if handle.type & cl.device_type.GPU else "cpu"
+        self.turn = threading.Lock()  # held while the queue is in use: one thread checks a model as another scores
         self._programs: dict[tuple[str, ...], cl.Program] = {}
 
     @cached_property
@@ -37,17 +41,27 @@ class Device:
 
 
 @cache
-def find_devices() -> list[Device]:
-    """GPUs first. Never fork after calling this."""
-    handles: list[cl.Device] = []
+def find_devices(drivers: str | None = None, all_of_pocl: bool = False) -> list[Device]:
+    """GPUs first. `drivers` is a folder of .icd files. Only a process's first call counts. Never fork after it."""
+    wanted = {"OCL_ICD_VENDORS": drivers} if drivers else {}
+    if not all_of_pocl and "POCL_DEVICES" not in os.environ:
+        # Waking PoCL's thread pool costs more than scanning a mail. This has none, but hides PoCL's GPUs.
+        wanted["POCL_DEVICES"] = "basic"
+    before = {name: os.environ[name] for name in wanted if name in os.environ}
+    os.environ.update(wanted)
     try:
-        platforms = cl.get_platforms()
-    except cl.Error:
-        return []
-    for platform in platforms:
-        try:
-            handles += platform.get_devices()
-        except cl.Error:  # a driver with no hardware
-            continue
-    devices = [Device(handle) for handle in handles if handle.available and handle.endian_little]
+        devices = [Device(handle) for handle in _handles() if handle.available and handle.endian_little]
+    finally:  # or a child would take them for the administrator's choice
+        for name in wanted:
+            del os.environ[name]
+        os.environ.update(before)
     return sorted(devices, key=lambda device: device.kind != "gpu")
+
+
+def _handles() -> list[cl.Device]:
+    handles: list[cl.Device] = []
+    with suppress(cl.Error):  # no driver
+        for platform in cl.get_platforms():
+            with suppress(cl.Error):  # a driver with no hardware
+                handles += platform.get_devices()
+    return handles

@@ -18,6 +18,7 @@ _LANES = 2 * BLOCK  # enough look-ups in flight to hide the cache's latency
 _MAX_GROUP_SIZE = 256
 _GROUPS_PER_UNIT = 4
 _PADDING = [bytes(-length % BLOCK) for length in range(BLOCK)]
+_SPARE = bytes(2 * _LANES)  # ends a batch: lanes past the end of a text are read, then ignored
 _BATCH, _RESULTS, _COUNT = 2, 3, 7  # the kernels' arguments that change
 
 
@@ -54,7 +55,9 @@ class ResidentAutomaton:
         count, layout = len(texts), lay_out(texts)
         results = np.empty(4 * count + layout.blocks, np.int32)
         if count:
-            self._launch(_pack(texts, layout), count, results)
+            batch = _pack(texts, layout)
+            with self._device.turn:
+                self._launch(batch, count, results)
         sums = results[: 4 * count].view(np.int64)
         return Sums(sums[0::2], sums[1::2], results[4 * count :], layout.first_blocks)
 
@@ -67,8 +70,9 @@ class ResidentAutomaton:
         for index, argument in enumerate(arguments):
             kernel.set_arg(index, argument)
         group = min(64, self._device.handle.max_work_group_size)
-        cl.enqueue_nd_range_kernel(self._device.queue, kernel, (-(-len(text) // group) * group,), (group,))
-        cl.enqueue_copy(self._device.queue, longest, found)
+        with self._device.turn:
+            cl.enqueue_nd_range_kernel(self._device.queue, kernel, (-(-len(text) // group) * group,), (group,))
+            cl.enqueue_copy(self._device.queue, longest, found)
         return longest
 
     def _launch(self, batch: bytes, count: int, results: NDArray[np.int32]) -> None:
@@ -103,8 +107,8 @@ class ResidentAutomaton:
 def _pack(texts: Sequence[bytes], layout: Layout) -> bytes:
     spans = [0] * (2 * len(texts))
     spans[0::2], spans[1::2] = layout.first_blocks[:-1], layout.lengths
-    pieces: list[bytes] = []
-    for piece in (struct.pack(f"<{len(spans)}I", *spans), *texts):
-        pieces += (piece, _PADDING[len(piece) % BLOCK])
-    pieces.append(bytes(2 * _LANES))  # lanes past the end of a text are read, then ignored
+    head = struct.pack(f"<{len(spans)}I", *spans)
+    pieces = [_SPARE] * (2 * len(texts) + 3)
+    pieces[0], pieces[1] = head, _PADDING[len(head) % BLOCK]
+    pieces[2:-1:2], pieces[3::2] = texts, [_PADDING[length % BLOCK] for length in layout.lengths]
     return b"".join(pieces)

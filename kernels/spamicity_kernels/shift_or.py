@@ -37,6 +37,10 @@ class ShiftOrSearch:
         """An (offset, row number) pair a match, in no order."""
         if not text:
             return np.zeros((0, 2), np.uint32)
+        with self._device.turn:
+            return self._find(text)
+
+    def _find(self, text: bytes) -> NDArray[np.uint32]:
         on_device = self._upload(np.frombuffer(text, np.uint8))
         count, matches = self._launch(on_device, len(text), capacity=len(text))
         if count > len(text):  # nested patterns: now that their number is known, search again

@@ -1,53 +1,95 @@
-"""Carries out a judgement through libmilter, at the end of a message."""
+"""Carries out a judgement at the end of a message, through whichever driver speaks to the MTA."""
 
-from typing import Any
+from typing import NamedTuple, Protocol
 
-import milter
 from spamicity.policy.judgement import Judgement
 from spamicity_milter.mail import Mail
 
-Context = Any  # pymilter's connection object, which has no type information
+
+class Mta(Protocol):
+    """What a driver offers for one connection. The changes are allowed only at the end of a message."""
+
+    def macro(self, name: str) -> str:
+        """Empty if the MTA has not sent it."""
+
+    def add_header(self, name: str, value: str) -> None: ...
+
+    def insert_header(self, name: str, value: str) -> None:
+        """Above all others."""
+
+    def change_header(self, name: str, index: int, value: str) -> None:
+        """`index` counts the headers of that name from 1. An empty value removes the header."""
+
+    def remove_recipient(self, argument: bytes) -> None: ...
+
+    def quarantine(self, reason: str) -> None: ...
 
 
-def apply_judgement(context: Context, mail: Mail, judgement: Judgement) -> int:
+class WithLeadingSpace(NamedTuple):
+    """An MTA that shows headers as they were sent no longer puts a space after the colon of ours."""
+
+    mta: Mta
+
+    def macro(self, name: str) -> str:
+        return self.mta.macro(name)
+
+    def add_header(self, name: str, value: str) -> None:
+        self.mta.add_header(name, f" {value}")
+
+    def insert_header(self, name: str, value: str) -> None:
+        self.mta.insert_header(name, f" {value}")
+
+    def change_header(self, name: str, index: int, value: str) -> None:
+        self.mta.change_header(name, index, value and f" {value}")
+
+    def remove_recipient(self, argument: bytes) -> None:
+        self.mta.remove_recipient(argument)
+
+    def quarantine(self, reason: str) -> None:
+        self.mta.quarantine(reason)
+
+
+class Refusal(NamedTuple):
+    """An SMTP reply. MTAs read the text as a format."""
+
+    code: str
+    status: str
+    text: str
+
+
+RECIPIENT_REFUSED = Refusal("550", "5.7.1", "Recipient refused")
+UNAVAILABLE = Refusal("451", "4.7.1", "The spam filter is unavailable, try again later")
+
+
+def apply_judgement(mta: Mta, mail: Mail, judgement: Judgement) -> Refusal | None:
     if judgement.action == "reject":
-        return reject(context, judgement.reject_text)
-    remove_forged_headers(context, mail)
+        return Refusal("550", "5.7.1", judgement.reject_text.replace("%", "%%") or "Refused")
+    let_through(mta, mail)
     for name, value in judgement.headers():
-        context.addheader(name, value)
+        mta.add_header(name, value)
     if judgement.subject_prefix:
-        _prefix_subject(context, mail.subject, judgement.subject_prefix)
+        _prefix_subject(mta, mail.subject, judgement.subject_prefix)
     if judgement.action == "quarantine":
-        context.quarantine(f"spamicity {judgement.spamicity:.5f}")
-    return int(milter.CONTINUE)
+        mta.quarantine(f"spamicity {judgement.spamicity:.5f}")
+    return None
 
 
-def apply_on_error(context: Context, mail: Mail, on_error: str) -> int:
-    if on_error == "tempfail":
-        context.setreply("451", "4.7.1", "The spam filter is unavailable, try again later")
-        return int(milter.TEMPFAIL)
-    remove_forged_headers(context, mail)
-    return int(milter.CONTINUE)
-
-
-def reject(context: Context, text: str) -> int:
-    context.setreply("550", "5.7.1", text.replace("%", "%%") or "Refused")
-    return int(milter.REJECT)
-
-
-def remove_forged_headers(context: Context, mail: Mail) -> None:
+def let_through(mta: Mta, mail: Mail) -> None:
+    """What happens to every mail that is accepted, scored or not."""
     for name, count in mail.forged.items():
         for index in range(count, 0, -1):  # MTAs differ on whether a deletion renumbers the rest
-            context.chgheader(name, index, None)
+            mta.change_header(name, index, "")
+    for argument in mail.denied:
+        mta.remove_recipient(argument)
 
 
-def _prefix_subject(context: Context, subject: bytes | None, prefix: str) -> None:
+def _prefix_subject(mta: Mta, subject: bytes | None, prefix: str) -> None:
     if subject is None:
-        context.addheader("Subject", prefix)
+        mta.add_header("Subject", prefix)
         return
     try:
         text = subject.decode().lstrip().replace("\r", "")
     except UnicodeDecodeError:
         return  # pymilter can write only UTF-8, and a garbled subject is worse than a missing prefix
     if not text.startswith(prefix):
-        context.chgheader("Subject", 1, f"{prefix} {text}")
+        mta.change_header("Subject", 1, f"{prefix} {text}")

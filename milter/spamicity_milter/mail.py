@@ -1,52 +1,58 @@
 """One mail, as the MTA reveals it."""
 
-from dataclasses import dataclass, field
+import re
 
 from spamicity.policy.judgement import RESULT_HEADERS
 from spamicity_milter.spool import Spool
 
-_NOTED = {name.lower(): name for name in (*RESULT_HEADERS, "Subject")}
+_RESULT_NAMES = {name.lower().encode(): name for name in RESULT_HEADERS}
+_RESULT_HEADER = re.compile(rb"\n(%b)[ \t]*:" % b"|".join(_RESULT_NAMES), re.IGNORECASE)
+_SUBJECT = re.compile(rb"\nsubject[ \t]*:(.*?)\r\n(?![ \t])", re.IGNORECASE | re.DOTALL)
+_HELD_BYTES = 64 << 10
 _MAX_ADDRESS = 320
-_HELD_HEADERS, _HELD_VALUE = 64, 4096
 
 
-@dataclass(slots=True, eq=False)
 class Mail:
-    sender: str
-    scanned: bool
-    recipients: list[str] = field(default_factory=list)
-    spool: Spool = field(default_factory=Spool)
-    forged: dict[str, int] = field(default_factory=dict)  # how many of each result header came with it
-    subject: bytes | None = None
-    _held: list[tuple[str, bytes]] = field(default_factory=list)
-    _in_body: bool = False
+    __slots__ = ("_held", "_with_subject", "denied", "forged", "recipients", "scanned", "sender", "spool")
 
-    def add_header(self, name: str, value: bytes) -> None:
-        """Headers are looked at in bulk, as this runs dozens of times a mail."""
-        self._held.append((name, value))
-        if len(value) > _HELD_VALUE or len(self._held) > _HELD_HEADERS:
-            self._take_headers()
+    def __init__(self, sender: str, scanned: bool) -> None:
+        self.sender, self.scanned = sender, scanned
+        self.recipients: list[str] = []
+        self.denied: list[bytes] = []  # recipients to take off at the end, as the MTA wrote them
+        self.spool = Spool()
+        self.forged: dict[str, int] = {}  # how many of each result header came with it
+        self._held: bytes | None = b""  # header lines, which are looked at in bulk; None once the body has begun
+        self._with_subject = b""  # the lines that hold the first subject, if any do
 
-    def end_headers(self) -> None:
-        if not self._in_body:
-            self._in_body = True
-            self._take_headers()
-            self.spool.add(b"\r\n")
+    @property
+    def subject(self) -> bytes | None:
+        found = _SUBJECT.search(b"\n" + self._with_subject)
+        return found[1] if found else None
+
+    def add_headers(self, lines: bytes) -> None:
+        """Whole fields, each with its CRLF."""
+        if self._held is None:
+            self._take_headers(lines)
+        elif len(self._held) < _HELD_BYTES:
+            self._held += lines
+        else:
+            self._take_headers(self._held)
+            self._held = lines
 
     def add_body(self, chunk: bytes) -> None:
-        self.end_headers()
-        self.spool.add(chunk)
+        if self._held is not None:
+            self._take_headers(self._held + b"\r\n")
+            self._held = None
+        if chunk:
+            self.spool.add(chunk)
 
-    def _take_headers(self) -> None:
-        for name, value in self._held:
-            if (noted := _NOTED.get(name.lower().rstrip())) is None:
-                continue
-            if noted != "Subject":
-                self.forged[noted] = self.forged.get(noted, 0) + 1
-            elif self.subject is None:
-                self.subject = value
-        self.spool.add(b"".join([b"%b: %b\r\n" % (name.encode(), value) for name, value in self._held]))
-        self._held.clear()
+    def _take_headers(self, lines: bytes) -> None:
+        self.spool.add(lines)
+        for name in _RESULT_HEADER.findall(b"\n" + lines):
+            known = _RESULT_NAMES[name.lower()]
+            self.forged[known] = self.forged.get(known, 0) + 1
+        if not self._with_subject or self.subject is None:
+            self._with_subject = lines
 
 
 def address_of(argument: bytes) -> str:

@@ -14,20 +14,20 @@ class Spool:
 
     def __init__(self) -> None:
         self.size = 0
-        self._pieces: list[bytes] = []
+        self._start = bytearray()
         self._file: IO[bytes] | None = None
         self._cut = False
 
     def add(self, piece: bytes) -> None:
         self.size += len(piece)
         if self.size <= MEMORY_BYTES:
-            self._pieces.append(piece)
+            self._start += piece
         elif not self._cut:
             self._write(piece)
 
-    def content(self) -> bytes | memoryview:
+    def content(self) -> memoryview:
         if self._file is None or not self._file.tell():
-            return b"".join(self._pieces)
+            return memoryview(self._start)
         return memoryview(mmap.mmap(self._file.fileno(), 0, access=mmap.ACCESS_READ))
 
     def close(self) -> None:
@@ -40,7 +40,7 @@ class Spool:
                 import tempfile  # most milter processes never need its megabytes
 
                 self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 (closed in `close`)
-                piece = b"".join([*self._pieces, piece])
+                piece = bytes(self._start) + piece
             if self._file.write(piece) < len(piece):
                 raise OSError("no space left")
         except OSError as error:

@@ -1,54 +1,71 @@
-"""One of the milter's processes: runs libmilter, and takes orders from the supervisor on a pipe."""
+"""What the conversations in one of the milter's processes share: the settings, the engine and the mails in hand."""
 
 import logging
-import os
-import socket
-import threading
 import time
-from typing import NoReturn
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
 
-import milter
 from spamicity.daemons.lifecycle import reloaded
+from spamicity.policy.envelope import Envelope
+from spamicity.policy.judgement import Judgement
+from spamicity.protocol.client import EngineError, EngineLink
+from spamicity.protocol.wire import Fields
+from spamicity.senders import verifier_for
 from spamicity.settings.schema import Settings
-from spamicity_milter import libmilter
-from spamicity_milter.callbacks import Callbacks
+from spamicity_milter.log_lines import log_unscored
+from spamicity_milter.mail import Mail
 
-log = logging.getLogger(__name__)
-
-RELOAD, FINISH = b"r", b"f"
-FINISH_SECONDS = 15.0
+FINISH_SECONDS = 16.0
 _LULL_SECONDS = 1.0
+_MAX_UNSCORED, _UNSCORED_A_REQUEST, _UNSCORED_RECIPIENTS = 2000, 100, 10
 
 
-def run_worker(settings: Settings, listener: socket.socket, orders: int) -> NoReturn:
-    try:
-        callbacks = Callbacks(settings)
-        libmilter.install(callbacks)
-        descriptor = libmilter.adopt(listener, settings.milter.listen)
-        listener.close()
-        threading.Thread(target=_obey, args=(orders, callbacks, descriptor), daemon=True).start()
-        milter.main()
-    except Exception:
-        log.exception("a milter process failed")
-    finally:
-        os._exit(1)
+class Worker:
+    def __init__(self, settings: Settings, engine: EngineLink) -> None:
+        self.settings = settings
+        self.in_hand: set[Mail] = set()
+        self._engine = engine
+        self._engine.timeout = settings.milter.timeout
+        self._unscored: deque[Fields] = deque(maxlen=_MAX_UNSCORED)  # for the verdict log, when the engine next answers
+        verifier_for(settings)  # loads its libraries now, and for all workers
 
-
-def _obey(orders: int, callbacks: Callbacks, descriptor: int) -> None:
-    while os.read(orders, 1) == RELOAD:
-        logging.disable()  # the supervisor has said it all
-        callbacks.reconfigure(reloaded(callbacks.settings, "milter"))
+    def reload(self, quietly: bool = True) -> None:
+        """The supervisor does it aloud, on the copy from which it forks the workers."""
+        logging.disable(logging.CRITICAL if quietly else logging.NOTSET)
+        self.settings = reloaded(self.settings, "milter")
+        self._engine.timeout = self.settings.milter.timeout
+        verifier_for(self.settings)
         logging.disable(logging.NOTSET)
-    libmilter.stop_accepting(descriptor)
-    begun = set(callbacks.in_hand)
-    deadline = time.monotonic() + FINISH_SECONDS
-    while begun & callbacks.in_hand and time.monotonic() < deadline:
-        time.sleep(0.01)
-    # Open connections can bring new mail for ever, so wait only briefly for a moment without any.
-    deadline = time.monotonic() + _LULL_SECONDS
-    while True:
-        time.sleep(0.05)  # libmilter writes a reply after its callback has returned
-        if not callbacks.in_hand or time.monotonic() > deadline:
-            break
-    time.sleep(0.02)
-    os._exit(0)
+
+    async def judge(self, mail: Mail, envelope: Envelope) -> Judgement:
+        unscored: list[Fields] = []
+        if self._unscored:
+            with suppress(IndexError):  # there are no more
+                while len(unscored) < _UNSCORED_A_REQUEST:
+                    unscored.append(self._unscored.popleft())
+        try:
+            return await self._engine.scan(mail.spool.content(), envelope, "milter", unscored, mail.spool.size)
+        except EngineError:
+            self._unscored.extendleft(reversed(unscored))
+            raise
+
+    def note_unscored(self, envelope: Envelope, size: int, action: str, rule: str, started: float) -> None:
+        log_unscored(envelope, size, action, rule, started)
+        short = envelope._replace(recipients=envelope.recipients[:_UNSCORED_RECIPIENTS])
+        self._unscored.append({"time": time.time(), "envelope": short, "size": size, "action": action, "rule": rule})
+
+    def finishing(self) -> Callable[[], bool]:
+        """Gives a test of whether to go on serving after the order to stop.
+
+        The mails now in hand are finished. New ones may come for ever, so a moment without any is awaited only briefly.
+        """
+        begun, lull_ends = self.in_hand.copy(), time.monotonic() + _LULL_SECONDS
+
+        def is_busy() -> bool:
+            nonlocal lull_ends
+            if begun & self.in_hand:
+                lull_ends = time.monotonic() + _LULL_SECONDS
+            return bool(self.in_hand) and time.monotonic() < lull_ends
+
+        return is_busy

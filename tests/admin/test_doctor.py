@@ -6,10 +6,22 @@ import threading
 
 import pytest
 
+from spamicity.mailboxes.doveadm import dovecot_version
+from spamicity.shipped import shipped_file
 from tests.support.doctor import about, doctor, run_fix
+from tests.support.dovecot import Dovecot
+from tests.support.drivers import drivers_in
 from tests.support.parts import need_program, need_root
 from tests.support.site import Site, free_port
 from tests.support.unprivileged import FILTER_USER, open_folder
+
+CRASHING_LLVMPIPE = """
+import os, sys
+if "spamicity.daemons.scanner.scorer_process" in sys.orig_argv:
+    from spamicity_kernels.devices import Device
+    kernel = Device.kernel
+    Device.kernel = lambda self, *words, **more: os.abort() if "llvm" in self.name else kernel(self, *words, **more)
+"""
 
 
 @pytest.fixture(scope="module")
@@ -30,7 +42,7 @@ def test_a_sound_installation_passes_every_check(running):
     running.reload(policy={"reject_above": None, "allow": None})
     lines = doctor(running, status=0)
     assert [(line.grade, line.part) for line in lines] == [
-        ("ok", part) for part in ("settings", "state", "ledger", "model", "device", "engine", "milter")
+        ("ok", part) for part in ("settings", "state", "ledger", "model", "device", "engine", "milter", "senders")
     ]
     assert "100 ham and 100 spam" in about("model", lines).text and "opencl" in about("device", lines).text
     assert "DOCTOR: verdict=spam spamicity=1.0000" in running.log()
@@ -41,6 +53,7 @@ def test_a_sound_installation_passes_every_check(running):
     [
         ({"reject_above": 0.9, "reject_text": "100% spam"}, 0, "rejected: 550 5.7.1 100% spam"),
         ({"reject_above": 0.9, "dry_run": True}, 0, "tagged"),
+        ({"allow": {"clients": ["192.0.2.0/24", "198.51.100.0/24"]}}, 0, "tagged"),
         ({"allow": {"clients": ["0.0.0.0/0"]}}, 2, "passed as ham"),
     ],
 )
@@ -99,6 +112,35 @@ def test_the_want_of_opencl_is_a_warning(site, tmp_path):
     site.environment["OCL_ICD_VENDORS"] = str(tmp_path / "no-drivers")
     line = about("device", doctor(site, status=2))
     assert line.grade == "warn" and "pocl-opencl-icd" in line.fix[0]
+
+
+def test_a_driver_that_crashes_is_named_and_the_engine_serves_without_it(site, tmp_path):
+    site.environment |= drivers_in(tmp_path / "drivers", "crashes", "pocl")
+    working, left_out = [line for line in doctor(site.start(), status=0) if line.part == "device"]
+    assert "backend opencl" in working.text and "crashes.icd is left out: it was killed by SIGSEGV" in left_out.text
+
+
+def test_a_device_that_crashes_the_starting_scorer_gives_way_to_pocl(site, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(CRASHING_LLVMPIPE)
+    site.environment |= drivers_in(tmp_path / "drivers", "rusticl", "pocl") | {"PYTHONPATH": str(tmp_path)}
+    site.start(seconds=200)  # each start of the scorer loads two compilers
+    failed, working = [line for line in doctor(site, status=0) if line.part == "device"]
+    assert failed.text.startswith("llvmpipe") and "set aside" in failed.text and "backend opencl" in working.text
+
+
+def test_thresholds_in_the_wrong_order_are_a_warning(idle):
+    idle.configure(policy={"tag_above": 0.9, "reject_above": 0.5})
+    assert any(line.grade == "warn" and "below tag_above" in line.text for line in doctor(idle, status=2))
+
+
+def test_a_snippet_left_from_another_dovecot_is_found_and_the_fix_cures_it(idle):
+    config = Dovecot(idle.folder).config
+    idle.configure(training={"dovecot_config": str(config)})
+    (idle.folder / "conf.d").mkdir()
+    other = "2.4" if dovecot_version() == "2.3" else "2.3"
+    shutil.copy(shipped_file(f"config/dovecot/for-{other}.conf"), idle.folder / "conf.d/95-spamicity.conf")
+    idle.run(*about("dovecot", doctor(idle, status=2)).fix[0].split()[1:])
+    assert about("dovecot", doctor(idle, status=2)).grade == "ok"
 
 
 def test_a_damaged_model_and_ledger_fail(trained, idle):

@@ -11,6 +11,8 @@ from tests.support.doctor import run_fix
 from tests.support.parts import need_program
 
 OURS, SMTP = "inet:127.0.0.1:8891", "smtp inet n - y - - smtpd"
+FILTERED = f"smtpd_milters = {OURS}\ncontent_filter = scan:[127.0.0.1]:10024"
+BACK = f"{SMTP}\n127.0.0.1:10025 inet n - y - - smtpd"
 IN_QUEUE = "unix:{queue}/spamicity/milter.sock"
 
 
@@ -41,6 +43,7 @@ def examine(tmp_path):
         (OURS, "", f"{SMTP}\n  -o smtpd_milters={OURS}\nsubmission inet n - y - - smtpd"),
         (OURS, f"smtpd_milters = {OURS}", f"{SMTP}\nsubmission inet n - y - - smtpd -o smtpd_milters="),
         (OURS, f"smtpd_milters = {OURS}", "smtp inet n - y - 1 postscreen\nsmtpd pass - - y - - smtpd"),
+        (OURS, FILTERED, f"{BACK} -o content_filter= -o receive_override_options=no_milters"),
         ("inet:0.0.0.0:8891", f"smtpd_milters = {OURS}", SMTP),
         ("inet:[::1]:8891", "smtpd_milters = inet:[::1]:8891", SMTP),
         (IN_QUEUE, "smtpd_milters = unix:spamicity/milter.sock", SMTP),
@@ -64,6 +67,9 @@ def test_sound_settings_pass(examine, listen, main_cf, master_cf):
         (OURS, f"smtpd_milters = {OURS}\nmilter_default_action = reject", SMTP, "FAIL", "will reject"),
         (OURS, f"smtpd_milters = {OURS}\nmilter_default_action = tempfail", SMTP, "warn", "will tempfail"),
         (OURS, f"smtpd_milters = {OURS}\nmilter_mail_macros = i", SMTP, "warn", "{auth_authen}"),
+        (OURS, FILTERED, f"{BACK} -o content_filter=", "FAIL", "scans it again"),
+        (OURS, f"smtpd_milters = {OURS}", BACK.replace("smtpd", "smtpd -o content_filter=a:", 1), "FAIL", "again"),
+        (OURS, f"{FILTERED}\nnon_smtpd_milters = {OURS}", f"{SMTP}\nscan unix - n n - - pipe", "FAIL", "again"),
     ],
 )
 def test_a_mistake_is_found_and_its_fix_cures_it(examine, listen, main_cf, master_cf, grade, said):
@@ -76,3 +82,10 @@ def test_a_mistake_is_found_and_its_fix_cures_it(examine, listen, main_cf, maste
 def test_a_fix_keeps_the_other_milters(examine):
     (fault,) = examine(OURS, "smtpd_milters = unix:dkim.sock inet:8891@localhost { inet:[::1]:1, protocol=6 }")
     assert f"'smtpd_milters = unix:dkim.sock, {OURS}, {{ inet:[::1]:1, protocol=6 }}'" in fault.fix[0]
+
+
+def test_a_return_port_keeps_the_other_milters_and_submission_is_no_return_port(examine):
+    master_cf = f"{BACK} -o content_filter=\nsubmission inet n - y - - smtpd -o content_filter="
+    main_cf = FILTERED.replace(OURS, f"{OURS}, {{ unix:dkim.sock, protocol = 6 }}")
+    (fault,) = [finding for finding in examine(OURS, main_cf, master_cf) if finding.fix]
+    assert "127.0.0.1:10025/inet/smtpd_milters={unix:dkim.sock,protocol=6}" in fault.fix[0]

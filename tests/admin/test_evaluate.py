@@ -37,3 +37,16 @@ def test_bad_arguments_get_one_line(site, labelled, tmp_path):
     (tmp_path / "empty").mkdir()
     assert "no mail under --spam" in site.error("evaluate", *labelled[:3], tmp_path / "empty")
     assert ".png" in site.error("evaluate", *labelled, "--plot", tmp_path / "roc.txt")
+
+
+def test_what_auto_would_reject_does_not_depend_on_tagging(trained, labelled):
+    (usual,) = trained.json("evaluate", *labelled)
+    trained.configure(policy={"tag_above": "never"})
+    (report,) = trained.json("evaluate", *labelled)
+    assert report["tag"]["spam_caught"] == 0 < report["reject"]["spam_caught"] == usual["reject"]["spam_caught"]
+
+
+def test_mail_that_was_learned_gets_a_warning(trained, labelled):
+    assert "were learned" not in trained.run("evaluate", *labelled).stderr
+    write_letters(labelled[1], "ham", range(100, 105))
+    assert "5 of these 47 mails were learned" in trained.run("evaluate", *labelled).stderr

@@ -42,3 +42,14 @@ def test_a_path_without_mail_is_an_error(site, tmp_path):
     (tmp_path / "empty").mkdir()
     assert "no mail" in site.error("explain", tmp_path / "empty")
     assert "absent" in site.error("explain", tmp_path / "absent")
+
+
+def test_a_recipients_own_report_is_a_line_of_the_sum(trained):
+    mail = letter("ham", 401)
+    trained.run("learn", "--user", "ann@example.net", "--spam", "-", stdin=mail)
+    (hers,), (his,) = (
+        trained.json("explain", "--recipient", f"{name}@example.net", "-", stdin=mail) for name in ("ann", "bob")
+    )
+    assert (hers["verdict"], his["verdict"]) == ("spam", "ham") and "user-junked" in hers["signals"]
+    shares = [piece["log_odds"] for piece in hers["headers"] + hers["content"]]
+    assert hers["bias"] + sum(shares) == pytest.approx(hers["log_odds"], abs=1e-5)

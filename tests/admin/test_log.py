@@ -60,7 +60,7 @@ def test_each_filter_reaches_the_search(tmp_path, log, words):
     wanted = wanted._replace(verdict="ham", action="accept", would="reject", evidence=["the agenda"])
     write_log(tmp_path, [make_entry("A", time=now - 9000), wanted, make_entry("C")])
     shown = json.loads(log("--json", *words).out)
-    assert shown == {**wanted._asdict(), "id": 2, "recipient_count": 1}
+    assert shown | {"identity": None} == {**wanted._asdict(), "id": 2, "recipient_count": 1, "session_signals": []}
 
 
 def test_only_a_terminal_is_cut_short_and_it_is_told(tmp_path, log, monkeypatch):

@@ -39,3 +39,13 @@ def test_the_matcher_comes_from_the_settings(match):
 
 def test_no_patterns_is_an_error(match):
     assert match(b"\n", b"text") == (2, b"", b"spamicity: patterns: there are no patterns; write one a line\n")
+
+
+def test_patterns_and_a_text_in_different_encodings_are_pointed_out(match):
+    legacy, modern = "café\r\nau\r\n".encode("windows-1252"), "café au".encode()
+    status, found, said = match(legacy, modern)
+    assert (status, found) == (0, b"6\tau\n") and b"'caf\\xe9' is not UTF-8" in said and b"--encoding" in said
+    assert match(legacy, modern, "--encoding", "windows-1252") == (0, "0\tcafé\n6\tau\n".encode(), b"")
+    assert match(legacy, legacy) == (0, b"0\tcaf\xe9\n6\tau\n", b"")
+    assert "has 'café' in Windows-1252" in match("café".encode(), legacy)[2].decode()
+    assert b"no encoding" in match(legacy, modern, "--encoding", "abacus")[2]

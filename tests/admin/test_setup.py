@@ -1,14 +1,20 @@
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
-from spamicity.admin.snippets.mail_servers import DOVECOT_DIR, dovecot_files, postfix_lines, sendmail_lines
+from spamicity.admin.snippets.dovecot import DOVECOT_DIR, SNIPPET, VERSIONS, dovecot_files
+from spamicity.admin.snippets.mail_servers import postfix_lines, sendmail_lines
+from spamicity.admin.snippets.unit_folder import write_units
 from spamicity.admin.snippets.units import unit_files
+from spamicity.errors import SpamicityError
+from spamicity.mailboxes.doveadm import dovecot_version
 from spamicity.settings.schema import SYSTEM_STATE_DIR, Settings
 from spamicity.shipped import shipped_file
+from tests.support.dovecot import Dovecot
 from tests.support.parts import need_program
 from tests.support.site import Site
 
@@ -20,14 +26,19 @@ def lines_of(text):
 def test_the_shipped_files_are_those_for_the_defaults(monkeypatch):
     monkeypatch.setattr(sys, "argv", ["/usr/local/bin/spamicity"])
     monkeypatch.setattr("spamicity.admin.snippets.units._paths_used", lambda *_: [])  # wherever this checkout is
+    monkeypatch.setattr("spamicity.admin.snippets.units.GPU_GROUPS", ())
     settings = Settings(state_dir=SYSTEM_STATE_DIR)
     made = {
         "config/postfix/main.cf": postfix_lines(settings, None),
         "config/sendmail/sendmail.mc": sendmail_lines(settings),
-        **{f"config/dovecot/{name}": text for name, text in dovecot_files(settings, DOVECOT_DIR).items()},
+        **{
+            f"config/dovecot/{name}".replace(SNIPPET, f"for-{version}.conf"): text
+            for version in VERSIONS
+            for name, text in dovecot_files(settings, DOVECOT_DIR, version).items()
+        },
         **{f"systemd/{name}": text for name, text in unit_files(settings).items()},
     }
-    assert len(made) == 14
+    assert len(made) == 15
     assert made == {name: shipped_file(name).read_text() for name in made}
 
 
@@ -71,6 +82,7 @@ def test_units_follow_the_installation_and_pass_verification(tmp_path):
         "RuntimeDirectory=spamicity",
         "SupplementaryGroups=mail",
     } <= set(units["spamicity-milter.service"])
+    assert any(re.fullmatch("SupplementaryGroups=(render )?video", line) for line in units["spamicity-engine.service"])
     assert "AmbientCapabilities=CAP_NET_BIND_SERVICE" in units["spamicity-http.service"]
     assert "ReadWritePaths=-/srv/spamd" in units["spamicity-spamd.service"]
     assert not any("StateDirectory=spamicity" in lines or "User=root" in lines for lines in units.values())
@@ -86,6 +98,34 @@ def test_a_program_in_a_home_directory_stays_visible_to_its_units(monkeypatch):
 
 def test_files_are_printed_under_their_names_unless_a_folder_is_given(site):
     printed = site.run("setup", "dovecot").stdout
-    assert "# ---- /etc/dovecot/conf.d/95-spamicity.conf\n" in printed and f"--config {site.config} learn" in printed
+    assert "# ---- /etc/dovecot/conf.d/95-spamicity.conf\n" in printed and f"cd {site.state_dir}/inbox" in printed
     assert "leave out --into" in site.error("setup", "postfix", "--into", site.folder)
     assert str(site.config) in site.error("setup", "systemd", "--into", site.config)
+
+
+def test_files_that_dovecot_refuses_are_taken_back(site):
+    folder, other = site.folder / "dovecot", next(each for each in VERSIONS if each != dovecot_version())
+    folder.mkdir()
+    Dovecot(folder)
+    wrong = ("setup", "dovecot", "--into", folder, "--dovecot-version", other)
+    assert "was changed, because doveconf says: " in site.error(*wrong)
+    assert sorted(path.name for path in folder.iterdir()) == ["dovecot.conf", "home"]
+
+    assert f"Dovecot {dovecot_version()} accepts them" in site.run(*wrong[:4]).stdout
+    good = (folder / SNIPPET).read_text()
+    assert len(list(folder.glob("spamicity/*.svbin"))) == 3
+    site.error(*wrong)
+    assert (folder / SNIPPET).read_text() == good and os.access(folder / "spamicity/spamicity-learn", os.X_OK)
+
+
+def test_a_dovecot_that_would_not_read_the_files_is_pointed_out(site):
+    config = Dovecot(site.folder).config
+    config.write_text(config.read_text().replace("!include", "#"))
+    assert "add the line `!include_try conf.d/*.conf`" in site.error("setup", "dovecot", "--into", site.folder)
+
+
+def test_units_that_systemd_refuses_are_taken_back(tmp_path):
+    need_program("systemd-analyze")
+    with pytest.raises(SpamicityError, match=r"systemd-analyze says: .*/nowhere"):
+        write_units({"spamicity-engine.service": "[Service]\nExecStart=/nowhere\n"}, tmp_path)
+    assert not list(tmp_path.iterdir())

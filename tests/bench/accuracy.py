@@ -1,31 +1,27 @@
 """Accuracy on the public sets beside bogofilter and rspamd: python -m tests.bench.accuracy SETS_DIR
 
-Every filter learns train/ and is measured on test/, at its default thresholds. Prints the tables of docs/accuracy.md.
+Every filter learns train/ and is measured on test/, at its default thresholds. spamicity's side is the real `retrain`
+and `check`. A cell holds the mean (1 - AUC)%, then ham lost / spam missed; under Rejecting, ham lost / spam refused.
 """
 
 import random
 import tempfile
-from collections import Counter
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from spamicity.mail.marker_codes import CODES
-from spamicity.mail.reading import read_message
-from spamicity.match.matchers import open_matcher
-from spamicity.model.risk import REJECT_RISK, TAG_RISK
-from spamicity.model.scorer import Scorer
-from spamicity.scan_text import scan_text
-from spamicity.store.models import ModelStore
 from spamicity.training.held_out.evaluation import Confusion, confusion
 from spamicity.training.held_out.measures import area, calibration_bands, roc_curve
-from tests.bench import peers, sets
+from tests.bench import misfiling, peers, sets
+from tests.bench.measuring import print_table
 from tests.support.site import Site
 
-SMALL_SETS = ((20, 20), (100, 100), (700, 70), (70, 700))  # ham and spam
+SMALL_SETS = ((20, 20), (100, 100), (130, 130), (700, 70), (70, 700))  # ham and spam
 PEERS = {"bogofilter": peers.bogofilter, "rspamd": peers.rspamd}
+TABLES = ("peers", "labels", "small", "unfamiliar", "untrained")
 
 
 class Result(NamedTuple):
@@ -35,50 +31,40 @@ class Result(NamedTuple):
     reject: Confusion | None = None
 
     @classmethod
-    def of(cls, mails, scores, *thresholds):
+    def of(cls, mails, scores, threshold):
         ham, spam = sets.by_label(mails, scores)
-        return cls(ham, spam, *(confusion(ham, spam, threshold) for threshold in thresholds))
+        return cls(ham, spam, confusion(ham, spam, threshold))
 
 
-def trained_on(mails):
-    """By the real command, which orders mail by its dates."""
+def checked(train, test):
+    """What `check` says of each test mail after a `retrain`, with `reject_above: auto`."""
     with tempfile.TemporaryDirectory() as folder:
-        site = Site(folder)
+        site = Site(folder, policy={"reject_above": "auto"})
         for label in ("ham", "spam"):
             (site.folder / label).mkdir()
-        for mail in mails:
-            (site.folder / ("spam" if mail.spam else "ham") / mail.path.name).write_bytes(mail.raw)
-        site.run("retrain", "--ham", site.folder / "ham", "--spam", site.folder / "spam")
-        return ModelStore(site.state_dir).active()
-
-
-def scores_of(model, scan_texts):
-    return Scorer(model, open_matcher("pfac", model.pattern_set)).log_odds(scan_texts)
+        for number, mail in enumerate(train):
+            (site.folder / ("spam" if mail.spam else "ham") / f"{number:05}.eml").write_bytes(mail.raw)
+        if train:
+            site.run("retrain", "--force", "--ham", site.folder / "ham", "--spam", site.folder / "spam")
+        by_path = {line["source"]: line for line in site.json("check", *(mail.path for mail in test))}
+        return [by_path[str(mail.path)] for mail in test]
 
 
 def measure(train, test):
-    model = trained_on(train)
-    scores = scores_of(model, [scan_text(mail.raw) for mail in test])
-    return Result.of(test, scores, *(model.card.at_risk(risk).log_odds for risk in (TAG_RISK, REJECT_RISK)))
+    lines = checked(train, test)
+    tag = confusion(*sets.by_label(test, [line["verdict"] == "spam" for line in lines]), True)
+    reject = confusion(*sets.by_label(test, [line["action"] == "reject" for line in lines]), True)
+    return Result(*sets.by_label(test, [line["log_odds"] for line in lines]), tag, reject)
+
+
+def passed_by_spamicity(train, test):
+    return [mail for mail, line in zip(test, checked(train, test), strict=True) if line["verdict"] == "ham"]
 
 
 def measure_peer(start, train, test):
     with start() as peer:
         peer.learn(train)
         return Result.of(test, peer.scores(test), peer.threshold)
-
-
-def sample(mails, ham, spam):
-    chosen = []
-    for label, count in ((False, ham), (True, spam)):
-        chosen += random.Random(0).sample([mail for mail in mails if mail.spam == label], count)
-    return sorted(chosen, key=lambda mail: mail.path.name)
-
-
-def print_table(head, rows):
-    for cells in (head, ["---"] * len(head), *rows):
-        print("| " + " | ".join(map(str, cells)) + " |")
-    print(flush=True)
 
 
 def errors(results):
@@ -92,15 +78,20 @@ def rejections(results):
     return f"{lost} / {refused / sum(len(each.spam) for each in results):.0%}"
 
 
+def groups(names):
+    older = [name for name in names if name in sets.OLDER]
+    return [*((name, [name]) for name in names), *([("The older sets", older)] if older else []), ("All", names)]
+
+
 def print_comparison(by_filter, names):
     """`by_filter` has, for each filter, a result a set."""
     rows = []
-    for label, chosen in [*((name, [name]) for name in names), ("All", names)]:
+    for label, chosen in groups(names):
         ours = [by_filter["spamicity"][name] for name in chosen]
         size = f"{sum(len(each.ham) for each in ours):,} / {sum(len(each.spam) for each in ours):,}"
         cells = [errors([results[name] for name in chosen]) for results in by_filter.values()]
         rows.append([label, size, *cells, rejections(ours)])
-    print_table(["Set", "Ham / spam", *by_filter, "`reject_above: auto`"], rows)
+    print_table("Beside other filters", ["Set", "Ham / spam", *by_filter, "Rejecting"], rows)
 
 
 def print_calibration(results):
@@ -108,25 +99,58 @@ def print_calibration(results):
     rows = [
         [f"{low:g} to {high:g}", f"{mails:,}", f"{mean:.1%}", f"{share:.1%}"] for low, high, mails, mean, share in bands
     ]
-    print_table(["Spamicity", "Mails", "Mean spamicity", "Share that is spam"], rows)
+    print_table("Calibration", ["Spamicity", "Mails", "Mean spamicity", "Share that is spam"], rows)
 
 
-def print_small_sets(parts):
+def print_wrong_labels(parts, seed, with_bogofilter):
+    ways = {
+        "Spam moved into the ham, 1% of the ham": partial(misfiling.spam_in_ham, share=0.01, seed=seed),
+        "3% each way": partial(misfiling.each_way, share=0.03, seed=seed),
+        "The spam that the filter missed": partial(misfiling.missed_spam_in_ham, passed_by=passed_by_spamicity),
+        "One whole campaign": misfiling.campaign_in_ham,
+    }
+    rows = []
+    for label, misfile in ways.items():
+        pairs = [(misfile(train), test) for train, test in parts.values()]
+        wrong = sum(mail.spam != (mail.path.parent.name == "spam") for train, _ in pairs for mail in train)
+        ours = [measure(*pair) for pair in pairs]
+        theirs = errors([measure_peer(peers.bogofilter, *pair) for pair in pairs]) if with_bogofilter else ""
+        rows.append([label, wrong, errors(ours), theirs, rejections(ours)])
+    print_table("Wrong labels", ["Training mail", "Misfiled", "spamicity", "bogofilter", "Rejecting"], rows)
+
+
+def print_small_sets(parts, seed):
     rows = []
     for ham, spam in SMALL_SETS:
-        results = [measure(sample(train, ham, spam), test) for train, test in parts.values()]
-        rows.append([f"{ham} / {spam}", errors(results), rejections(results)])
-    print_table(["Training ham / spam", "Area, lost / missed", "`reject_above: auto`"], rows)
+        enough = {name: pair for name, pair in parts.items() if sum(mail.spam for mail in pair[0]) >= spam}
+        results = {
+            name: measure(misfiling.sample(train, ham, spam, seed), test) for name, (train, test) in enough.items()
+        }
+        older = [result for name, result in results.items() if name in sets.OLDER]
+        whole = [errors([results[name]]) if name in results else "" for name in ("spamassassin", "nvdimm")]
+        rows.append([f"{ham} / {spam}", errors(older), rejections(older), *whole])
+    print_table("Little mail", ["Training ham / spam", "The older sets", "Rejecting", "spamassassin", "nvdimm"], rows)
 
 
-def print_markers(mails):
-    counts = Counter((marker, mail.spam) for mail in mails for marker in read_message(mail.raw).markers)
-    totals = Counter(mail.spam for mail in mails)
-    rows = [
-        [marker, *(f"{counts[marker, spam] / totals[spam]:.1%}" for spam in (False, True)), marker in CODES]
-        for marker in sorted({marker for marker, _ in counts})
-    ]
-    print_table(["Marker", "Training ham", "Training spam", "Kept"], rows)
+def print_unfamiliar(load, seed):
+    """The ham is plain-text list mail, and part of the spam is HTML. The test is good HTML mail."""
+    train = load("nvdimm", "train") + [mail for mail in load("html", "test") if mail.spam]
+    good, rows = [mail for mail in load("html", "test") if not mail.spam], []
+    for count in (0, 5):
+        added = random.Random(seed).sample(good, count)
+        actions = [line["action"] for line in checked(train + added, [mail for mail in good if mail not in added])]
+        rows.append([count, len(actions), actions.count("tag"), actions.count("reject")])
+    print_table("A kind of ham that training lacked", ["Good HTML mails learned", "Others", "Tagged", "Refused"], rows)
+
+
+def print_untrained(load, names):
+    rows = []
+    for name in [*names, "html"]:
+        result = measure([], load(name, "test"))
+        rows.append(
+            [name, f"{result.tag.ham_lost} of {len(result.ham):,}", f"{result.tag.spam_caught / len(result.spam):.0%}"]
+        )
+    print_table("Untrained", ["Set", "Ham tagged", "Spam caught"], rows)
 
 
 def plot(by_filter, names, path):
@@ -150,22 +174,29 @@ def plot(by_filter, names, path):
 def main():
     parser = sets.argument_parser(__doc__)
     parser.add_argument("--peers", nargs="*", choices=PEERS, default=list(PEERS), help="default: both")
+    parser.add_argument("--tables", nargs="+", choices=TABLES, default=TABLES, help="default: all")
+    parser.add_argument("--seed", type=int, default=0, help="for the mail that is misfiled or sampled")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="draw every filter's errors")
     arguments = parser.parse_args()
-    names = arguments.sets
-    parts = {name: [sets.load(arguments.sets_dir, name, part) for part in ("train", "test")] for name in names}
+    names, load = arguments.sets, cache(partial(sets.load, arguments.sets_dir))
+    parts = {name: (load(name, "train"), load(name, "test")) for name in names}
 
-    by_filter = {"spamicity": {name: measure(*parts[name]) for name in names}}
-    for peer in arguments.peers:
-        by_filter[peer] = {name: measure_peer(PEERS[peer], *parts[name]) for name in names}
-    print("A filter's cell: (1 - AUC)%, ham lost / spam missed. Rejecting: ham lost / share of spam refused.\n")
-    print_comparison(by_filter, names)
-    print_calibration(by_filter["spamicity"].values())
-    print_small_sets(parts)
-    if "spamassassin" in parts:  # the one set of whole messages
-        print_markers(parts["spamassassin"][0])
-    if arguments.plot:
-        plot(by_filter, names, arguments.plot)
+    if "peers" in arguments.tables:
+        by_filter = {"spamicity": {name: measure(*parts[name]) for name in names}}
+        for peer in arguments.peers:
+            by_filter[peer] = {name: measure_peer(PEERS[peer], *parts[name]) for name in names}
+        print_comparison(by_filter, names)
+        print_calibration(by_filter["spamicity"].values())
+        if arguments.plot:
+            plot(by_filter, names, arguments.plot)
+    if "labels" in arguments.tables:
+        print_wrong_labels(parts, arguments.seed, with_bogofilter="bogofilter" in arguments.peers)
+    if "small" in arguments.tables:
+        print_small_sets(parts, arguments.seed)
+    if "unfamiliar" in arguments.tables:
+        print_unfamiliar(load, arguments.seed)
+    if "untrained" in arguments.tables:
+        print_untrained(load, names)
 
 
 if __name__ == "__main__":

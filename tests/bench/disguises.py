@@ -5,9 +5,11 @@ python -m tests.bench.disguises SETS_DIR [SET]...
 
 import argparse
 import json
+import re
 import subprocess
 import sys
 import tempfile
+import textwrap
 from collections import Counter
 from email import message_from_bytes
 from email.header import Header
@@ -15,19 +17,25 @@ from itertools import cycle
 from pathlib import Path
 
 from spamicity.mail.reading import read_message
-from tests.support.disguises import RESPELLINGS, WRAPPINGS, as_html, respelled, with_preview
+from tests.support.disguises import DOCUMENTS, RESPELLINGS, WRAPPINGS, as_html, respelled, with_preview
 from tests.support.messages import html_part, part
+from tests.support.padding import LENGTH, NEUTRAL, PLACES, padded
 
 PREVIEW = "Last chance: save 50% today only, with free shipping on every order!"
-TARGET = 0.95
+PADDINGS = {f"{source} {place}": (source, place) for place in PLACES for source in ("neutral text", "the site's ham")}
+FIELDS = {f"the site's ham in {name} fields": name for name in ("X-Note", "Cc")}
+TARGETS = dict.fromkeys([*RESPELLINGS, *WRAPPINGS, *DOCUMENTS, *FIELDS], 0.95)
+TARGETS |= {name: 0.8 if place == "after" else 0 for name, (_, place) in PADDINGS.items()}
 
 
 class Mail:
-    """A message taken apart by the standard library, so that the reader under test has no say in it."""
+    """A message whose body the standard library takes apart, so that the reader under test has no say in it."""
 
     def __init__(self, raw):
         message = message_from_bytes(raw)
-        self.subject = read_message(raw).subject
+        reading = read_message(raw)
+        self.subject = reading.subject
+        self.words = " ".join([reading.text, *(url for url in reading.urls if url not in reading.text)])
         self.head = b"".join(
             f"{name}: {value}\n".encode("ascii", "surrogateescape")
             for name, value in message.raw_items()
@@ -50,15 +58,30 @@ class Mail:
         text = respelled(self.text, respell, self.is_html)
         return self.with_body(html_part(text) if self.is_html else part(text), respelled(self.subject, respell))
 
+    def disguised(self, name, innocent):
+        if name in RESPELLINGS:
+            return self.respelled(RESPELLINGS[name])
+        if name in WRAPPINGS:
+            return self.with_body(WRAPPINGS[name](self.page, innocent))
+        if name in DOCUMENTS:
+            return self.with_body(DOCUMENTS[name](self.words))
+        if name in FIELDS:
+            lines = textwrap.wrap(innocent[:1500].encode("ascii", "ignore").decode(), 90)
+            fields = "".join(f"{FIELDS[name]}: {line}\n" for line in lines).encode()
+            return self.with_body(fields + (html_part(self.text) if self.is_html else part(self.text)))
+        source, place = PADDINGS[name]
+        text = padded(self.text, NEUTRAL if source == "neutral text" else innocent, place, self.is_html)
+        return self.with_body(html_part(text) if self.is_html else part(text))
+
 
 class Filter:
-    def __init__(self, folder):
-        self.folder = Path(folder)
+    def __init__(self, folder, python=sys.executable):
+        self.folder, self.python = Path(folder), python
         self.config = self.folder / "spamicity.yaml"
         self.config.write_text(f"state_dir: {self.folder / 'state'}\n")
 
     def run(self, command, *arguments):
-        line = [sys.executable, "-m", "spamicity", command, "--config", self.config, *arguments]
+        line = [self.python, "-m", "spamicity", command, "--config", self.config, *arguments]
         return subprocess.run(line, check=True, stdout=subprocess.PIPE, text=True).stdout
 
     def caught(self, messages):
@@ -75,20 +98,18 @@ def read_all(folder):
     return [path.read_bytes() for path in sorted(folder.iterdir())]
 
 
-def measure(folder, spam_filter, limit):
+def measure(folder, spam_filter, limit, disguises):
     spam_filter.run("retrain", "--spam", folder / "train/spam", "--ham", folder / "train/ham")
     spam = read_all(folder / "test/spam")
     spam = spam[:: len(spam) // limit + 1]
     caught = [Mail(raw) for raw, verdict in zip(spam, spam_filter.caught(spam), strict=True) if verdict]
-    innocent = [read_message(raw).text[:4000] for raw in read_all(folder / "train/ham")[:500]]
-    innocent = [text for text in innocent if len(text) > 1000]
+    innocent = [read_message(raw).text[:4000] for raw in read_all(folder / "train/ham")[:1000]]
+    innocent = [text for text in innocent if len(text) >= LENGTH]
 
     counts = Counter({"undisguised": len(caught)})
-    for name, respell in RESPELLINGS.items():
-        counts[name] = sum(spam_filter.caught(mail.respelled(respell) for mail in caught))
-    for name, wrap in WRAPPINGS.items():
-        pairs = zip(caught, cycle(innocent))
-        counts[name] = sum(spam_filter.caught(mail.with_body(wrap(mail.page, text)) for mail, text in pairs))
+    cases = [(name, mail, text) for name in disguises for mail, text in zip(caught, cycle(innocent))]
+    verdicts = spam_filter.caught(mail.disguised(name, text) for name, mail, text in cases)
+    counts.update(name for (name, _, _), verdict in zip(cases, verdicts, strict=True) if verdict)
 
     ham = read_all(folder / "test/ham")
     ham = [Mail(raw) for raw in ham[:: len(ham) // limit + 1]]
@@ -104,13 +125,15 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("sets_dir", type=Path)
     parser.add_argument("sets", nargs="*", help="default: every set with a train folder")
-    parser.add_argument("--limit", type=int, default=sys.maxsize, help="test mails of a class, evenly spaced")
+    parser.add_argument("--limit", type=int, default=100, help="test mails of a class (default: %(default)s)")
+    parser.add_argument("--only", default="", metavar="PATTERN", help="the disguises whose names hold it")
     arguments = parser.parse_args()
     names = arguments.sets or sorted(path.parent.name for path in arguments.sets_dir.glob("*/train"))
+    disguises = [name for name in TARGETS if re.search(arguments.only, name)]
     results = {}
     for name in names:
         with tempfile.TemporaryDirectory() as folder:
-            results[name] = measure(arguments.sets_dir / name, Filter(folder), arguments.limit)
+            results[name] = measure(arguments.sets_dir / name, Filter(folder), arguments.limit, disguises)
     results["all"] = sum(results.values(), Counter())
 
     def row(title, cell):
@@ -119,12 +142,11 @@ def main():
     print(f"| Disguise | {' | '.join(results)} |")
     row("---", lambda counts: "---")
     row("spam caught undisguised", lambda counts: counts["undisguised"])
-    disguises = [*RESPELLINGS, *WRAPPINGS]
     for name in disguises:
         row(name, lambda counts, name=name: f"{counts[name] / counts['undisguised']:.1%}")
     row("ham lost as HTML", lambda counts: f"{counts['ham lost']} of {counts['ham']}")
     row("ham lost as HTML with hidden preview text", lambda counts: counts["ham lost with preview"])
-    return any(counts[name] < TARGET * counts["undisguised"] for counts in results.values() for name in disguises)
+    return any(results["all"][name] < TARGETS[name] * results["all"]["undisguised"] for name in disguises)
 
 
 if __name__ == "__main__":

@@ -1,74 +1,106 @@
 """What `learn` gains without a retrain, beside bogofilter: python -m tests.bench.feedback SETS_DIR
 
-Each filter learns train/. Then each mail of test/, in order, is scored and at once reported with its true label.
+Each filter learns train/. Then test/ is scored in order, and mail is reported with its true label: each mistake at
+once, or all mail after every 25. spamicity's side is the real `retrain`, `check`, `learn` and `forget`.
 """
 
+import json
 import random
+from contextlib import contextmanager
+from functools import partial
+from itertools import groupby
 
 import numpy as np
 
-from spamicity.model.risk import TAG_RISK
-from spamicity.scan_text import scan_text
-from spamicity.training.corpus.examples import Example
-from spamicity.training.corrections import Correction, corrected
+from spamicity.settings.schema import Policy
+from spamicity.store.models import ModelStore
 from tests.bench import peers, sets
-from tests.bench.accuracy import Result, errors, print_table, scores_of, trained_on
+from tests.bench.accuracy import Result, errors
+from tests.bench.measuring import print_table, trained_site
+from tests.support.ledgers import command
 
+AT_A_TIME = 25
 WRONG_REPORTS = 10  # of each label, a set
 
 
-def replay(model, mails, texts, threshold, only_mistakes):
-    correction, scores = Correction(model), []
-    for position, (mail, text) in enumerate(zip(mails, texts, strict=True)):
-        scores.append(correction.log_odds(text))
-        if not only_mistakes or (scores[-1] >= threshold) != mail.spam:
-            correction.learn([Example(text, mail.spam, position)])
-    # The replay stands for the engine only if the model that the engine would load scores alike.
-    np.testing.assert_allclose(scores_of(correction.model(), texts), list(map(correction.log_odds, texts)), atol=1e-6)
-    return scores
+class Spamicity:
+    """Has the methods of a peer."""
+
+    def __init__(self, site):
+        self.run = partial(command, site)
+        self.threshold = ModelStore(site.state_dir).active_card().at_risk(Policy.tag_risk).log_odds
+
+    def scores(self, mails):
+        lines = self.run("check", "--json", *(mail.path for mail in mails)).splitlines()
+        by_path = {result["source"]: result["log_odds"] for result in map(json.loads, lines)}
+        return [by_path[str(mail.path)] for mail in mails]
+
+    def learn(self, mails):
+        for spam, run in groupby(mails, lambda mail: mail.spam):
+            self.run("learn", "--spam" if spam else "--ham", *(mail.path for mail in run))
 
 
-def replay_bogofilter(train, test, only_mistakes):
-    with peers.bogofilter() as peer:
-        peer.learn(train)
-        before, scores = peer.scores(test), []
-        for mail in test:
-            scores += peer.scores([mail])
-            if not only_mistakes or (scores[-1] >= peer.threshold) != mail.spam:
-                peer.learn([mail])
-        return Result.of(test, before, peer.threshold), Result.of(test, scores, peer.threshold)
+def replay(peer, mails, only_mistakes):
+    scores = []
+    while ahead := mails[len(scores) : len(scores) + AT_A_TIME]:
+        fresh = peer.scores(ahead)
+        wrong = [index for index, mail in enumerate(ahead) if (fresh[index] >= peer.threshold) != mail.spam]
+        if not only_mistakes:
+            peer.learn(sorted(ahead, key=lambda mail: mail.spam))
+        elif wrong:
+            peer.learn([ahead[wrong[0]]])
+            del fresh[wrong[0] + 1 :]  # those are scored again, after the report
+        scores += fresh
+    return Result.of(mails, scores, peer.threshold)
 
 
-def harm_of_wrong_reports(model, mails, texts, threshold):
+def harm_of_wrong_reports(peer, mails):
     """For each single wrong report, the shares of the other ham newly lost and of the other spam newly missed."""
-    spam = np.array([mail.spam for mail in mails])
-    right_before = (np.array(scores_of(model, texts)) >= threshold) == spam
     for label in (False, True):
-        for index in random.Random(0).sample(list(np.flatnonzero(spam == label)), WRONG_REPORTS):
-            misled = corrected(model, [Example(texts[index], not label, 0)])
-            spoiled = right_before & ((np.array(scores_of(misled, texts)) >= threshold) != spam)
+        alike = [mail for mail in mails if mail.spam == label]
+        right_before = (np.array(peer.scores(alike)) >= peer.threshold) == label
+        for index in random.Random(0).sample(range(len(alike)), WRONG_REPORTS):
+            peer.learn([alike[index]._replace(spam=not label)])
+            spoiled = right_before & ((np.array(peer.scores(alike)) >= peer.threshold) != label)
+            peer.run("forget", alike[index].path)
             spoiled[index] = False
-            yield label, spoiled[spam == label].mean()
+            yield label, spoiled.mean()
+
+
+@contextmanager
+def spamicity(sets_dir, name):
+    with trained_site(sets_dir, name, engine={"device": "none"}) as site:
+        yield Spamicity(site)
+
+
+@contextmanager
+def bogofilter(sets_dir, name):
+    with peers.bogofilter() as peer:
+        peer.learn(sets.load(sets_dir, name, "train"))
+        yield peer
 
 
 def main():
-    arguments = sets.argument_parser(__doc__).parse_args()
+    parser = sets.argument_parser(__doc__)
+    parser.add_argument("--mails", type=int, metavar="N", help="only the first N of each test/")
+    arguments = parser.parse_args()
     rows = {reports: ([], []) for reports in ("None", "Mistakes only", "Every mail")}
     harms = []
     for name in arguments.sets:
-        train, test = (sets.load(arguments.sets_dir, name, part) for part in ("train", "test"))
-        model, texts = trained_on(train), [scan_text(mail.raw) for mail in test]
-        threshold = model.card.at_risk(TAG_RISK).log_odds
-        for reports, only_mistakes in (("Mistakes only", True), ("Every mail", False)):
-            rows[reports][0].append(Result.of(test, replay(model, test, texts, threshold, only_mistakes), threshold))
-            before, after = replay_bogofilter(train, test, only_mistakes)
-            rows[reports][1].append(after)
-        rows["None"][0].append(Result.of(test, scores_of(model, texts), threshold))
-        rows["None"][1].append(before)
-        harms += harm_of_wrong_reports(model, test, texts, threshold)
+        test = sets.load(arguments.sets_dir, name, "test")[: arguments.mails]
+        for column, start in enumerate((spamicity, bogofilter)):
+            with start(arguments.sets_dir, name) as peer:
+                rows["None"][column].append(Result.of(test, peer.scores(test), peer.threshold))
+                rows["Mistakes only"][column].append(replay(peer, test, only_mistakes=True))
+            with start(arguments.sets_dir, name) as peer:
+                rows["Every mail"][column].append(replay(peer, test, only_mistakes=False))
+        with spamicity(arguments.sets_dir, name) as peer:
+            harms += harm_of_wrong_reports(peer, test)
 
     print("A cell: mean (1 - AUC)%, ham lost / spam missed.\n")
-    print_table(["Reported", "spamicity", "bogofilter"], [[key, *map(errors, pair)] for key, pair in rows.items()])
+    print_table(
+        "Reports", ["Reported", "spamicity", "bogofilter"], [[key, *map(errors, pair)] for key, pair in rows.items()]
+    )
     for label, what in ((False, "ham reported as spam loses"), (True, "spam reported as ham lets through")):
         shares = [share for spam, share in harms if spam == label]
         print(f"One {what} {np.mean(shares):.3%} of the rest on average, and {max(shares):.2%} at worst.")

@@ -10,6 +10,8 @@ from contextlib import contextmanager
 from tests.support.milter_client import MilterClient
 from tests.support.site import Site
 
+CLIENTS = 16
+
 
 def print_table(title, header, rows):
     print(f"\n### {title}\n")
@@ -18,7 +20,8 @@ def print_table(title, header, rows):
 
 
 def cpu_seconds(processes):
-    return sum(sum(process.cpu_times()[:4]) for process in processes)
+    """By each process's own clock, as /proc counts only hundredths, and with the children that have ended."""
+    return sum(time.clock_gettime(~process.pid << 3 | 2) + sum(process.cpu_times()[2:4]) for process in processes)
 
 
 def megabytes(processes, kind="rss"):
@@ -62,6 +65,14 @@ def drive_milter(address, messages, clients):
 
     with ThreadPoolExecutor(clients) as pool:
         return list(pool.map(send, messages))
+
+
+def cpu_a_mail(port, parts, messages, clients=CLIENTS):
+    """The answers, and the milliseconds of each part. `parts` gives its processes, since more may start meanwhile."""
+    before = {part: cpu_seconds(processes) for part, processes in parts().items()}
+    answers = drive_milter(port, messages, clients)
+    spent = {part: cpu_seconds(processes) - before[part] for part, processes in parts().items()}
+    return answers, {part: seconds / len(messages) * 1000 for part, seconds in spent.items()}
 
 
 def engine_processes(site):

@@ -51,8 +51,8 @@ def found_in(raw):
     walk.add(first_values(head.fields), raw, head.body_start, len(raw))
     yield "subject", read_message(raw).subject
     for part in walk.parts:
-        yield "text", squeezed(decode_text(part.decoded(), part.charset))
-        yield "file name", squeezed(part.file_name)
+        yield "text", squeezed(decode_text(part.decoded(), part.label.charset))
+        yield "file name", squeezed(part.label.file_name)
 
 
 def main(sets_dir):

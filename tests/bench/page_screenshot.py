@@ -7,10 +7,11 @@ import tempfile
 import time
 from pathlib import Path
 
-from spamicity.policy.score import log_odds_of, spamicity_of
+from spamicity.policy.score import log_odds_of, points_of, spamicity_of
 from tests.support.browser import chromium, emulate
 from tests.support.fronts import TOKEN, FrontSite
-from tests.support.letters import words
+from tests.support.letters import letter, words, write_letters
+from tests.support.milter_client import through_milter
 from tests.support.site import wait_for
 from tests.support.verdicts import make_entry, write_log
 
@@ -32,6 +33,11 @@ SENDERS = {
     "ham": ("builds@example.org", "billing@example.net", "support@example.org", "ops@example.net"),
     "spam": ("offers@example.com", "claims@example.com", "deals@shop.example.com"),
 }
+SUBJECTS = {
+    "ham": ("Minutes of the budget review", "Release notes, second draft", "Backup report", "Re: lunch this week?"),
+    "spam": ("Your exclusive casino bonus", "Luxury replica discount", "URGENT: claim your inheritance"),
+}
+USERS = ("accounts@example.net", "sales@example.net", "office@example.net")
 
 
 def a_day_of_verdicts(status):
@@ -41,12 +47,16 @@ def a_day_of_verdicts(status):
             continue
         label = "spam" if rng.random() < 0.3 else "ham"
         log_odds = threshold + (0.1 + abs(rng.gauss(6, 3))) * (1 if label == "spam" else -1.4)
+        refused = log_odds > threshold + 7
         yield make_entry(
             f"{rng.getrandbits(40):010X}",
             time=when,
             sender=rng.choice(SENDERS[label]),
+            recipients=rng.sample(USERS, rng.choice((1, 1, 1, 2))),
+            subject=rng.choice(SUBJECTS[label]),
             verdict=label,
-            action="tag" if label == "spam" else "accept",
+            action="reject" if refused else "tag" if label == "spam" else "accept",
+            points=points_of(log_odds, threshold, label == "spam"),
             spamicity=spamicity_of(log_odds),
             log_odds=log_odds,
             threshold=threshold,
@@ -59,9 +69,16 @@ def main():
     parser.add_argument("folder", type=Path, help="where to write the pictures")
     pictures = parser.parse_args().folder
     with tempfile.TemporaryDirectory() as folder, FrontSite(folder, engine={"device": "auto"}) as site:
+        write_letters(site.folder / "ham", "spam", [50])
         site.train()
+        newsletter = letter("ham", 70, headers=["From: news@example.org", "Subject: This week's roadmap"])
+        for user, label in zip(USERS, ("--ham", "--spam"), strict=False):
+            site.run("learn", "--user", user, label, "-", stdin=newsletter)
         write_log(site.state_dir, a_day_of_verdicts(site.status()))
-        site.start("engine").start("http")
+        site.configure(policy={"reject_above": "auto"}, kept={"max_age": "7d"})
+        site.start()
+        through_milter(site.milter_port, MAIL.encode(), queue_id="4F2A1C0B7E", sender="claims@example.com")
+        wait_for(lambda: site.json("log", "--queue-id", "4F2A1C0B7E"), "the log")
         with chromium(Path(folder, "profile")) as browser:
             browser.get(site.url)
             browser.find_element("id", "token").send_keys(f"{TOKEN}\n")
@@ -69,7 +86,9 @@ def main():
             browser.find_element("id", "mail").send_keys(MAIL)
             browser.find_element("id", "check").click()
             wait_for(browser.find_element("id", "result").is_displayed, "the result")
-            for name, width, height in (("wide", 1200, 1190), ("narrow", 375, 2300)):
+            wait_for(lambda: browser.find_elements("css selector", "#suspects .item"), "the suspects")
+            browser.find_element("css selector", "#entries summary").click()
+            for name, width, height in (("wide", 1200, 2130), ("narrow", 375, 3600)):
                 for scheme in ("light", "dark"):
                     emulate(browser, width, height, scheme)
                     browser.execute_script("scrollTo(0, 0)")

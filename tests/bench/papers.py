@@ -1,4 +1,4 @@
-"""Prints the tables of docs/methods.md: each paper's result beside ours, on the Enron sets."""
+"""Prints the tables of docs/papers.md: each paper's result beside ours, on the Enron sets."""
 
 import time
 from collections import defaultdict
@@ -17,15 +17,17 @@ from spamicity.model.risk import REJECT_RISK, TAG_RISK
 from spamicity.model.scorer import Scorer
 from spamicity.model.starter import starter_list
 from spamicity.scan_text import scan_text
-from spamicity.training.corpus.examples import Example, MemoryCorpus
+from spamicity.training.corpus.examples import Example
 from spamicity.training.held_out.measures import area
-from spamicity.training.ngrams import selection as ngrams
+from spamicity.training.ngrams import method as ngrams
 from spamicity.training.papers import bayes, keywords, smo, static, words
 from spamicity.training.papers.estimate import survey_keywords, whole_words
 from spamicity.training.papers.spider_monkey import minimise
 from spamicity.training.trainer import Options
 from tests.bench import sets
+from tests.bench.measuring import print_table
 from tests.support import landscapes
+from tests.support.memory_corpus import MemoryCorpus
 
 ENRON = [name for name in sets.NAMES if name.startswith("enron")]
 CAUTIOUS_RISK = 0.001
@@ -71,12 +73,6 @@ def quietly(_step):
 def log_odds(model, matcher, texts):
     scorer = Scorer(model, matcher)
     return np.concatenate([scorer.log_odds(texts[first : first + BATCH]) for first in range(0, len(texts), BATCH)])
-
-
-def print_table(title, heading, rows):
-    print(f"\n### {title}\n")
-    for row in (heading, ["---"] * len(heading), *rows):
-        print(f"| {' | '.join(row)} |", flush=True)
 
 
 def spread(shares):

@@ -117,16 +117,15 @@ def bogofilter():
 
 
 @contextmanager
-def rspamd(workers=2):
+def rspamd(workers=2, adapt=lambda config: config):
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory())
         name_server = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
         name_server.bind((LOOPBACK, 0))
         ports = _free_ports("redis", "milter", "check", "learn")
         config = Path(folder, "rspamd.conf")
-        config.write_text(
-            RSPAMD_CONFIG.format(folder=folder, workers=workers, dns=name_server.getsockname()[1], **ports)
-        )
+        dns = name_server.getsockname()[1]
+        config.write_text(adapt(RSPAMD_CONFIG.format(folder=folder, workers=workers, dns=dns, **ports)))
         redis_command = ["redis-server", "--bind", LOOPBACK, "--port", str(ports["redis"]), "--save", ""]
         redis = stack.enter_context(_daemon(redis_command, folder, ports["redis"]))
         places = [f"--var={name}={folder}" for name in ("LOCAL_CONFDIR", "DBDIR", "RUNDIR", "LOGDIR")]

@@ -4,7 +4,8 @@ import argparse
 from pathlib import Path
 from typing import NamedTuple
 
-NAMES = ("enron1", "enron2", "enron3", "enron4", "spamassassin")
+OLDER = ("enron1", "enron2", "enron3", "enron4", "spamassassin")
+NAMES = (*OLDER, "nvdimm")
 
 
 class Mail(NamedTuple):

@@ -1,13 +1,13 @@
 """Measures spamicity beside rspamd, bogofilter, ahocorasick-rs and Hyperscan, in one run and on the same mail.
 
-Run it as root, which Postfix needs, on an otherwise idle machine. It prints the tables of docs/speed.md.
+Run it as root, which Postfix needs, on an otherwise idle machine. It prints the tables of docs/measurements.md.
 """
 
 import argparse
 from importlib import import_module
 from pathlib import Path
 
-PARTS = ("milter_cpu", "commands", "matching", "smtp_delay", "growth")
+PARTS = ("milter_cpu", "libraries", "feeding", "commands", "matching", "smtp_delay", "growth")
 
 
 def main():

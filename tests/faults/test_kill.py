@@ -1,10 +1,14 @@
-"""`kill -9` before each step at which `learn` and `retrain` change something on disk."""
+"""`kill -9` before each step at which `learn` and `retrain` change something on disk.
 
+The command is frozen at each step and its state is copied, which holds all that a kill there would leave.
+"""
+
+import os
 import shutil
 import signal
 import subprocess
 import sys
-from itertools import count
+from dataclasses import replace
 
 import pytest
 
@@ -15,17 +19,14 @@ from spamicity.training.reports import teach
 from tests.support.ledgers import all_mail
 from tests.support.letters import letter
 
-KILLED_AT_STEP = """
-import os, sqlite3, sys
+FROZEN_AT_EACH_STEP = """
+import os, signal, sqlite3, sys
 from spamicity.admin.main import main
 
-steps_left, state_dir = int(sys.argv.pop(1)), sys.argv.pop(1)
+state_dir = sys.argv.pop(1)
 
 def step():
-    global steps_left
-    steps_left -= 1
-    if steps_left < 0:
-        os.kill(os.getpid(), 9)
+    signal.raise_signal(signal.SIGSTOP)
 
 def on_event(event, arguments):
     writes = event in ("os.rename", "os.link", "os.remove") or (event == "open" and arguments[1] == "w")
@@ -47,22 +48,29 @@ sys.exit(main())
 def test_killed_at_any_step_nothing_acknowledged_is_lost(trained, tmp_path, command):
     settings = load_settings(trained.config)
     assert teach(settings, "ham", letter("ham", 1)) == "added"
-    start = shutil.copytree(trained.state_dir, tmp_path / "start")
-    for steps in count():
-        shutil.rmtree(trained.state_dir)
-        shutil.copytree(start, trained.state_dir)
-        words = [str(steps), str(trained.state_dir), command, "--spam", "-", "--config", str(trained.config)]
-        done = subprocess.run([sys.executable, "-c", KILLED_AT_STEP, *words], input=letter("spam", 1))
-        assert done.returncode in (0, -signal.SIGKILL)
-        with open_ledger(ledger_path(trained.state_dir)) as ledger:
-            assert ledger.database.execute("PRAGMA integrity_check").fetchone() == ("ok",)
-            assert ledger.counts()["ham"] == 101
-            assert all(ledger.message(mail.id) for mail in all_mail(ledger))
-        store = ModelStore(trained.state_dir)
-        assert all(store.load(name).pattern_set.patterns for name in store.names())
-        assert store.active().card.name == store.history()[-1]
-        outcome = teach(settings, "spam", letter("spam", 1))
-        if done.returncode == 0:
-            assert outcome == "known"
-            break
-    assert steps >= 6
+    words = [str(trained.state_dir), command, "--spam", "-", "--config", str(trained.config)]
+    remains = []
+    with subprocess.Popen([sys.executable, "-c", FROZEN_AT_EACH_STEP, *words], stdin=subprocess.PIPE) as process:
+        process.stdin.write(letter("spam", 1))
+        process.stdin.close()
+        try:
+            while os.waitid(os.P_PID, process.pid, os.WSTOPPED | os.WEXITED | os.WNOWAIT).si_code == os.CLD_STOPPED:
+                remains.append(shutil.copytree(trained.state_dir, tmp_path / f"step-{len(remains)}"))
+                process.send_signal(signal.SIGCONT)
+        finally:
+            process.kill()
+    assert process.returncode == 0 and len(remains) >= 6
+    outcomes = [outcome_after(replace(settings, state_dir=each)) for each in (*remains, trained.state_dir)]
+    assert (outcomes[0], outcomes[-1]) == ("added", "known")
+
+
+def outcome_after(settings):
+    """Of learning the mail again, once the state has been found whole."""
+    with open_ledger(ledger_path(settings.state_dir)) as ledger:
+        assert ledger.database.execute("PRAGMA integrity_check").fetchone() == ("ok",)
+        assert ledger.counts()["ham"] == 101
+        assert all(ledger.message(mail.id) for mail in all_mail(ledger))
+    store = ModelStore(settings.state_dir)
+    assert all(store.load(name).pattern_set.patterns for name in store.names())
+    assert store.active().card.name == store.history()[-1]
+    return teach(settings, "spam", letter("spam", 1))

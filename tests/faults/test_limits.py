@@ -18,14 +18,22 @@ from tests.support.hostile import HOSTILE
 from tests.support.letters import letter
 from tests.support.milter_client import MilterClient, through_milter
 from tests.support.postfix import Postfix
+from tests.support.service_site import service_site
 from tests.support.site import Site, wait_for
 
 
 @pytest.fixture(scope="module")
 def running(tmp_path_factory, trained_state):
-    with Site(tmp_path_factory.mktemp("site"), milter={"timeout": "60s"}) as site:
+    with Site(tmp_path_factory.mktemp("site")) as site:
         shutil.copytree(trained_state, site.state_dir)
-        yield site.start()
+        yield site.start("engine")
+
+
+@pytest.fixture(scope="module")
+def milter_port(running, driver):
+    with Site(running.folder / driver, engine={"socket": str(running.state_dir / "engine.sock")}) as site:
+        site.configure(milter={"driver": driver, "timeout": "60s"})
+        yield site.start("milter").milter_port
 
 
 @pytest.fixture
@@ -34,26 +42,41 @@ def client(running):
         yield client
 
 
-def channel_to(site):
-    return wire.Channel(connect_unix(site.state_dir / "engine.sock", 60))
+class Channel:
+    """A connection to the engine on which a test can ask without waiting."""
+
+    def __init__(self, site):
+        self.socket = connect_unix(site.state_dir / "engine.sock", 60)
+
+    def send(self, kind, fields, body):
+        self.socket.sendall(b"".join(wire.encode(kind, fields, body)))
+
+    def receive(self):
+        buffer = wire.FrameBuffer()
+        buffer.add(self.socket.recv(1 << 16))
+        return buffer.take()
 
 
 @pytest.mark.parametrize("name", HOSTILE)
 def test_a_hostile_message_is_scored_and_its_neighbours_are_unharmed(running, client, name):
-    alone = client.scan(letter("ham"))
+    alone, earlier = client.scan(letter("ham")), running.log()
     with ThreadPoolExecutor() as pool:
         hostile = pool.submit(client.scan, HOSTILE[name]())
         while not wait([hostile], 0.01).done:
             assert client.scan(letter("ham")) == alone
     assert 0 <= hostile.result().spamicity <= 1
-    assert "a reader" not in running.log()
+    assert "a reader" not in running.log().removeprefix(earlier)
 
 
-def test_hostile_messages_pass_through_postfix_with_a_score(running):
+@pytest.fixture(scope="module")
+def messages():
     names = ["50 MB body", "5,000 nested multiparts", "100,000 parts", "20,000 headers", "80 KB header"]
-    messages = [HOSTILE[name]() for name in (*names, "300,000 nested HTML tags", "NULs", "invalid UTF-8", "empty")]
-    messages.append(letter("ham", headers=["X-Spam-Flag: forged"] * 2000))
-    with Postfix(f"inet:127.0.0.1:{running.milter_port}", mime_nesting_limit=10_000) as postfix:
+    hostile = [HOSTILE[name]() for name in (*names, "300,000 nested HTML tags", "NULs", "invalid UTF-8", "empty")]
+    return [*hostile, letter("ham", headers=["X-Spam-Flag: forged"] * 2000)]
+
+
+def test_hostile_messages_pass_through_postfix_with_a_score(milter_port, messages):
+    with Postfix(f"inet:127.0.0.1:{milter_port}", mime_nesting_limit=10_000) as postfix:
         assert [postfix.send(message)[0] for message in messages] == [250] * len(messages)
         delivered = postfix.delivered()
     assert len(delivered) == len(messages)
@@ -68,17 +91,17 @@ def test_large_messages_wait_for_room_and_are_all_scored(client):
 
 def test_clients_that_leave_midway_give_their_room_back(running, client):
     for _ in range(5):
-        with channel_to(running).socket as connection:
+        with Channel(running).socket as connection:
             connection.sendall(wire.encode(wire.SCAN, {}, [bytes(30 << 20)])[0] + b"{}")
     assert client.scan(letter("spam") + b"x" * (30 << 20)).verdict == "spam"
 
 
-def test_500_connections_at_once(running):
+def test_500_connections_at_once(milter_port):
     with ExitStack() as stack, ThreadPoolExecutor(500) as pool:
-        connections = [stack.enter_context(MilterClient(running.milter_port)) for _ in range(500)]
+        connections = [stack.enter_context(MilterClient(milter_port)) for _ in range(500)]
         answers = pool.map(lambda connection: connection.send(letter("spam")), connections)
         assert {answer.outcome for answer in answers} == {"accept"}
-    assert through_milter(running.milter_port, letter("spam")).added["X-Spam-Flag"] == "YES"
+    assert through_milter(milter_port, letter("spam")).added["X-Spam-Flag"] == "YES"
 
 
 def test_more_than_the_engine_can_hold_is_refused_at_once(running, client):
@@ -86,7 +109,7 @@ def test_more_than_the_engine_can_hold_is_refused_at_once(running, client):
         (scorer,) = running.processes("scorer_process")
         scorer.suspend()
         stack.callback(lambda: scorer.is_running() and scorer.resume())
-        channels = [channel_to(running) for _ in range(MAX_JOBS)]
+        channels = [Channel(running) for _ in range(MAX_JOBS)]
         for channel in channels:
             stack.enter_context(channel.socket)
             channel.send(wire.SCAN, {"origin": "milter"}, [letter("ham")])
@@ -101,7 +124,7 @@ def test_more_than_the_engine_can_hold_is_refused_at_once(running, client):
     ("kind", "fields"),
     [
         (99, {}),
-        (wire.READY, {"card": {}}),
+        (wire.ANSWER, {"card": {}}),
         (wire.SCAN, {"envelope": 7}),
         (wire.SCAN, {"envelope": ["", "", None, []]}),
         (wire.SCAN, {"origin": ["milter"]}),
@@ -111,7 +134,7 @@ def test_more_than_the_engine_can_hold_is_refused_at_once(running, client):
     ],
 )
 def test_a_bad_request_gets_an_error_and_changes_nothing(running, client, kind, fields):
-    before, channel = client.scan(letter("spam")), channel_to(running)
+    before, channel = client.scan(letter("spam")), Channel(running)
     with channel.socket:
         channel.send(kind, fields, [letter("spam")])
         assert channel.receive().kind == wire.ERROR
@@ -119,7 +142,7 @@ def test_a_bad_request_gets_an_error_and_changes_nothing(running, client, kind, 
 
 
 def test_a_newer_client_is_told_so(running):
-    channel = channel_to(running)
+    channel = Channel(running)
     with channel.socket:
         channel.socket.sendall(b"SPMC\x02\x01" + bytes(8))
         assert "protocol 2, not 1" in channel.receive().fields["error"]
@@ -130,7 +153,7 @@ def test_scanning_teaches_nothing(running):
     assert (running.status()["learned"], running.status()["feedback"]) == ({"ham": 100, "spam": 100}, 0)
 
 
-def test_descriptors_come_back_and_an_idle_engine_sleeps(trained):
+def test_descriptors_come_back_and_an_idle_engine_sleeps(trained, driver):
     trained.configure(milter={"workers": 1}, engine={"workers": 1})
     trained.start()
 
@@ -148,14 +171,15 @@ def test_descriptors_come_back_and_an_idle_engine_sleeps(trained):
 
     before = wakeups()
     with pytest.raises(AssertionError, match="gave up"):
-        wait_for(lambda: wakeups() > before + 2, "a wake-up", seconds=2)
+        wait_for(lambda: wakeups() > before + 2, "a wake-up", seconds=1.2)
 
 
-def test_a_first_start_without_a_home_uses_opencl_and_keeps_no_compiler(site):
-    site.environment = {"HOME": "/nonexistent", "PATH": site.environment["PATH"]}
-    site.start("engine")
-    assert site.status()["backend"] == "opencl" and any((site.state_dir / "kernel-cache").iterdir())
-    assert sum(process.memory_info().rss for process in site.processes()) < 300e6
+def test_a_first_start_without_a_home_uses_opencl_and_keeps_no_compiler(trained_state):
+    with service_site(trained_state) as site:
+        site.environment = {"HOME": "/nonexistent", "PATH": site.environment["PATH"]}
+        site.start("engine")
+        assert site.status()["backend"] == "opencl" and any((site.state_dir / "kernel-cache").iterdir())
+        assert sum(process.memory_info().rss for process in site.processes()) < 300e6
 
 
 def test_a_burst_that_the_readers_cannot_work_off_is_cut_short(trained):
@@ -168,7 +192,7 @@ def test_a_burst_that_the_readers_cannot_work_off_is_cut_short(trained):
                 reader.send_signal(number)
 
     with ExitStack() as stack:
-        channels = [channel_to(trained) for _ in range(300)]
+        channels = [Channel(trained) for _ in range(300)]
         signal_readers(signal.SIGSTOP)
         for channel in channels:
             stack.enter_context(channel.socket)

@@ -10,6 +10,11 @@ MESSAGE = [
     b"Content-Transfer-Encoding: base64\n", b"Content-Transfer-Encoding: quoted-printable\n",
     b"Content-Disposition: attachment", b"; charset=", b"utf-7", b"utf-16", b"gb2312", b"iso-2022-jp", b"+2AA-",
     b'; name="', b"; filename*0*=utf-8''", b"%41", b".eml", b".html", b'"', b"\n>From ", b"http://", b"www.", b"<p>",
+    b"Content-Type: text/calendar\n\n", b"DESCRIPTION:", b"X-ALT-DESC:", b"Content-Type: image/svg+xml\n\n",
+    b"<![CDATA[", b'<!ENTITY a "b">', b"Content-Type: application/pkcs7-mime\n\n", b"; boundary=c", b"; name=a.html",
+    b"\x30\x80\x06\x09\x2a\x86\x48\x86\xf7\x0d\x01\x07\x02\xa0\x80\x30\x80\x02\x01\x01\x31\x00\x30\x80\x06\x00\xa0\x80\x04\x7f",
+    b"Content-Transfer-Encoding: x-uuencode\n", b"Content-Type: multipart/related; boundary=b; start=a\n\n",
+    b"https://www.google.com/url?q=", b"http%3a%2f%2f",
 ]  # fmt: skip
 
 HTML = [
@@ -20,6 +25,9 @@ HTML = [
     b">", b"<", b"<!--", b"-->", b'"', b"'", b" ", b"Word", b"hidden ", b"href=", b"src=", b"class=a ", b"color=white ",
     b"bgcolor=#000 ", b"style=", b"display:none;", b"font-size:0;", b"color:rgba(1,2,3,.0);", b"opacity:", b".a{", b"}",
     b"@media x{", b"&amp;", b"&#0;", b"&#xD800;", b"&#1;", b"&zwnj;", b"http://example.org", b"www.example.net", b"\0",
+    b"<style>", b"</style>", b"{", b";", b":", b",", b"(", b")", b"[", b"]", b"/*", b"*/", b"\\", b"!important",
+    b"*", b"+", b"#a", b"[id^=a]", b":not(", b"::before", b"content:", b"@media (max-width:", b"margin:", b"font:",
+    b"url(", b"hsl(", b"1e99", b"-9in", b"50%", b"id=a ", b"alt=", b"<!--[if mso]>", b"<![CDATA[", b"/>", b"=",
     *(text.encode() for text in ("а", "Ж", "Σ", "\u0301", "\u200b", "Ａ", "İ", "¨", "\u2028", "ᴀ")),
 ]  # fmt: skip
 

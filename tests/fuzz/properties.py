@@ -1,17 +1,22 @@
 """What must hold for any bytes whatever. The seeded property tests and the fuzzers share these checks."""
 
 import io
+import math
 import re
+from functools import cache
 from unittest import mock
 
 from spamicity.mail import excerpt
+from spamicity.mail.attached import attached_messages
+from spamicity.mail.body import MAX_OTHER_VIEWS
 from spamicity.mail.content import content_of
 from spamicity.mail.identity import identity, sent_at
 from spamicity.mail.limits import MAX_TEXT, MAX_URL, MAX_URLS
-from spamicity.mail.reading import read_content
-from spamicity.mail.report import attached_messages
+from spamicity.mail.reading import read_content, read_message
 from spamicity.mailboxes.folders import read_stream
 from spamicity.mailboxes.mbox import split_mbox
+from spamicity.scan_text import compose
+from tests.support.training import letter_examples, scorer_of, train
 
 MAX_EXCERPT = 512 << 10
 _NOT_NORMAL = re.compile(r"[A-Z\x00-\x1f\x7f-\x9f]|  ")
@@ -20,10 +25,14 @@ _NOT_NORMAL = re.compile(r"[A-Z\x00-\x1f\x7f-\x9f]|  ")
 def check_reading(reading):
     assert "unreadable" not in reading.markers
     assert reading.markers == sorted(set(reading.markers))
-    assert len(reading.text) <= MAX_TEXT
-    assert len(reading.urls) <= MAX_URLS
-    assert all(len(url) <= MAX_URL for url in reading.urls)
-    for text in (reading.text, *reading.urls, *(each for field in reading.headers for each in field)):
+    assert len(reading.others) <= MAX_OTHER_VIEWS
+    texts = [each for field in reading.headers for each in field]
+    for text, urls in [(reading.text, reading.urls), *reading.others]:
+        assert len(text) <= MAX_TEXT
+        assert len(urls) <= MAX_URLS
+        assert all(len(url) <= MAX_URL for url in urls)
+        texts += [text, *urls]
+    for text in texts:
         assert not _NOT_NORMAL.search(text), text
         text.encode()
     (reading.subject + reading.message_id).encode()
@@ -34,7 +43,8 @@ def check_message(raw):
     content = content_of(raw)
     reading = read_content(content)
     check_reading(reading)
-    check_reading(read_content(content, careful=True))
+    assert read_message(raw, careful=True) == reading
+    assert compose(reading, careful=True) == compose(reading)
     assert len(identity(raw)) == 16
     assert (sent_at(raw) or 1) > 0
     assert all(attached_messages(raw))
@@ -45,6 +55,17 @@ def check_message(raw):
 
 def check_html(source):
     check_message(b"Content-Type: text/html; charset=utf-8\n\n" + source)
+
+
+def check_score(raw):
+    (score,) = _scorer().scores_with_evidence([compose(read_message(raw, careful=True))])
+    assert math.isfinite(score.log_odds)
+    assert len(score.for_spam) <= 3 >= len(score.for_ham)
+
+
+@cache
+def _scorer():
+    return scorer_of(train(letter_examples()))
 
 
 def check_mailbox(data):

@@ -15,7 +15,9 @@ from tests.support.parts import need_program
 from tests.support.site import Site
 
 CHECKOUT = Path(__file__).parents[2]
-PACKAGED = ("pyproject.toml", "README.md", ".gitignore", "engine", "milter", "kernels", "config", "systemd")
+PACKAGED = (
+    "pyproject.toml", "hatch_build.py", "README.md", ".gitignore", "engine", "milter", "kernels", "config", "systemd"
+)  # fmt: skip
 OFFLINE = ("--quiet", "--no-deps", "--no-index", "--no-build-isolation")
 
 
@@ -37,7 +39,7 @@ def wheel_of(source, folder):
 
 def git_url_of(source, folder):
     identity = ["-c", "user.name=test", "-c", "user.email=test@example.org", "-c", "commit.gpgsign=false"]
-    for words in (["init"], ["add", "."], [*identity, "commit", "-m", "Test"]):
+    for words in (["init"], ["add", "--force", "."], [*identity, "commit", "-m", "Test"]):
         run(need_program("git"), *words, cwd=source)
     return f"git+file://{source}"
 
@@ -48,6 +50,8 @@ def test_the_installed_command_filters_mail(tmp_path, package, monkeypatch):
     shutil.copytree(
         CHECKOUT, source, ignore=lambda at, names: set(names) - set(PACKAGED) if at == str(CHECKOUT) else ()
     )
+    # One module is compiled anew. The others' binaries are up to date and are taken as they are, to save minutes.
+    next(source.glob("engine/spamicity/compiled/spamicity.mail.text.novelty-*.so")).unlink()
     run(sys.executable, "-m", "venv", "--without-pip", venv)
     # Lends our dependencies. The .pth file that points at the checkout is not read from a folder added this way.
     packages = Path(sysconfig.get_path("purelib", vars={"base": venv}))
@@ -59,9 +63,11 @@ def test_the_installed_command_filters_mail(tmp_path, package, monkeypatch):
     where = "import json, spamicity as a, spamicity_milter as b, spamicity_kernels as c; "
     files = json.loads(run(venv / "bin/python", "-c", where + "print(json.dumps([m.__file__ for m in (a, b, c)]))"))
     assert all(Path(file).is_relative_to(venv) for file in files)
+    compiled = "from spamicity.mail.html import render as a; from spamicity.mail.text import novelty as b; print(a, b)"
+    assert run(venv / "bin/python", "-c", compiled).count(".so'>") == 2
     with InstalledSite(tmp_path) as site:
         site.start()
         assert through_milter(site.milter_port, gtube()).added["X-Spam-Flag"] == "YES"
         assert site.status()["backend"] == "opencl"
         assert f"ExecStart={venv}/bin/spamicity " in site.run("setup", "systemd").stdout
-        assert "sieve_before" in site.run("setup", "dovecot").stdout
+        assert "file-into-junk.sieve" in site.run("setup", "dovecot").stdout

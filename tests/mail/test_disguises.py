@@ -4,7 +4,7 @@ import pytest
 
 from spamicity.mail.reading import read_message
 from spamicity.mail.text.normalise import normalise
-from tests.support.disguises import RESPELLINGS, WRAPPINGS, as_html, respelled, with_preview
+from tests.support.disguises import DOCUMENTS, PUZZLES, RESPELLINGS, WRAPPINGS, as_html, respelled, with_preview
 from tests.support.messages import HEAD, html, plain
 
 SPAM = "CHEAP Viagra, a copy of ROLEX & more: Order Now at http://example.org/Shop today"
@@ -19,16 +19,32 @@ def test_respelled_text_and_subject(name):
     assert len({"invisible-characters", "look-alike-letters", "styled-letters"}.intersection(reading.markers)) == 1
 
 
-@pytest.mark.parametrize("careful", [False, True])
-@pytest.mark.parametrize("name", WRAPPINGS)
-def test_wrapped_text(name, careful):
-    reading = read_message(HEAD + WRAPPINGS[name](as_html(SPAM), INNOCENT), careful)
+@pytest.mark.parametrize("name", [name for name in WRAPPINGS if name not in PUZZLES])
+def test_wrapped_text(name):
+    reading = read_message(HEAD + WRAPPINGS[name](as_html(SPAM), INNOCENT))
     assert (reading.text, reading.urls) == (SPAM.lower(), ["http://example.org/shop"])
 
 
+@pytest.mark.parametrize("name", PUZZLES)
+def test_what_is_not_understood_leaves_a_reading_that_starts_with_the_spam(name):
+    reading = read_message(HEAD + PUZZLES[name](as_html(SPAM), INNOCENT))
+    assert any(text.startswith(SPAM.lower()) and "http://example.org/shop" in urls for text, urls in reading.others)
+
+
+@pytest.mark.parametrize("name", ["hidden text: display none", "innocent plain part"])
+def test_a_subject_above_nothing_is_also_judged_alone(name):
+    assert ("", []) in read_message(HEAD + WRAPPINGS[name]("<p></p>", INNOCENT)).others
+
+
+@pytest.mark.parametrize("name", [name for name in DOCUMENTS if "backwards" in name])
+def test_text_that_runs_backwards_is_read_both_ways(name):
+    reading = read_message(HEAD + DOCUMENTS[name]("claim your prize"))
+    assert [reading.text, *(view.text for view in reading.others)] == ["ezirp ruoy mialc", "claim your prize"]
+
+
 def test_preview_text_changes_one_marker_only():
-    reading = read_message(HEAD + with_preview("<p>Our news", "Save 50% today"))
-    assert reading == read_message(html("<p>Our news"))._replace(markers=["hidden-preview", "html"])
+    reading = read_message(HEAD + with_preview(INNOCENT, "Save 50% today"))
+    assert reading == read_message(html(INNOCENT))._replace(markers=["hidden-preview", "html"])
 
 
 @pytest.mark.parametrize(

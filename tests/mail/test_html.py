@@ -1,13 +1,14 @@
-"""What a recipient sees of a page. Every case runs through the HTML parser and through its fallback."""
+"""What a recipient sees of a page. Every case is read compiled and uncompiled."""
 
 import pytest
 
-from spamicity.mail.html.render import is_safe_to_parse
 from spamicity.mail.reading import read_message
 from tests.support.messages import HEAD, html, part
 
+HIDDEN = "meeting notes " * 30
 
-@pytest.fixture(params=[False, True], ids=["parser", "fallback"])
+
+@pytest.fixture(params=[False, True], ids=["compiled", "uncompiled"])
 def read(request):
     return lambda source: read_message(html(source), careful=request.param)
 
@@ -24,7 +25,19 @@ def read(request):
         ("<title>t</title><style>p{x:y}</style><script>a<b</script>seen", "seen"),
         ('<a title="a > b">seen</a> 1 < 2', "seen 1 < 2"),
         ("via<div style='display:none'>x</div>gra", "viagra"),
-        ("one<span style='font-size:0'> </span>two", "one two"),
+        ("one<span style='font-size:0'> </span>two<font color=white> </font>three", "onetwo three"),
+        ("<div style='font-size:0'><b style='font-size:9pt'>one</b> <b style='font-size:9pt'>two</b>", "one two"),
+        ("vi</div>a<td>g<div style='display:inline'>ra</div><b style='display:block'>now</b>", "viagra now"),
+        ("<b hidden><p>no</b>yes", "yes"),
+        ("<p><b hidden>no<p>no</b>yes", "yes"),
+        ("<table hidden>yes<tr><td>no</table>", "yes"),
+        ("<h1 hidden>no</h2>yes", "yes"),
+        ("<ul><li hidden>no<ul><li>no</ul><li>yes", "yes"),
+        ("<xmp><!-- yes --></xmp>", "<!-- yes -->"),
+        ("<a title='<!--'>yes</a><!-- no --!>, <!-->yes<!--->!", "yes, yes!"),
+        ("<svg><title/><text><![CDATA[yes</text></svg>", "yes"),
+        ("<font color=white>yes</font><body bgcolor=black><font color=black>no", "yes"),
+        ("&#" + "0" * 5000 + "86;iagra &notit; &#x110000;", "viagra ¬it; \ufffd"),
         ("<p hidden>no<p>yes", "yes"),
         ("<table><tr><td hidden>no<td>yes</table>", "yes"),
         ("<div><span hidden>no</div>yes", "yes"),
@@ -57,12 +70,27 @@ def test_text(read, source, text):
         "<style>.a, .B {{ display: none }}</style><div class='x b'>{}</div>",
         "<style>#a {{ font-size: 0 }}</style><div id=a>{}</div>",
         "<style>em {{ color: #fff }}</style><em>{}</em>",
+        "<div style='clip-path:inset(100%)'>{}</div>",
+        "<div style='position:absolute;clip:rect(0,0,0,0)'>{}</div>",
+        "<div style='transform:scale(0)'>{}</div>",
+        "<div style='font-size:.1mm'>{}</div>",
+        "<div style='font-size:30%'><i style='font-size:.3em'>{}</i></div>",
+        "<div style='color:hsl(0,0%,100%)'>{}</div>",
+        "<div style='color:teal;background:#008080 no-repeat'>{}</div>",
+        "<div style='d\\69splay:n\\one'>{}</div>",
+        "<div class=a>{}</div><style>.a {{ display: none }}</style>",
+        "<style>div > .a b {{ display: none }}</style><div><i class=a><u><b>{}</b></u></i></div>",
+        "<style>[data-a^=b] {{ display: none }}</style><div data-a=bc>{}</div>",
+        "<style>#a {{ display: none }} .b.c {{ display: block }}</style><div id=a class='b c'>{}</div>",
+        "<style>.a {{ display: none !important }}</style><div class=a style='display:block'>{}</div>",
+        "<style>@media (min-width: 1px) {{ .a {{ display: none }} }}</style><div class=a>{}</div>",
     ],
 )
 def test_hidden_text_is_left_out(read, hiding):
-    reading = read(hiding.format("meeting notes " * 30) + "<p>buy now")
+    reading = read(hiding.format(HIDDEN) + "<p>buy now")
     assert reading.text == "buy now"
     assert "hidden-text" in reading.markers
+    assert [other.text for other in reading.others] == [HIDDEN.strip(), HIDDEN + "buy now"]
 
 
 @pytest.mark.parametrize(
@@ -74,11 +102,20 @@ def test_hidden_text_is_left_out(read, hiding):
         "<div style='background:url(a.png)'><span style='color:#fff'>{}</span></div>",
         "<div style='background-color:teal;color:white'>{}</div>",
         "<font color=white><a href='http://example.org/'>{}</a></font>",
-        "<style>.top td {{ background: #036 }}</style><div style='color:#fff'>{}</div>",
+        "<style>.top td {{ background: #036 }}</style><table class=top><td style='color:#fff'>{}</table>",
         "<style>@media (max-width: 600px) {{ .wide {{ display: none }} }}</style><div class=wide>{}</div>",
         "<style>body .a {{ display: block }} .a {{ display: none }}</style><div class=a>{}</div>",
         "<style>.a {{ display: none }} @media (max-width: 600px) {{ .a {{ display: block }} }}</style><p class=a>{}",
         "<style>.a {{ display: none }}</style><div class=a style='display:block'>{}</div>",
+        "<div style='font-size:1pc'>{}</div>",
+        "<div style='display:none;display:unheard-of'>{}</div>",
+        "<div style='font-family:\"a;display:none;\"'>{}</div>",
+        "<span style='max-height:0;overflow:hidden'>{}</span>",
+        "<style media=print>.a {{ display: none }}</style><div class=a>{}</div>",
+        "<style>.a {{ display: block !important }}</style><div class=a style='display:none'>{}</div>",
+        "<style>.a p {{ font-size: 16px }}</style><div class=a style='font-size:0'><p>{}</div>",
+        "<style>.b .a, div > i {{ display: none }}</style><div class=a><b><i>{}</div>",
+        "<!--<style>.a {{ display: none }}</style>--><div class=a>{}</div>",
         "<div style='height:0;line-height:0;border-width:0;color:#999'>{}</div>",
     ],
 )
@@ -104,16 +141,3 @@ def test_html_without_a_type_is_html_but_a_plain_part_is_plain():
 def test_a_page_names_its_own_charset():
     page = '<meta charset="iso-8859-2">żółć'.encode("iso-8859-2")
     assert read_message(HEAD + part(page, "text/html")).text == "żółć"
-
-
-def test_a_long_newsletter_goes_to_the_parser():
-    row = (
-        '<tr><td style="padding:0"><a href="http://example.org/{0}?t=YQ==" style="color:#06c"><b>Item {0}</b></a></td>'
-    )
-    assert is_safe_to_parse("<table>" + "".join(map(row.format, range(600))))
-
-
-@pytest.mark.parametrize("opening", ["<b {}>", "<b x='>' {}>", "<b =' y='>' {}>", "<!-- <b x=' --><b {}>'>", "<A\f{}>"])
-def test_a_formatting_tag_with_many_attributes_does_not(opening):
-    attributes = " ".join(f"a{number}" for number in range(500))
-    assert not is_safe_to_parse("<p>" + opening.format(attributes) + "<p>x" * 2000)

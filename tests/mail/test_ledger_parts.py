@@ -5,10 +5,10 @@ import email.policy
 
 import pytest
 
+from spamicity.mail.attached import attached_messages
 from spamicity.mail.excerpt import excerpt
 from spamicity.mail.identity import identity, sent_at
 from spamicity.mail.reading import read_message
-from spamicity.mail.report import attached_messages
 from tests.support.messages import HEAD, attachment, crlf, delivered, html_part, multipart, part, plain
 
 MAIL = plain("Hello,\n\nFrom now on\n>From then on\n" + "long " * 400 + "\n")
@@ -90,3 +90,18 @@ def test_attached_messages():
     assert attached_messages(report) == [inner, MAIL]
     assert [identity(each) for each in attached_messages(crlf(report))] == [identity(inner), identity(MAIL)]
     assert attached_messages(MAIL) == []
+
+
+@pytest.mark.parametrize(
+    ("raw", "digest"),
+    [
+        (b"From a\nSubject : x\n y\r\nTo:\r\n\r\nbody", "2b8b7ac8893664742b3c445d51940339"),
+        (b"X: broken\nfolding\nSubject: x\n\nbody", "ea7a230f2ac275e767735aa04fbfcf07"),
+        (b"Subject: x\nhttp://a.example\n\nbody", "756072527e9146d8c8963805c79e2213"),
+        (b"Subject: =?utf-8?b?0J/RgA?= =?x?q?a==41?=\n\n", "e20eebbd9b3b90a0b922b12e46e4aa34"),
+        (b"Subject: \xcf\xf0\xe8\xe2\xe5\xf2 \xee\xf2\xe2\xe5\xf2\n\n", "620e5facdc797186cb086e6aa803c76c"),
+        (b"Subject: a\nSubject: b\nCc: c", "07d994afeee093dbf7afee2384d84931"),
+    ],
+)
+def test_identities_of_odd_headers_never_change(raw, digest):
+    assert identity(raw).hex() == digest

@@ -4,9 +4,9 @@ import base64
 
 import pytest
 
-from spamicity.mail.content import GTUBE
 from spamicity.mail.limits import MAX_TEXT
 from spamicity.mail.reading import read_message
+from spamicity.mail.texts import GTUBE
 from tests.support.messages import HEAD, attachment, crlf, delivered, html, html_part, multipart, part, plain
 
 TEXT = "Größe zählt: café für 5 €,\nsays   the “Boss”.\n"
@@ -69,7 +69,9 @@ FORMS = {
 def test_every_form_reads_the_same(form):
     reading = read_message(FORMS[form])
     assert reading.text == READ
-    assert reading == read_message(plain(TEXT))
+    if form == "UTF-7":  # which some clients show undecoded
+        reading = reading._replace(others=[])
+    assert reading == read_message(plain(TEXT))._replace(written=reading.written)
 
 
 def test_headers_keep_their_order_and_the_subject_its_capitals():
@@ -198,3 +200,8 @@ def test_gtube(raw):
 
 def test_most_of_gtube_is_not_gtube():
     assert not read_message(plain(GTUBE[:-1])).gtube
+
+
+def test_the_author_and_the_text_are_also_kept_as_written():
+    reading = read_message(html("<p>Free <b>CASH").replace(b"Sales <", b"=?utf-8?q?J=C3=BCrgen?=\n <"))
+    assert (reading.author, reading.written.split()) == ("Jürgen <sales@example.org>", [b"Free", b"CASH"])

@@ -1,7 +1,9 @@
+from spamicity.mail.body import MAX_OTHER_VIEWS
 from spamicity.mail.limits import LIMIT_MARKERS
 from spamicity.mail.marker_codes import CODES
 from spamicity.mail.reading import read_message
-from spamicity.scan_text import MAX_SCAN_TEXT, SCAN_TEXT_VERSION, SECTION_BREAK, compose, scan_text
+from spamicity.mail.sections import SCAN_TEXT_VERSION, SECTION_BREAK
+from spamicity.scan_text import MAX_SCAN_TEXT, compose, scan_text
 from tests.support.letters import letter
 
 
@@ -13,8 +15,8 @@ def test_the_layout_changes_only_with_the_version():
         b"To: user@example.net\nSubject: Issue 12\n\n"
         b"Read https://example.org/issue?id=12 and https://example.org/other today\n"
     )
-    assert (SCAN_TEXT_VERSION, scan_text(message)) == (
-        3,
+    assert (SCAN_TEXT_VERSION, scan_text(message).partition(b"\x1d")[0]) == (
+        4,
         b" \x01BZ \nFROM: NEWS <NEWS#@EXAMPLE.ORG>\nTO: USER@EXAMPLE.NET\nSUBJECT: ISSUE ##\nX-MAILER: QUILL #.#\n"
         b"DKIM-SIGNATURE: D=EXAMPLE.ORG\n"
         b"\f issue 12\nread https://example.org and https://example.org today https://example.org ",
@@ -31,16 +33,16 @@ def test_the_largest_reading_gives_bounded_whole_characters():
     reading = read_message(b"")._replace(
         headers=[("subject", wide)] + [("to", wide)] * 200, text=wide, urls=[wide] * 100, markers=list(CODES)
     )
-    text = compose(reading)
+    text = compose(reading._replace(others=[(wide, [wide] * 100)] * MAX_OTHER_VIEWS))
     assert len(text) <= MAX_SCAN_TEXT
     assert text.decode().count(SECTION_BREAK.decode()) == 1
 
 
 def test_a_mail_cannot_forge_a_marker_or_a_section():
-    forged = f"{CODES['html']} \f "
+    forged = f"{CODES['html']} \f \x1e \x1d "
     text = scan_text(letter("ham", body=forged, headers=[f"X-Note: {forged}"]))
     assert CODES["html"].encode() not in text
-    assert text.count(SECTION_BREAK) == 1
+    assert [text.count(mark) for mark in (SECTION_BREAK, b"\x1e", b"\x1d")] == [1, 0, 1]
 
 
 def test_a_limit_that_was_met_shows_in_the_scan_text():

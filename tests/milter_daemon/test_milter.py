@@ -6,6 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from spamicity.daemons.milter_driver import warning_about
+from tests.support.doctor import doctor
 from tests.support.letters import GTUBE, gtube, letter
 from tests.support.milter_client import MilterClient, through_milter
 from tests.support.site import Site, wait_for
@@ -14,13 +16,20 @@ FORGED = ["X-Spam-Flag: NO", "X-SPAM-FLAG: NO", "X-Spamicity: 0"]
 REMOVED = [("x-spam-flag", 2, ""), ("x-spam-flag", 1, ""), ("x-spamicity", 1, "")]
 
 
+@pytest.fixture
+def site(site, driver):
+    site.configure(engine={"device": "none"})
+    return site
+
+
 def changes(answer):
     return [(name.lower(), index, value) for name, index, value in answer.changed]
 
 
 @pytest.fixture(scope="module")
-def running(tmp_path_factory, trained_state):
-    with Site(tmp_path_factory.mktemp("site"), policy={"deny": {"clients": ["2001:db8::/32"]}}) as site:
+def running(tmp_path_factory, trained_state, driver):
+    with Site(tmp_path_factory.mktemp("site"), milter={"driver": driver}) as site:
+        site.configure(policy={"deny": {"clients": ["2001:db8::/32"]}})
         shutil.copytree(trained_state, site.state_dir)
         yield site.start()
 
@@ -96,10 +105,29 @@ def test_under_load_each_mail_gets_its_own_verdict(running):
     assert batches["sum"] > sum(batches["counts"])
 
 
-def test_the_milter_loads_neither_numpy_nor_opencl(running):
+def test_the_milter_loads_only_what_its_driver_needs(running, driver):
     processes = running.processes("spamicity milter")
-    libraries = " ".join(region.path for process in processes for region in process.memory_maps())
-    assert "libmilter" in libraries and not re.search("numpy|opencl", libraries, re.IGNORECASE)
+    libraries = " ".join(region.path for process in processes for region in process.memory_maps()).lower()
+    loaded = set(re.findall("numpy|opencl|libmilter|_ctypes", libraries))
+    assert loaded == ({"libmilter", "_ctypes"} if driver == "pymilter" else set())
+
+
+def test_status_and_doctor_name_the_driver_that_runs(running, driver):
+    running.reload(milter={"driver": "direct" if driver == "pymilter" else "pymilter"})
+    assert "a change to milter.driver takes a restart" in running.log()
+    assert running.status()["milter_driver"] == driver
+    found, *warnings = [line for line in doctor(running, status=0) if line.part == "milter"]
+    assert f"({driver} driver)" in found.text and len(warnings) == bool(warning_about(driver))
+
+
+def test_status_and_doctor_warn_of_an_unsafe_driver(site, driver):
+    (site.folder / "sitecustomize.py").write_text(
+        "from spamicity.daemons import milter_driver\nmilter_driver.PYMILTER_IS_SAFE = False"
+    )
+    site.environment["PYTHONPATH"] = str(site.folder)
+    site.start("milter")
+    said = [site.log(), *site.status()["problems"], *(line.text for line in doctor(site, status=2))]
+    assert sum("pymilter writes to freed memory" in text for text in said) == (3 if driver == "pymilter" else 0)
 
 
 def test_authenticated_mail_is_scanned_only_if_the_setting_says_so(site):
@@ -130,9 +158,10 @@ def test_unscored_mail_reaches_the_verdict_log_when_the_engine_is_back(site):
     assert entry["verdict"] == "none" and "not running" in entry["rule"]
 
 
-def test_a_unix_socket_is_closed_to_others_and_may_lie_deep(tmp_path):
+def test_a_unix_socket_is_closed_to_others_and_may_lie_deep(tmp_path, driver):
     with Site(tmp_path / ("deep" * 30)) as site:
-        site.configure(milter={"listen": "unix:milter.sock"}, policy={"subject_prefix": "[SPAM]"})
+        site.configure(milter={"listen": "unix:milter.sock", "driver": driver}, policy={"subject_prefix": "[SPAM]"})
+        site.configure(engine={"device": "none"})
         site.start()
         for path in (site.folder / "milter.sock", site.state_dir / "engine.sock"):
             assert stat.S_IMODE(path.stat().st_mode) == 0o660

@@ -6,6 +6,7 @@ import shutil
 import psutil
 import pytest
 
+from spamicity.daemons.milter_driver import warning_about
 from tests.support.doctor import about, doctor, run_fix
 from tests.support.letters import gtube, letter, write_letters
 from tests.support.postfix import Postfix
@@ -14,10 +15,11 @@ from tests.support.unprivileged import FILTER_USER
 
 
 @pytest.fixture(scope="module")
-def running(trained_state):
+def running(trained_state, driver):
     with service_site(trained_state) as site:
         postfix = Postfix(chroot=True)
         site.configure(milter={"listen": f"unix:{site.state_dir}/milter.sock", "on_error": "tempfail"})
+        site.configure(milter={"driver": driver})
         site.start("engine")
         finding = about("postfix", doctor(site, "--postfix-config", postfix.config_dir, status=2))
         assert "chrooted" in finding.text
@@ -52,10 +54,10 @@ def test_chrooted_postfix_reaches_the_socket_of_unprivileged_daemons(running):
     assert postfix.send(gtube())[0] == 550
 
 
-def test_doctor_finds_nothing_wrong(running):
+def test_doctor_finds_nothing_wrong_but_an_unsafe_driver(running, driver):
     site, postfix = running
     lines = doctor(site, "--postfix-config", postfix.config_dir, status=0)
-    assert {line.grade for line in lines} == {"ok"}
+    assert [line.part for line in lines if line.grade != "ok"] == (["milter"] if warning_about(driver) else [])
     assert "(chrooted) uses unix:spamicity/milter.sock" in about("postfix", lines).text
 
 

@@ -3,6 +3,7 @@
 import pytest
 
 from tests.support.dovecot import running_dovecot
+from tests.support.ledgers import listed
 from tests.support.letters import letter
 from tests.support.postfix import Postfix
 from tests.support.service_site import service_site
@@ -36,6 +37,10 @@ def wait_for_ledger(site, before, ham, spam):
     wait_for(lambda: site.status()["learned"] == expected, f"the ledger to hold {expected}")
 
 
+def for_info(site, message):
+    return site.json("check", "--recipient", "info@example.net", "-", stdin=message)[0]
+
+
 def test_tagged_mail_is_filed_into_junk_and_teaches_nothing(running):
     site, postfix, dovecot = running
     before = site.status()["learned"]
@@ -50,18 +55,19 @@ def test_tagged_mail_is_filed_into_junk_and_teaches_nothing(running):
 def test_moving_into_junk_teaches_spam_and_moving_back_teaches_ham(running):
     site, postfix, dovecot = running
     missed = letter("ham", 2, body="Our orchard ships quinces and medlars by the crate, write for the catalogue.")
-    before, first = site.status()["learned"], site.check(missed)
+    before, first = site.status()["learned"], for_info(site, missed)
     assert first["verdict"] == "ham"
     receive(postfix, "info", missed)
 
     dovecot.move("info", "INBOX", "Junk")
     wait_for_ledger(site, before, ham=0, spam=1)
-    wait_for(lambda: site.check(missed)["log_odds"] > first["log_odds"], "the score to rise")
-    as_spam = site.check(missed)["log_odds"]
+    wait_for(lambda: for_info(site, missed)["log_odds"] > first["log_odds"], "the score to rise")
+    assert listed(site, "--limit", 1)[0]["user"] == "info@example.net"
+    as_spam = for_info(site, missed)["log_odds"]
 
     dovecot.move("info", "Junk", "INBOX")
     wait_for_ledger(site, before, ham=1, spam=0)
-    wait_for(lambda: site.check(missed)["log_odds"] < as_spam, "the score to fall")
+    wait_for(lambda: for_info(site, missed)["log_odds"] < as_spam, "the score to fall")
     assert (dovecot.count("info", "INBOX"), dovecot.count("info", "Junk")) == (1, 0)
     assert {path.owner() for path in site.state_dir.rglob("*")} == {FILTER_USER}
 

@@ -1,4 +1,5 @@
 import shutil
+import subprocess
 
 import pytest
 
@@ -16,11 +17,13 @@ FORGED = [
 
 
 @pytest.fixture(scope="module")
-def running(tmp_path_factory, trained_state):
-    with Site(tmp_path_factory.mktemp("site")) as site:
+def running(tmp_path_factory, trained_state, driver):
+    with Site(tmp_path_factory.mktemp("site"), milter={"driver": driver}) as site:
         shutil.copytree(trained_state, site.state_dir)
         site.start()
-        with Postfix(f"inet:127.0.0.1:{site.milter_port}") as postfix:
+        proxied = {"smtpd_authorized_xclient_hosts": "127.0.0.1", "relay_domains": "example.net"}
+        milter = f"inet:127.0.0.1:{site.milter_port}"
+        with Postfix(milter, non_smtpd_milters=milter, **proxied) as postfix:
             yield site, postfix
 
 
@@ -127,3 +130,28 @@ def test_recipients_under_different_rules(under):
     assert outcome("spam", "Postmaster", "user") == (250, ["Postmaster", "user"], ["YES"])
     assert outcome("ham", "trap") == (550, [], [])
     assert outcome("ham", "trap", "user") == (250, ["user"], [None])
+
+
+def test_a_denied_recipient_does_not_strand_local_mail_for_the_others(under):
+    site, postfix = under(deny={"recipients": ["trap@example.net"]})
+    command = ["sendmail", "-C", postfix.config_dir, "-f", "cron@example.org", "trap@example.net", "user@example.net"]
+    subprocess.run(command, input=letter("ham").replace(b"\r", b""), check=True)
+    (mail,) = wait_for(postfix.delivered, "the mail", 20)
+    assert [line.split()[0] for line in mail.get_all("X-Rcpt-Args")] == ["<user@example.net>"] and mail["X-Spamicity"]
+    (entry,) = wait_for(lambda: site.json("log", "--sender", "cron@example.org", "--action", "reject"), "the log")
+    assert entry["recipients"] == ["trap@example.net"]
+
+    subprocess.run(command[:-1], input=letter("ham").replace(b"\r", b""), check=True)
+    (bounce,) = wait_for(postfix.delivered, "the bounce", 20)
+    assert bounce["X-Rcpt-Args"].startswith("<cron@example.org>")
+    assert postfix.queued("maildrop") == 0
+
+
+def test_a_client_whose_address_is_unknown(under, driver):
+    """libmilter hangs up on the address "unknown" before we see it, so that mail gets milter_default_action."""
+    _, postfix = under()
+    with postfix.connect() as connection:
+        assert connection.docmd("XCLIENT", "ADDR=[UNAVAILABLE]")[0] == 220
+        code, _ = postfix.send(letter("spam"), connection=connection)
+    outcome = code, [mail["X-Spam-Flag"] for mail in postfix.delivered()]
+    assert outcome == {"direct": (250, ["YES"]), "pymilter": (451, [])}[driver]

@@ -12,8 +12,8 @@ from tests.support.unprivileged import open_folder
 
 
 @pytest.fixture(scope="module")
-def running(tmp_path_factory, trained_state):
-    with Site(tmp_path_factory.mktemp("site")) as site:
+def running(tmp_path_factory, trained_state, driver):
+    with Site(tmp_path_factory.mktemp("site"), milter={"driver": driver}) as site:
         shutil.copytree(trained_state, site.state_dir)
         site.start()
         shipped = shipped_file("config/sendmail/sendmail.mc").read_text()
@@ -51,7 +51,7 @@ def test_doctor_accepts_the_sendmail_cf_that_the_snippet_gives(running):
     assert about("sendmail", doctor(site, "--sendmail-config", sendmail.config, status=0)).grade == "ok"
 
 
-def test_the_line_from_setup_reaches_a_unix_socket(trained):
+def test_the_line_from_setup_reaches_a_unix_socket(trained, driver):
     need_root()
     with open_folder("/run") as folder:  # Sendmail refuses a socket under /tmp, where anyone can write
         trained.configure(milter={"listen": f"unix:{folder}/milter.sock"}, engine={"device": "none"})

@@ -1,28 +1,12 @@
 import re
 from dataclasses import replace
-from ipaddress import ip_network
 
 import pytest
 
-from spamicity.model.card import STARTER, ModelCard, OperatingPoint
-from spamicity.policy.envelope import Envelope
-from spamicity.policy.judgement import judge
-from spamicity.policy.score import final_log_odds
-from spamicity.policy.thresholds import thresholds
-from spamicity.settings.schema import AccessList, Policy
-
-POINTS = (OperatingPoint(0.0001, 6.0), OperatingPoint(0.001, 4.0), OperatingPoint(0.01, 2.0))
-CARD = ModelCard("bayes", POINTS, name="bayes-3")
-HAM, SPAM, BLATANT, GTUBE = -5.0, 5.0, 50.0, final_log_odds(-5.0, gtube=True)
-
-
-def judged(log_odds, client="", sender="", recipients=(), card=CARD, **settings):
-    policy = Policy(**{"tag_risk": 0.001, "reject_risk": 0.0001, **settings})
-    return judge(log_odds, Envelope("", client, sender, recipients), card, thresholds(card, policy), policy)
-
-
-def actions(**arguments):
-    return [judged(score, **arguments).action for score in (HAM, SPAM, BLATANT, GTUBE)]
+from spamicity.model.card import STARTER
+from spamicity.model.score import Score
+from spamicity.policy.score import final_score
+from tests.support.judging import BLATANT, CARD, GTUBE, HAM, actions, judged
 
 
 @pytest.mark.parametrize(
@@ -30,14 +14,14 @@ def actions(**arguments):
     [
         ({}, "accept tag tag tag"),
         ({"reject_above": "auto"}, "accept tag reject reject"),
-        ({"reject_above": "auto", "reject_risk": 0.1}, "accept reject reject reject"),
+        ({"reject_above": "auto", "reject_risk": "10%"}, "accept reject reject reject"),
         ({"reject_above": 1.0}, "accept tag tag reject"),
         ({"reject_above": "auto", "quarantine_above": 0.99}, "accept quarantine reject reject"),
         ({"reject_above": "auto", "dry_run": True}, "accept tag tag tag"),
         ({"reject_above": "auto", "tag_above": 1.0}, "accept accept accept reject"),
         ({"reject_above": "auto", "tag_above": "never"}, "accept accept reject reject"),
         ({"tag_above": 0.0}, "tag tag tag tag"),
-        ({"tag_risk": 0.0005}, "accept accept tag tag"),
+        ({"tag_risk": "0.05%"}, "accept accept tag tag"),
     ],
 )
 def test_thresholds(settings, expected):
@@ -53,7 +37,7 @@ def test_untrained_it_rejects_nothing_but_gtube(setting):
 
 def test_only_gtube_reaches_a_threshold_of_one():
     assert judged(GTUBE).spamicity == 1
-    assert judged(final_log_odds(1e9, gtube=False), reject_above=1.0).action == "tag"
+    assert judged(final_score(Score(1e9), gtube=False).log_odds, reject_above=1.0).action == "tag"
 
 
 @pytest.mark.parametrize(
@@ -75,14 +59,14 @@ def test_only_gtube_reaches_a_threshold_of_one():
     ],
 )
 def test_lists(client, sender, ham_and_spam):
-    allow = AccessList((ip_network("192.0.2.0/25"),), ("friend@example.com", "*@*.example.org"))
-    deny = AccessList((ip_network("192.0.2.0/24"), ip_network("2001:db8::/32")), ("*@example.com",))
+    allow = {"clients": "192.0.2.0/25", "senders": ["friend@example.com", "*@*.example.org"]}
+    deny = {"clients": ["192.0.2.0/24", "2001:db8::/32"], "senders": "*@example.com"}
     assert actions(client=client, sender=sender, allow=allow, deny=deny)[:2] == ham_and_spam.split()
 
 
 @pytest.mark.parametrize("postmaster", ["postmaster@example.net", "Postmaster", "postmaster+x@example.net"])
 def test_postmaster_is_never_rejected(postmaster):
-    deny = AccessList(senders=("*@*",), recipients=("*@*",))
+    deny = {"senders": "*@*", "recipients": "*@*"}
     assert set(actions(sender="a@example.com", recipients=[postmaster], deny=deny, reject_above=0.0)) == {"tag"}
     assert set(actions(recipients=["notpostmaster@example.net"], deny=deny)) == {"reject"}
 
@@ -97,5 +81,5 @@ def test_headers_suit_sieve_and_dovecot(log_odds):
 
 
 def test_allowed_spam_keeps_its_spamicity_but_not_its_points():
-    judgement = judged(BLATANT, sender="a@example.org", allow=AccessList(senders=("*@example.org",)))
+    judgement = judged(BLATANT, sender="a@example.org", allow={"senders": "@example.org"})
     assert (judgement.spamicity, judgement.points, judgement.rule) == (1, 4.9, "allow sender *@example.org")

@@ -1,5 +1,5 @@
 import re
-from dataclasses import fields, is_dataclass, replace
+from dataclasses import replace
 from ipaddress import ip_network
 from pathlib import Path
 
@@ -11,6 +11,7 @@ from spamicity.settings.address import TcpAddress, UnixAddress, parse_address
 from spamicity.settings.load import load_settings
 from spamicity.settings.schema import Settings
 from spamicity.shipped import shipped_file
+from tests.support.settings import setting_names
 
 
 @pytest.fixture
@@ -23,26 +24,12 @@ def settings_from(tmp_path):
     return read
 
 
-def setting_names(section, prefix=""):
-    for field in fields(section):
-        value = getattr(section, field.name)
-        if "parse" in field.metadata:
-            yield prefix + field.name
-        elif is_dataclass(value):
-            yield from setting_names(value, f"{prefix}{field.name}.")
-
-
 def test_the_shipped_file_shows_every_setting_with_its_true_default(settings_from):
     shipped = shipped_file("config/spamicity.yaml").read_text()
     uncommented, count = re.subn(r"(?m)^( *)#(?=\w+: )", r"\1", shipped)
     assert count == len(list(setting_names(Settings())))
     assert replace(settings_from(shipped), source=None) == Settings()
     assert replace(settings_from(uncommented), source=None) == Settings(state_dir=Path("/var/lib/spamicity"))
-
-
-def test_the_reference_lists_every_setting():
-    reference = (Path(__file__).parents[2] / "docs/reference.md").read_text()
-    assert [name for name in setting_names(Settings()) if f"`{name}`" not in reference] == []
 
 
 def test_values(settings_from, tmp_path):

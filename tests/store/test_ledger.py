@@ -8,7 +8,7 @@ import pytest
 from spamicity.errors import SpamicityError
 from spamicity.scan_text import scan_text
 from spamicity.store.ledger import open_ledger
-from spamicity.training.records import examples_of, record_of
+from spamicity.training.records import record_of, scan_text_of, stored_text
 from tests.support.ledgers import all_mail
 from tests.support.letters import letter
 
@@ -39,14 +39,14 @@ def test_a_forgotten_mail_leaves_the_file(path):
         ledger.learn([(record, False)])
     assert b"confidential" in path.read_bytes()
     with open_ledger(path) as ledger:
-        assert ledger.forget([record.identity] * 2) == {"forgotten": 1, "unknown": 1}
+        assert ledger.forget([record] * 2) == {"forgotten": 1, "unknown": 1}
     assert b"confidential" not in path.read_bytes()
 
 
 def test_scan_text_of_another_version_is_derived_again(path):
     with open_ledger(path) as ledger:
         ledger.learn([(record_of(letter("ham"))._replace(scan_version=0, scan_text=b"stale"), False)])
-        assert [example.text for example in examples_of(ledger, all_mail(ledger))] == [scan_text(letter("ham"))]
+        assert [scan_text_of(stored_text(ledger, mail.id)) for mail in all_mail(ledger)] == [scan_text(letter("ham"))]
 
 
 @pytest.mark.parametrize(("limit", "ham", "spam"), [(40, 30, 6), (20, 14, 6), (8, 4, 4), (1, 1, 0)])
@@ -72,7 +72,7 @@ def test_age_counts_from_learning_not_from_the_date_in_the_mail(path, monkeypatc
 
 @pytest.mark.parametrize(
     ("statement", "cause"),
-    [("PRAGMA user_version = 2", "format 2, newer than 1"), ("PRAGMA application_id = 7", "not a spamicity ledger")],
+    [("PRAGMA user_version = 3", "format 3, newer than 2"), ("PRAGMA application_id = 7", "not a spamicity ledger")],
 )
 def test_a_newer_or_foreign_file_is_refused_and_left_alone(path, statement, cause):
     with open_ledger(path), closing(sqlite3.connect(path)) as database:

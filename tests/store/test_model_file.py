@@ -77,8 +77,8 @@ def test_every_cut_and_every_flipped_byte_is_noticed(load):
 
 
 def test_a_newer_format_is_refused(load):
-    with pytest.raises(SpamicityError, match="format 2, newer than 1; upgrade"):
-        load(resealed(ENCODED[:16] + b"\x02" + ENCODED[17:-32]))
+    with pytest.raises(SpamicityError, match="format 3, newer than 2; upgrade"):
+        load(resealed(ENCODED[:16] + b"\x03" + ENCODED[17:-32]))
 
 
 @seeded

@@ -6,11 +6,43 @@ import smtplib
 import subprocess
 from contextlib import contextmanager
 
+from spamicity.mailboxes.doveadm import dovecot_version
+from tests.support.ledgers import put
 from tests.support.parts import need_program
 from tests.support.postfix import accepts_connections
 from tests.support.site import free_port, wait_for
 from tests.support.unprivileged import MAIL_USER, WITH_CODE_IN_REACH
 
+_HEAD_OF_2_4 = "dovecot_config_version = 2.4.0\ndovecot_storage_version = 2.4.0\n"
+_BY_VERSION = {
+    "2.3": """\
+mail_location = maildir:~/Maildir
+passdb {{
+  driver = static
+  args = password=test
+}}
+userdb {{
+  driver = static
+  args = uid={user.pw_uid} gid={user.pw_gid} home={folder}/home/%n
+}}
+""",
+    "2.4": _HEAD_OF_2_4
+    + """\
+mail_driver = maildir
+mail_path = ~/Maildir
+auth_allow_cleartext = yes
+passdb static {{
+  password = test
+}}
+userdb static {{
+  fields {{
+    uid = {user.pw_uid}
+    gid = {user.pw_gid}
+    home = {folder}/home/%{{user | username}}
+  }}
+}}
+""",
+}
 _CONFIG = """\
 base_dir = {folder}/run
 state_dir = {folder}/run
@@ -20,16 +52,7 @@ protocols = imap lmtp
 ssl = no
 hostname = mx.example.net
 postmaster_address = postmaster@example.net
-mail_location = maildir:~/Maildir
 mail_fsync = never
-passdb {{
-  driver = static
-  args = password=test
-}}
-userdb {{
-  driver = static
-  args = uid={user.pw_uid} gid={user.pw_gid} home={folder}/home/%n
-}}
 namespace inbox {{
   inbox = yes
 }}
@@ -47,6 +70,12 @@ service lmtp {{
 """
 
 
+def bare_config(path, text=""):
+    """Settings of the installed version that start no server, to keep the machine's own out of a test."""
+    head = _HEAD_OF_2_4 if dovecot_version() == "2.4" else ""
+    return str(put(path, f"{head}ssl = no\n{text}".encode()))
+
+
 class Dovecot:
     """`folder` stands for /etc/dovecot, and already holds conf.d."""
 
@@ -55,7 +84,9 @@ class Dovecot:
         self.imap_port, self.lmtp_port = free_port(), free_port()
         (folder / "home").mkdir()
         (folder / "home").chmod(0o777)
-        self.config.write_text(_CONFIG.format(**vars(self), user=pwd.getpwnam(MAIL_USER)))
+        need_program("dovecot")
+        config = _BY_VERSION[dovecot_version()] + _CONFIG
+        self.config.write_text(config.format(**vars(self), user=pwd.getpwnam(MAIL_USER)))
 
     def deliver(self, user, message):
         with smtplib.LMTP("127.0.0.1", self.lmtp_port, local_hostname="mx.example.net", timeout=60) as connection:
@@ -71,6 +102,11 @@ class Dovecot:
         with self.imap(user) as connection:
             return int(connection.select(mailbox)[1][0])
 
+    def append(self, user, mailbox, message, flags="\\Seen"):
+        with self.imap(user) as connection:
+            connection.create(f'"{mailbox}"')
+            assert connection.append(f'"{mailbox}"', flags and f"({flags})", None, message)[0] == "OK"
+
     def move(self, user, source, target):
         """Every message of the mailbox."""
         with self.imap(user) as connection:
@@ -85,10 +121,10 @@ class Dovecot:
 @contextmanager
 def running_dovecot(folder):
     dovecot = Dovecot(folder)
-    subprocess.run([need_program("sievec"), "-c", dovecot.config, folder / "spamicity"], check=True)
     process = subprocess.Popen([*WITH_CODE_IN_REACH, need_program("dovecot"), "-F", "-c", dovecot.config])
     try:
-        wait_for(lambda: process.poll() is not None or accepts_connections(dovecot.lmtp_port), "Dovecot")
+        ports = (dovecot.lmtp_port, dovecot.imap_port)
+        wait_for(lambda: process.poll() is not None or all(map(accepts_connections, ports)), "Dovecot")
         assert process.poll() is None
         yield dovecot
     finally:

@@ -30,7 +30,7 @@ class Reply:
 
 
 class FrontSite(Site):
-    """Has a token and allows TELL. `state` is a state directory to copy."""
+    """Has a token, allows TELL and knows no mail server. `state` is a state directory to copy."""
 
     def __init__(self, folder, state=None, **sections):
         super().__init__(folder, engine={"device": "none"})
@@ -43,6 +43,7 @@ class FrontSite(Site):
         self.configure(
             http={"listen": f"127.0.0.1:{self.http_port}", "token_file": str(self.token_file)},
             spamd={"listen": f"127.0.0.1:{self.spamd_port}", "allow_tell": True},
+            kept={"postfix_config": str(self.folder / "no-postfix"), "release_to": f"unix:{self.folder}/no-smtp"},
         )
         self.configure(**sections)
 

@@ -80,6 +80,8 @@ WITH_PAYLOAD: dict[str, Callable[[], bytes]] = {
     "20,000 parameters": lambda: _typed(b"text/plain" + _numbered(b"; name*%d*=%%41", 20_000), PAYLOAD),
     "300,000 nested HTML tags": lambda: _html(b"<div>" * 300_000, PAYLOAD, b"</div>" * 300_000),
     "300,000 different HTML tags": lambda: _html(_numbered(b"<div id=%d>", 300_000), PAYLOAD),
+    "400,000 unknown tags": lambda: _html(PAYLOAD, _numbered(b"<x%x>", 400_000)),
+    "400,000 unknown references": lambda: _html(PAYLOAD, b" ", _numbered(b"&x%x;", 400_000)),
     "5,000 nested HTML tags": lambda: _html(_numbered(b'<div style="color:#%06d">', 5000), PAYLOAD),
     "1,900 nested links and red text": lambda: _html(b"<table><td style=color:red><a href=x>" * 1900, PAYLOAD * 1500),
     "unclosed formatting": lambda: _html(b"<p>", _numbered(b"<b id=%d>", 2500), PAYLOAD, b"<p>x" * 2500),
@@ -103,6 +105,19 @@ WITH_PAYLOAD: dict[str, Callable[[], bytes]] = {
         *[b"%b{%b}" % (b",".join(b".c%d-%d" % (rule, n) for n in range(50)), b"top:1;" * 160) for rule in range(130)],
         b"</style>",
         PAYLOAD,
+    ),
+    "selectors that backtrack": lambda: _html(
+        b"<style>", (b"div " * 11 + b"[id=x] div{color:red}") * 500, b"</style><p id=x>", b"<div>" * 20_000, PAYLOAD
+    ),
+    "5,000 rules for every tag": lambda: _html(b"<style>", b"*{top:1px}" * 5000, b"</style>", b"<i>" * 40_000, PAYLOAD),
+    "11,000 different declarations": lambda: _html(
+        b"<p style='", _numbered(b"margin:0 %de-9;", 11_000), b"'>", PAYLOAD
+    ),
+    "18,000 nested rules": lambda: _html(b"<style>", b"a,b{top:0;" * 18_000, b"</style>", PAYLOAD),
+    "mis-nested formatting": lambda: _html(PAYLOAD, (b"<b>" * 40 + b"<p><div>" * 5 + b"</b>" * 40) * 550),
+    "end tags that end nothing": lambda: _html(b"<q>" * 500, b"</x>" * 45_000, PAYLOAD),
+    "tags on both sides": lambda: _html(
+        _numbered(b"<b id=%d></b>", 50_000), PAYLOAD, _numbered(b"<i id=%d></i>", 50_000)
     ),
     "10 MB comment": lambda: _html(b"<!--", b"meeting notes " * 750_000, b"-->", PAYLOAD),
     "10 MB of hidden text": lambda: _html(b"<div hidden>", b"<p>meeting notes</p>" * 500_000, b"</div>", PAYLOAD),

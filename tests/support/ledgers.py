@@ -1,7 +1,51 @@
-"""Looks into a ledger."""
+"""Fills a ledger and looks into it."""
 
+import io
+import json
+from contextlib import redirect_stderr, redirect_stdout
+
+from spamicity.admin.main import main
 from spamicity.store.ledger import Listed
+from tests.support.letters import letter
 
 
 def all_mail(ledger):
-    return [Listed(mail_id, bool(spam)) for mail_id, spam in ledger.database.execute("SELECT id, spam FROM mail")]
+    return list(map(Listed._make, ledger.database.execute("SELECT id, spam, position FROM mail")))
+
+
+def wrapped(message, media_type=b"message/rfc822"):
+    """As SpamAssassin delivers spam."""
+    boundary = b"%d" % len(message)
+    return (
+        b"Date: 3 Jun 2024 00:00 +0000\nSubject: report\nContent-Type: multipart/mixed; boundary=%b\n\n"
+        b"--%b\nContent-Type: text/plain\n\nSpam detection software has identified this as spam.\n"
+        b"--%b\nContent-Type: %b; x-spam-type=original\nContent-Disposition: inline\n\n%b\n--%b--\n"
+    ) % (boundary, boundary, boundary, media_type, message, boundary)
+
+
+def command(site, *words, status=0):
+    """Runs in this process, which is much cheaper than Site.run. Returns all that it printed."""
+    with redirect_stdout(io.StringIO()) as output, redirect_stderr(output):
+        assert main([*map(str, words), "--config", str(site.config)]) == status, output.getvalue()
+    return output.getvalue()
+
+
+def listed(site, *options, action="list"):
+    return [json.loads(line) for line in command(site, "ledger", action, "--json", *options).splitlines()]
+
+
+def labels(site, *options):
+    """Of mail made by `named`."""
+    return {entry["subject"]: entry["label"] for entry in listed(site, *options)}
+
+
+def named(subject, *headers):
+    return letter("ham", body=f"All about {subject}.", headers=[*headers, f"Subject: {subject}"])
+
+
+def put(path, content):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if path.parent.name == "new":
+        path.parent.with_name("cur").mkdir(exist_ok=True)
+    path.write_bytes(content)
+    return path

@@ -1,7 +1,6 @@
 """A private Postfix on loopback, which relays all that it accepts to an smtp-sink that keeps it."""
 
 import os
-import re
 import shutil
 import smtplib
 import socket
@@ -25,6 +24,7 @@ trace unix - - n - 0 bounce
 flush unix n - n 1000? 0 flush
 proxymap unix - - n - - proxymap
 smtp unix - - n - - smtp
+relay unix - - n - - smtp
 showq unix n - n - - showq
 error unix - - n - - error
 retry unix - - n - - error
@@ -37,6 +37,15 @@ postlog unix-dgram n - n - 1 postlogd
 def accepts_connections(port):
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def _parsed(message):
+    """The parser would go through a huge body line by line."""
+    head, gap, body = message.partition(b"\n\n") if len(message) > 1 << 20 else (message, b"", b"")
+    parsed = BytesHeaderParser().parsebytes(head + gap)
+    if gap:
+        parsed.set_payload(body)
+    return parsed
 
 
 class Postfix:
@@ -117,7 +126,7 @@ class Postfix:
             connection.rset()
             return code, text.decode()
         try:
-            code, text = connection.data(re.sub(rb"\r?\n", b"\r\n", message))
+            code, text = connection.data(message.replace(b"\r\n", b"\n").replace(b"\n", b"\r\n"))
         except smtplib.SMTPDataError as error:
             code, text = error.smtp_code, error.smtp_error
         return code, text.decode()
@@ -128,7 +137,7 @@ class Postfix:
             lambda: not self.queued("incoming") + self.queued("active") + self.queued("incoming"), "the queue", 120
         )
         paths = sorted(self._sink_dir.iterdir(), key=lambda path: path.stat().st_mtime_ns)
-        messages = [BytesHeaderParser().parsebytes(path.read_bytes()) for path in paths]
+        messages = [_parsed(path.read_bytes()) for path in paths]
         for path in paths:
             path.unlink()
         return messages

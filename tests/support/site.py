@@ -6,6 +6,9 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import suppress
+from functools import cache
+from itertools import cycle, islice
 from pathlib import Path
 
 import psutil
@@ -14,15 +17,31 @@ import yaml
 from tests.support.letters import write_letters
 
 SPAMICITY = [sys.executable, "-m", "spamicity"]
+_PORTS_A_PROCESS = 1000
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """One that no other test process is given, and that lies below those that the kernel gives to connections."""
+    for port in islice(_own_ports(), _PORTS_A_PROCESS):
+        with socket.socket() as probe, suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            return port
+    raise OSError("every port of this process is taken")
 
 
-def wait_for(condition, what, seconds=60):
+@cache
+def _own_ports():
+    """A block of them is claimed by binding a name, which is given up when the process ends."""
+    claim = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
+    for first in range(12_000, 32_000, _PORTS_A_PROCESS):
+        with suppress(OSError):
+            claim.bind(f"\0spamicity-test-ports-{first}")
+            claim.detach()
+            return cycle(range(first, first + _PORTS_A_PROCESS))
+    raise OSError("every block of ports is claimed")
+
+
+def wait_for(condition, what="the condition", seconds=60):
     """Returns the condition's first true value."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):
@@ -85,7 +104,7 @@ class Site:
         ham, spam = (write_letters(self.folder / label, label, seeds) for label in ("ham", "spam"))
         return self.run("retrain", "--ham", ham, "--spam", spam, *options)
 
-    def start(self, name="serve"):
+    def start(self, name="serve", seconds=60):
         """Returns once the daemon tells its supervisor that it is ready."""
         address = f"spamicity-test-{os.urandom(8).hex()}"
         with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as notices, self._log_path(name).open("ab") as log:
@@ -102,7 +121,7 @@ class Site:
                 except BlockingIOError:
                     return False
 
-            wait_for(ready, f"spamicity {name}")
+            wait_for(ready, f"spamicity {name}", seconds)
         return self
 
     def stop(self, name="serve"):

@@ -58,7 +58,7 @@ class Traffic:
         return +outcomes
 
     def _send(self):
-        while not self._stopping.wait(0.005):
+        while not self._stopping.wait(0.02):
             number = next(self._numbers)
             try:
                 self._codes[number] = self._postfix.send(KINDS[number % len(KINDS)], f"{number}@example.org")[0]

@@ -3,10 +3,11 @@
 from spamicity.match.matchers import open_matcher
 from spamicity.model.scorer import Scorer
 from spamicity.scan_text import scan_text
-from spamicity.training.corpus.examples import SHARD_SIZE, Example, MemoryCorpus
-from spamicity.training.ngrams import selection as ngrams
+from spamicity.training.corpus.examples import SHARD_SIZE, Example
+from spamicity.training.ngrams import method as ngrams
 from spamicity.training.trainer import Options
 from tests.support.letters import letter
+from tests.support.memory_corpus import MemoryCorpus
 
 
 def examples_of(ham, spam):

@@ -43,10 +43,3 @@ def write_log(state_dir, entries, max_entries=1_000_000, max_age_seconds=math.in
 
 def logged_queue_ids(state_dir, **filters):
     return [logged.entry.queue_id for logged in search(state_dir, Query(**filters))]
-
-
-def wait_until(condition, seconds=30):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline, "the condition never held"
-        time.sleep(0.01)

@@ -81,6 +81,7 @@ def test_correction_is_repeatable_and_leaves_the_trained_model_alone(model):
 
 def test_the_corrected_model_scores_as_the_correction_reckoned(model):
     correction = Correction(model)
-    correction.learn([example._replace(spam=not example.spam) for example in letter_examples(10, 10, 300)])
+    examples = letter_examples(10, 10, 300)
+    correction.learn([not example.spam for example in examples], lambda index: examples[index].text)
     texts = [example.text for example in letter_examples(15, 15, 300)]
     assert scorer_of(correction.model()).log_odds(texts) == pytest.approx(list(map(correction.log_odds, texts)))

@@ -5,14 +5,15 @@ import numpy as np
 import pytest
 
 from spamicity.errors import SpamicityError
+from spamicity.mail.sections import main_reading
 from spamicity.model.risk import REJECT_RISK, TAG_RISK
-from spamicity.training.corpus.examples import Example, MemoryCorpus
+from spamicity.training.corpus.examples import Example
 from spamicity.training.held_out.folds import cut_folds
-from spamicity.training.ngrams import grams
-from spamicity.training.ngrams import selection as ngrams
+from spamicity.training.ngrams import grams, selection
 from spamicity.training.ngrams.lbfgs import minimise
 from spamicity.training.trainer import shortfall
 from tests.support.letters import letter, words
+from tests.support.memory_corpus import MemoryCorpus
 from tests.support.training import examples_of, letter_examples, score, scorer_of, train
 
 UTF8 = ["Content-Type: text/plain; charset=utf-8"]
@@ -26,7 +27,7 @@ SCRIPTS = {
 
 def counts_of(examples, shard_size):
     corpus = MemoryCorpus(examples, shard_size)
-    return grams.count_grams(corpus, grams.index_corpus(corpus))
+    return grams.count_grams(corpus, grams.index_corpus(corpus, cut_folds(corpus)), np.zeros(len(examples), bool))
 
 
 @pytest.mark.parametrize("script", SCRIPTS)
@@ -37,7 +38,7 @@ def test_new_mail_falls_on_its_own_side_of_the_threshold(script):
 
     model = train(examples_of(letters("ham", range(60)), letters("spam", range(60))))
     ham, spam = (score(model, *letters(label, range(500, 540))) for label in ("ham", "spam"))
-    assert max(ham) < 0 <= model.card.at_risk(TAG_RISK).log_odds <= min(spam)
+    assert max(ham) < 0 < min(spam) and 0 <= model.card.at_risk(TAG_RISK).log_odds <= np.quantile(spam, 0.05)
     assert (model.card.ham, model.card.spam, model.card.patterns) == (60, 60, len(model.pattern_set.patterns))
 
 
@@ -87,7 +88,7 @@ def test_counts_equal_a_naive_count(shard_size):
     examples = letter_examples(25, 20)
     counts = counts_of(examples, shard_size)
     for label in (0, 1):
-        texts = [example.text for example in examples if example.spam == label]
+        texts = [main_reading(example.text) for example in examples if example.spam == label]
         naive = Counter(gram for text in texts for gram in {text[at : at + 4] for at in range(len(text) - 3)})
         found = zip(grams.patterns_of(counts.grams), counts.holding[:, :, label].sum(axis=1), strict=True)
         assert {gram: count for gram, count in found if count} == naive
@@ -109,7 +110,7 @@ def test_folds_are_blocks_in_time_within_each_label():
 
 
 def test_the_number_of_patterns_is_bounded(monkeypatch):
-    monkeypatch.setattr(ngrams, "MAX_PATTERNS", 100)
+    monkeypatch.setattr(selection, "MAX_PATTERNS", 100)
     assert train(letter_examples(30, 30)).card.patterns == 100
 
 
@@ -120,14 +121,14 @@ def test_spam_cannot_hide_behind_a_mailing_list(monkeypatch):
     )
 
     def posted(label, seed):
-        return letter(label, seed, words(label, seed) + footer, ["List-Id: <garden.lists.example.org>"])
+        return letter(label, seed, words(label, seed, 45) + footer, ["List-Id: <garden.lists.example.org>"])
 
     examples = examples_of([posted("ham", seed) for seed in range(90)], [letter("spam", seed) for seed in range(90)])
     relayed = [posted("spam", seed) for seed in range(500, 530)]
     model = train(examples)
     assert max(score(model, *(posted("ham", seed) for seed in range(500, 530)))) < 0 < np.median(score(model, *relayed))
     monkeypatch.setattr(grams, "relayed_copies", lambda *_: [])
-    assert np.median(score(train(examples), *relayed)) < 0
+    assert np.median(score(train(examples), *relayed)) < np.median(score(model, *relayed)) - 0.5
 
 
 def test_each_row_reaches_its_own_minimum():

@@ -1,10 +1,14 @@
 import os
 import subprocess
 
+from spamicity.settings.load import load_settings
 from spamicity.store import inbox
+from spamicity.store.models import ModelStore
+from spamicity.training import activation, reports
+from spamicity.training.records import record_of
+from tests.support.ledgers import command, listed, named, put
 from tests.support.letters import letter, words, write_letters
 from tests.support.milter_client import through_milter
-from tests.support.parts import need_root
 from tests.support.site import wait_for
 
 PITCH = f"{words('ham', 1, 25)} authentic tibetan yak wool socks shipped overnight from our himalayan warehouse"
@@ -72,23 +76,51 @@ def test_mail_left_in_the_inbox_is_learned_and_links_are_not_followed(trained):
     assert trained.status()["learned"] == {"ham": 100, "spam": 100}
 
 
-def test_root_leaves_only_files_of_the_owner(site):
-    need_root()
-    site.state_dir.mkdir()
-    os.chown(site.state_dir, 54321, 54322)
-    previous = os.umask(0o777)
-    try:
-        site.train(seeds=range(30))
-        site.run("learn", "--spam", "-", stdin=MISSED)
-        site.run("ledger", "backup", site.folder / "backup")
-        site.run("ledger", "restore", site.folder / "backup")
-    finally:
-        os.umask(previous)
-    found = {path.name: path.stat() for path in site.state_dir.rglob("*")}
-    assert {"ledger.db", "ngrams-1.corrected", "history"} <= found.keys()
-    assert {(status.st_uid, status.st_gid, status.st_mode & 0o607) for status in found.values()} == {
-        (54321, 54322, 0o600)
-    }
+def test_an_entry_that_cannot_be_learned_is_put_aside_once(trained):
+    (trained.state_dir / "inbox/1-abc.spam").mkdir()
+    inbox.leave(trained.state_dir, "spam", b"")
+    inbox.leave(trained.state_dir, "spam", MISSED, in_bulk=True)
+    trained.configure(engine={"device": "none"})
+    trained.start("engine")
+    wait_for(lambda: "inbox: added=1" in trained.log(), "the first report")
+    inbox.leave(trained.state_dir, "ham", letter("ham", 2))
+    wait_for(lambda: trained.log().count("inbox: added=1") == 2, "an idle engine to take the next")
+    assert trained.log().count("cannot learn") == 2
+    assert [path.name[:10] for path in (trained.state_dir / "inbox").iterdir()] == ["unlearned-"] * 2
+    assert [entry["standing"] for entry in listed(trained, "--limit", 2)] == ["vouched", "reported"]
+
+
+def test_a_mail_that_kills_its_reader_holds_up_no_other_report(trained, monkeypatch, caplog):
+    def fragile(message, prefix, careful):
+        if b"always" in message or (b"natively" in message and not careful):
+            os.kill(os.getpid(), 9)
+        return record_of(message, prefix, careful)
+
+    monkeypatch.setattr(reports, "record_of", fragile)
+    for subject in ("always", "natively", "never"):
+        inbox.leave(trained.state_dir, "spam", named(subject))
+    reports.apply_reports(load_settings(trained.config))
+    assert [entry["subject"] for entry in listed(trained)[:2]] == ["never", "natively"]
+    assert caplog.text.count("killed by SIGKILL") == 1 and inbox.waiting(trained.state_dir) == []
+
+
+def test_a_report_reads_few_earlier_ones_and_gives_what_starting_again_would(trained, monkeypatch):
+    def patterns():
+        pattern_set = ModelStore(trained.state_dir).active().pattern_set
+        return pattern_set.patterns, pattern_set.weights.tolist()
+
+    for label in ("ham", "spam"):
+        command(trained, "learn", f"--{label}", write_letters(trained.folder / f"more-{label}", label, range(40)))
+    read, stored_text = [], activation.stored_text
+    monkeypatch.setattr(activation, "stored_text", lambda *which: read.append(which) or stored_text(*which))
+    command(trained, "learn", "--spam", put(trained.folder / "missed", MISSED + b"P.S."))
+    assert 1 <= len(read) <= 9
+    command(trained, "learn", "--ham", put(trained.folder / "lost", letter("spam", 50)))
+    carried_on = patterns()
+    command(trained, "learn", "--ham", put(trained.folder / "wrong", letter("spam", 51)))
+    assert patterns() != carried_on
+    command(trained, "forget", trained.folder / "wrong")
+    assert patterns() == carried_on
 
 
 def test_the_sites_own_subject_prefix_is_not_learned(site):

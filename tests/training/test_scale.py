@@ -18,15 +18,17 @@ import pytest
 from spamicity.errors import SpamicityError
 from spamicity.model.card import ModelCard, OperatingPoint
 from spamicity.scan_text import scan_text
+from spamicity.settings.schema import Policy
 from spamicity.store.ledger import ledger_path, open_ledger
 from spamicity.training.corpus import sharding
+from spamicity.training.corpus.examples import Example
 from spamicity.training.corpus.from_ledger import ledger_corpus
-from spamicity.training.corpus.shard_file import Shelf
+from spamicity.training.corpus.shard_file import ShardFile
 from spamicity.training.corpus.sharding import merge_pairwise, run_length, shard_count
 from spamicity.training.corpus.worker_shards import worker_shards
 from spamicity.training.methods import trainer_for
 from spamicity.training.records import record_of, undated_place
-from spamicity.training.retraining import why_smaller
+from spamicity.training.takeover import objection_to
 from spamicity.training.trainer import Options
 from tests.support.letters import letter
 from tests.support.site import wait_for
@@ -35,10 +37,10 @@ from tests.support.spark import substance
 
 @contextmanager
 def shards_of(values, folder, processes):
-    with closing(Shelf(folder)) as shelf:
+    with closing(ShardFile(folder)) as shard_file:
         for number, value in enumerate(values):
-            shelf.put(number, value)
-        with worker_shards(shelf, len(values), processes) as shards:
+            shard_file.put(number, value)
+        with worker_shards(shard_file, len(values), processes) as shards:
             yield shards
 
 
@@ -109,7 +111,7 @@ def test_mail_is_in_time_order_and_old_scan_text_is_made_again(tmp_path):
     with ledger_corpus(tmp_path, 2) as corpus:
         examples = corpus.shards.fold(list, operator.add)
     expected = [("spam", early), ("ham", late), *(undated[number] for number in (0, 1, 4, 2, 3, 5))]
-    assert examples == [(scan_text(raw), label == "spam", place) for place, (label, raw) in enumerate(expected)]
+    assert examples == [Example(scan_text(raw), label == "spam", place) for place, (label, raw) in enumerate(expected)]
 
 
 def test_undated_labels_are_spread_over_the_same_span():
@@ -179,7 +181,7 @@ def test_a_worker_that_fails_gives_a_clear_error_and_ends_the_rest(tmp_path, act
 SLEEPING_TRAINER = """
 import sys, time
 from pathlib import Path
-from spamicity.training.corpus.shard_file import Shelf
+from spamicity.training.corpus.shard_file import ShardFile
 from spamicity.training.corpus.worker_shards import worker_shards
 
 def sleep(seconds):
@@ -187,10 +189,10 @@ def sleep(seconds):
     sys.stdout.flush()
     time.sleep(seconds)
 
-shelf = Shelf(Path(sys.argv[1]))
+shard_file = ShardFile(Path(sys.argv[1]))
 for shard in range(3):
-    shelf.put(shard, 200)
-with worker_shards(shelf, 3, 3) as shards:
+    shard_file.put(shard, 200)
+with worker_shards(shard_file, 3, 3) as shards:
     shards.map(sleep)
 """
 
@@ -217,4 +219,4 @@ def test_busy_workers_die_with_a_killed_parent(tmp_path):
 def test_only_a_model_from_spark_holds_back_a_far_smaller_one(new_mail, cluster_mail, held_back):
     points = (OperatingPoint(0.001, 0.0),)
     active = ModelCard("ngrams", points, ham=600, spam=400, cluster_mail=cluster_mail)
-    assert bool(why_smaller(ModelCard("ngrams", points, ham=new_mail), active)) == held_back
+    assert bool(objection_to(ModelCard("ngrams", points, ham=new_mail), active, Policy())) == held_back

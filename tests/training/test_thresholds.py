@@ -6,11 +6,15 @@ import pytest
 
 from spamicity.model.card import ModelCard
 from spamicity.model.risk import REJECT_RISK, TAG_RISK
-from spamicity.training.held_out.calibration import calibrate
+from spamicity.training.held_out.calibration import chances_of_wrong_label, logistic_curve
 from spamicity.training.held_out.measures import area, calibration_bands, caught_at, roc_curve
 from spamicity.training.held_out.thresholds import operating_points
 
 HAM = NormalDist(-8, 4)
+
+
+def calibrate(ham, spam):
+    return logistic_curve(np.concatenate([ham, spam]), np.repeat([0.0, 1.0], [len(ham), len(spam)]))
 
 
 def scores(ham, spam, seed=0):
@@ -71,3 +75,30 @@ def test_measures_on_a_case_worked_by_hand():
     assert np.trapezoid(1 - caught, lost) == pytest.approx(2.5 / 12)
     bands = {band.low: (band.mails, band.spam_share) for band in calibration_bands(ham, spam)}
     assert bands == {0.01: (1, 0), 0.1: (1, 0), 0.5: (4, 0.5), 0.99: (1, 1)}
+
+
+def misfiled(share, seed=0):
+    """Scores, labels with that share of each the wrong way round, and which those are."""
+    values, truly = np.concatenate(scores(2000, 2000, seed)), np.arange(4000) >= 2000
+    wrong = np.random.default_rng(seed).random(4000) < share
+    return values, truly != wrong, wrong
+
+
+def card_despite(share):
+    values, filed, _ = misfiled(share)
+    doubts = chances_of_wrong_label(values, filed, np.zeros(4000, bool))
+    return ModelCard("test", operating_points(values[~filed], values[filed], doubts[~filed], doubts[filed]))
+
+
+@pytest.mark.parametrize("share", [0.01, 0.03, 0.05])
+def test_wrong_labels_hardly_move_the_tag_threshold_and_never_lower_that_for_rejecting(share):
+    clean, noisy = card_despite(0), card_despite(share)
+    assert noisy.at_risk(TAG_RISK).log_odds == pytest.approx(clean.at_risk(TAG_RISK).log_odds, abs=0.6)
+    assert noisy.at_risk(REJECT_RISK).log_odds >= clean.at_risk(REJECT_RISK).log_odds - 0.2
+
+
+def test_wrong_labels_are_doubted_unless_someone_vouched_for_them():
+    values, filed, wrong = misfiled(0.03)
+    doubted = chances_of_wrong_label(values, filed, np.zeros(4000, bool)) > 0.5
+    assert doubted[wrong].mean() > 0.8 and doubted[~wrong].mean() < 0.005
+    assert not chances_of_wrong_label(values, filed, wrong)[wrong].any()

@@ -1,23 +1,20 @@
 """`bench`: checks and times each device of this machine with the active model."""
 
 import json
-import random
-import time
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from spamicity.errors import SpamicityError
-from spamicity.match.device_check import check_device
-from spamicity.match.matcher import Matcher, PatternSet
+from spamicity.match.device_choice import checked, fastest, first_line
+from spamicity.match.drivers import load_drivers
+from spamicity.match.matcher import PatternSet
 from spamicity.match.pfac_numpy import NumpyPfacMatcher
 from spamicity.match.pfac_opencl import OpenclPfacMatcher
+from spamicity.match.timing import BATCH, TEXT_BYTES, Timing, time_matcher
 from spamicity.printable import printable
 from spamicity.settings.load import load_settings
 from spamicity.store.models import ModelStore
-from spamicity_kernels.devices import find_devices
+from spamicity_kernels.devices import Device
 
-_TEXTS, _TEXT_BYTES = 128, 3000
 _SECONDS = 0.3
 
 
@@ -27,6 +24,7 @@ class Result(NamedTuple):
     problem: str | None = None
     microseconds_alone: float | None = None
     microseconds_in_batch: float | None = None
+    auto: bool = False
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -35,14 +33,13 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     model = ModelStore(load_settings(arguments.config).state_dir).active()
-    results = list(_measure_all(model.pattern_set))
-    chosen = next(result for result in results if result.problem is None)
+    results = _measure_all(model.pattern_set)
     if arguments.json:
-        print("\n".join(json.dumps({**result._asdict(), "auto": result is chosen}) for result in results))
+        print("\n".join(json.dumps(result._asdict()) for result in results))
         return 0
-    print(f"Model {model.card.name}, on texts of {_TEXT_BYTES:,} bytes made from its patterns, transfers included.\n")
+    print(f"Model {model.card.name}, on texts of {TEXT_BYTES:,} bytes made from its patterns, transfers included.\n")
     for result in results:
-        print(f"{printable(result.device)} ({result.kind}){': the choice of device: auto' if result is chosen else ''}")
+        print(f"{printable(result.device)} ({result.kind}){': the choice of device: auto' if result.auto else ''}")
         print(f"  FAILED: {printable(result.problem)}" if result.problem else _timings(result))
     return 0
 
@@ -50,31 +47,22 @@ def run(arguments: Namespace) -> int:
 def _timings(result: Result) -> str:
     alone, in_batch = result.microseconds_alone, result.microseconds_in_batch
     verified = "the reference" if result.kind == "numpy" else "sums correct"
-    return f"  {verified}; {alone:.0f} microseconds for one mail alone, {in_batch:.0f} a mail in batches of {_TEXTS}"
+    return f"  {verified}; {alone:.0f} microseconds for one mail alone, {in_batch:.0f} a mail in batches of {BATCH}"
 
 
-def _measure_all(pattern_set: PatternSet) -> Iterator[Result]:
-    rng = random.Random(0)
-    texts = [b"".join(rng.choices(pattern_set.patterns, k=_TEXT_BYTES))[:_TEXT_BYTES] for _ in range(_TEXTS)]
-    reference = NumpyPfacMatcher(pattern_set)
-    expected = reference.sums(texts)
-    for device in find_devices():
+def _measure_all(pattern_set: PatternSet) -> list[Result]:
+    devices, problems = load_drivers()
+    results: dict[Device | None, Result] = {}
+    timings: dict[Device | None, Timing] = {}
+    for device in devices:
         try:
-            check_device(device)
-            matcher = OpenclPfacMatcher(pattern_set, device)
-            sums = matcher.sums(texts)
-            if (sums.weight != expected.weight).any() or (sums.norm != expected.norm).any():
-                raise SpamicityError("its sums differ from NumPy's")
+            timings[device] = time_matcher(checked(OpenclPfacMatcher(pattern_set, device), device), _SECONDS)
         except Exception as error:  # drivers raise many kinds
-            yield Result(device.name, device.kind, str(error))
+            results[device] = Result(device.name, device.kind, first_line(error))
         else:
-            yield Result(device.name, device.kind, None, _time(matcher, texts[:1]), _time(matcher, texts))
-    yield Result(reference.device, "numpy", None, _time(reference, texts[:1]), _time(reference, texts))
-
-
-def _time(matcher: Matcher, texts: Sequence[bytes]) -> float:
-    started, launches = time.perf_counter(), 0
-    while (elapsed := time.perf_counter() - started) < _SECONDS:
-        matcher.sums(texts)
-        launches += 1
-    return elapsed / launches / len(texts) * 1e6
+            results[device] = Result(device.name, device.kind, None, *timings[device])
+    timings[None] = time_matcher(NumpyPfacMatcher(pattern_set), _SECONDS)
+    results[None] = Result(NumpyPfacMatcher.device, "numpy", None, *timings[None])
+    chosen = fastest(timings)
+    results[chosen] = results[chosen]._replace(auto=True)
+    return [*(Result(name, "driver", problem) for name, problem in problems.items()), *results.values()]

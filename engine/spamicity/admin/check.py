@@ -10,16 +10,18 @@ from itertools import chain
 from spamicity.admin.terminal import Problems
 from spamicity.mailboxes.folders import MailFile, mail_files, read_file
 from spamicity.model.card import ModelCard
+from spamicity.model.score import Score
 from spamicity.policy.envelope import Envelope
 from spamicity.policy.judgement import judge
-from spamicity.policy.score import final_log_odds
+from spamicity.policy.score import final_score
 from spamicity.policy.thresholds import thresholds
 from spamicity.printable import printable
 from spamicity.protocol.client import EngineClient, EngineError
 from spamicity.settings.load import load_settings
 from spamicity.settings.schema import Settings
+from spamicity.users.opinions import Opinions
 
-Scored = tuple[ModelCard, list[tuple[str, float]]]  # sources with their log-odds
+Scored = tuple[ModelCard, list[tuple[str, Score, bytes]]]  # source, score and, if it was made here, scan text
 
 _ENGINE_FILES, _ENGINE_BYTES = 200, 2 << 20
 _DEVICE_MAILS = 500  # NumPy scores about this many in the time that OpenCL takes to start
@@ -29,14 +31,18 @@ def configure(parser: ArgumentParser) -> None:
     path_help = "a message, an mbox, a Maildir or a folder of them; - is standard input"
     parser.add_argument("paths", metavar="PATH", nargs="+", help=path_help)
     parser.add_argument("--json", action="store_true", help="print one JSON object a line")
+    recipient_help = "judge as for this user: with their settings and their own reports"
+    parser.add_argument("--recipient", metavar="ADDRESS", action="append", default=[], help=recipient_help)
 
 
 def run(arguments: Namespace) -> int:
     settings, problems = load_settings(arguments.config), Problems()
-    for card, scores in _score(settings, mail_files(arguments.paths), problems):
+    envelope, opinions = Envelope(recipients=arguments.recipient), Opinions(settings.state_dir)
+    for card, scores in (_here if arguments.recipient else _score)(settings, mail_files(arguments.paths), problems):
         limits, lines = thresholds(card, settings.policy), []
-        for source, log_odds in scores:
-            judgement = judge(log_odds, Envelope(), card, limits, settings.policy)
+        for source, score, text in scores:
+            personal = opinions.about(text, card) if arguments.recipient else None
+            judgement = judge(score, envelope, card, limits, settings.policy, personal)
             if arguments.json:
                 lines.append(json.dumps(judgement.as_check(source)))
             else:
@@ -75,7 +81,7 @@ def _by_engine(
             rest = ([(source, text_and_gtube(raw))] for source, raw in chain([(source, raw)], found))
             yield from _score_batches(settings, rest)
             return
-        yield card, [(source, judgement.log_odds)]
+        yield card, [(source, Score(judgement.log_odds, unfamiliar=judgement.unfamiliar), b"")]
 
 
 def _here(settings: Settings, files: list[MailFile], problems: Problems) -> Iterator[Scored]:
@@ -95,9 +101,9 @@ def _score_batches(
 
     scorer = open_scorer(settings, on_device)
     for batch in chain([first], batches):
-        scores = scorer.log_odds([text for _, (text, _) in batch])
+        scores = scorer.scores([text for _, (text, _) in batch])
         pairs = zip(batch, scores, strict=True)
-        yield scorer.model.card, [(source, final_log_odds(score, gtube)) for (source, (_, gtube)), score in pairs]
+        yield scorer.model.card, [(name, final_score(score, gtube), text) for (name, (text, gtube)), score in pairs]
 
 
 def _size(files: list[MailFile]) -> int:

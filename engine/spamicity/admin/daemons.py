@@ -15,10 +15,23 @@ DAEMONS = ("engine", "milter", "http", "spamd")
 
 
 def run_serve(arguments: Namespace) -> int:
-    from spamicity.daemons.supervisor import serve
+    from spamicity.daemons.http.access import read_token
+    from spamicity.daemons.lifecycle import begin
+    from spamicity.daemons.supervisor import supervise
+    from spamicity.protocol.sockets import listening
 
     settings = load_settings(arguments.config)
-    return serve(settings, lambda: print(_welcome(settings), flush=True))
+    if settings.http.listen:
+        read_token(settings)
+    names = ["engine"]  # it starts first and stops last, so the others always find it
+    for name in DAEMONS[1:]:
+        if address := getattr(settings, name).listen:
+            with listening(address, f"{name}.listen"):  # a taken port is reported before anything else is said
+                names.append(name)
+    begin("serve")
+    config = ["--config", str(settings.source)] if settings.source else []
+    groups = [{f"the {name}": ["spamicity", name, *config]} for name in names]
+    return supervise(groups, on_ready=lambda: print(_welcome(settings), flush=True))
 
 
 def run_engine(arguments: Namespace) -> int:
@@ -29,10 +42,9 @@ def run_engine(arguments: Namespace) -> int:
 
 
 def run_milter(arguments: Namespace) -> int:
-    from spamicity_milter.supervisor import run_milter
+    from spamicity_milter.lifecycle import run_milter
 
-    run_milter(load_settings(arguments.config))
-    return 0
+    return run_milter(load_settings(arguments.config))
 
 
 def run_http(arguments: Namespace) -> int:
@@ -56,6 +68,7 @@ def run_spamd(arguments: Namespace) -> int:
 
 
 def run_reload(arguments: Namespace) -> int:
+    from spamicity.policy.warnings import settings_warnings
     from spamicity.store.locks import claimant
 
     settings = load_settings(arguments.config)  # a bad file is reported here, not only in the daemons' log
@@ -65,6 +78,8 @@ def run_reload(arguments: Namespace) -> int:
     for pid in running.values():
         os.kill(pid, signal.SIGHUP)
     print(f"The settings are valid. Reloading: {', '.join(running)}.")
+    for warning in settings_warnings(settings):
+        print(f"warning: {warning}", file=sys.stderr)
     return 0
 
 
@@ -89,5 +104,6 @@ spamicity is running. Add these lines to Postfix's main.cf and run `postfix relo
 In another terminal, try it and train it:
 
     {command} check {shlex.quote(str(shipped_file("config/gtube.eml")))}
-    {command} retrain --spam PATH --ham PATH
+    {command} retrain --mailboxes /var/vmail
+    {command} retrain --spam PATH --ham PATH    # or from mail that you have sorted
 """

@@ -7,8 +7,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from spamicity.admin.checks import daemons, state
+from spamicity.admin.checks.dovecot import check_dovecot
 from spamicity.admin.checks.finding import Finding, failure, warning
 from spamicity.admin.checks.postfix import check_postfix
+from spamicity.admin.checks.senders import check_senders
 from spamicity.admin.checks.sendmail import check_sendmail
 from spamicity.admin.postconf import add_postfix_option
 from spamicity.errors import SpamicityError
@@ -50,8 +52,10 @@ def _checks(arguments: Namespace) -> dict[str, Iterator[Finding]]:
         "engine": daemons.check_engine(settings),
         "milter": daemons.check_milter(settings),
         "services": daemons.check_listeners(settings),
+        "senders": check_senders(settings),
         "postfix": check_postfix(settings, arguments.postfix_config),
         "sendmail": check_sendmail(settings, arguments.sendmail_config),
+        "dovecot": check_dovecot(settings),
     }
 
 

@@ -2,18 +2,22 @@
 
 import json
 from argparse import ArgumentParser, Namespace
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from spamicity.admin.evaluate_plot import check_plot_file, write_plot
-from spamicity.admin.terminal import Counting, Problems
+from spamicity.admin.terminal import Counting, Problems, note
 from spamicity.errors import SpamicityError
 from spamicity.mailboxes.folders import MailFile
 from spamicity.model.card import ModelCard
-from spamicity.policy.score import final_log_odds, spamicity_of
+from spamicity.policy.score import final_score, spamicity_of
 from spamicity.policy.thresholds import thresholds
 from spamicity.printable import printable
 from spamicity.settings.load import load_settings
+from spamicity.settings.schema import Settings
 
 if TYPE_CHECKING:
     from spamicity.model.scorer import Scorer
@@ -41,39 +45,76 @@ def run(arguments: Namespace) -> int:
     settings, problems = load_settings(arguments.config), Problems()
     files = labelled_files(arguments)
     scorer = open_scorer(settings)
-    ham, spam = (_score(scorer, label, files[label], problems) for label in ("ham", "spam"))
+    (ham, ham_ids), (spam, spam_ids) = (
+        _score(scorer, settings, label, files[label], problems) for label in ("ham", "spam")
+    )
+    learned = _count_learned(settings, ham_ids + spam_ids)
 
-    card = scorer.model.card
-    limits = thresholds(card, settings.policy)
-    # An administrator who rejects nothing yet wants to know what `auto` would do.
-    automatic = max(card.at_risk(settings.policy.reject_risk).log_odds, limits.tag)
-    if not card.trained:
-        automatic = final_log_odds(0, gtube=True)
-    evaluation = evaluate(ham, spam, limits.tag, automatic if limits.reject is None else limits.reject)
+    card, policy = scorer.model.card, settings.policy
+    rejecting = policy.reject_above != "never"
+    if not rejecting:  # an administrator who rejects nothing yet wants to know what `auto` would do
+        policy = replace(policy, reject_above="auto")
+    limits = thresholds(card, policy)
+    assert limits.reject is not None
+    evaluation = evaluate(ham, spam, limits.tag, limits.reject, spare_unfamiliar=policy.reject_above == "auto")
     if arguments.json:
-        print(json.dumps(_as_json(card, evaluation, arguments.worst)))
+        print(json.dumps(_as_json(card, evaluation, arguments.worst) | {"learned": learned}))
     else:
-        print(_as_text(card, evaluation, limits.reject is not None, arguments.worst))
+        print(_as_text(card, evaluation, rejecting, arguments.worst), flush=True)
+    if learned:
+        note(
+            f"Warning: {learned:,} of these {len(ham) + len(spam):,} mails were learned, so the figures are far better "
+            "than new mail will give. Measure on mail that arrived after the training."
+        )
     if arguments.plot:
         write_plot(arguments.plot, [mail.log_odds for mail in ham], [mail.log_odds for mail in spam], evaluation)
     return problems.exit_status
 
 
-def _score(scorer: "Scorer", label: str, files: list[MailFile], problems: Problems) -> "list[Scored]":
+def _score(
+    scorer: "Scorer", settings: Settings, label: str, files: list[MailFile], problems: Problems
+) -> "tuple[list[Scored], list[bytes]]":
+    """With each mail's identity."""
     from spamicity.mailboxes.parallel import map_messages
-    from spamicity.scan_text import text_and_gtube
     from spamicity.training.held_out.evaluation import Scored
 
-    scored, counting = [], Counting(f"Scoring {label}", len(files))
-    for batch in filter(None, map_messages(text_and_gtube, files, problems)):
-        scores = scorer.log_odds([text for _, (text, _) in batch])
-        for (source, (_, gtube)), log_odds in zip(batch, scores, strict=True):
-            scored.append(Scored(source, final_log_odds(log_odds, gtube)))
+    scored, identities, counting = [], [], Counting(f"Scoring {label}", len(files))
+    for batch in filter(None, map_messages(partial(_read, settings.policy.subject_prefix), files, problems)):
+        scores = scorer.scores([text for _, (text, _, _) in batch])
+        for (source, (_, gtube, identity)), score in zip(batch, scores, strict=True):
+            final = final_score(score, gtube)
+            scored.append(Scored(source, final.log_odds, final.unfamiliar))
+            identities.append(identity)
         counting.add(len(batch))
     counting.clear()
     if not scored:
         raise SpamicityError(f"there is no mail under --{label}; measuring needs both ham and spam")
-    return scored
+    return scored, identities
+
+
+def _read(subject_prefix: str | None, stored: bytes, careful: bool) -> tuple[bytes, bool, bytes]:
+    """Of the mail as it arrived, which is also what would have been learned."""
+    from spamicity.mail.attached import unwrapped
+    from spamicity.mail.delivery import without_prefix
+    from spamicity.mail.identity import identity
+    from spamicity.scan_text import text_and_gtube
+
+    message = without_prefix(unwrapped(stored), subject_prefix)
+    return *text_and_gtube(message, careful), identity(message)
+
+
+def _count_learned(settings: Settings, identities: list[bytes]) -> int | None:
+    """None if the ledger cannot tell."""
+    from spamicity.store.files import is_owner
+    from spamicity.store.ledger import ledger_path, open_ledger
+
+    path = ledger_path(settings.state_dir)
+    with suppress(SpamicityError):
+        if is_owner(settings.state_dir) and path.exists():
+            with open_ledger(path) as ledger:
+                query = "SELECT count(*) FROM mail WHERE identity = ?"
+                return sum(ledger.database.execute(query, (identity,)).fetchone()[0] for identity in identities)
+    return None
 
 
 def _as_json(card: ModelCard, evaluation: "Evaluation", worst: int) -> dict[str, object]:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from spamicity.errors import SpamicityError
+from spamicity.extras import install_command
 
 if TYPE_CHECKING:
     from spamicity.training.held_out.evaluation import Evaluation
@@ -22,7 +23,7 @@ def check_plot_file(path: Path) -> None:
     if not path.parent.is_dir():
         raise SpamicityError(f"--plot {path}: there is no folder {path.parent}")
     if find_spec("matplotlib") is None:
-        raise SpamicityError("--plot needs matplotlib; install it with: pip install 'spamicity[plot]'")
+        raise SpamicityError(f"--plot needs matplotlib; install it with: {install_command('plot')}")
 
 
 def write_plot(path: Path, ham: Sequence[float], spam: Sequence[float], evaluation: "Evaluation") -> None:

@@ -1,32 +1,37 @@
-"""`explain`: a mail's scan text with what moved its score, and the sum that gives the score."""
+"""`explain`: a mail's words with what moved its score, and the sum that gives the score."""
 
 import json
 import os
 import shutil
 import sys
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from spamicity.admin.terminal import Problems
 from spamicity.errors import SpamicityError
 from spamicity.mailboxes.folders import read_mailboxes
 from spamicity.policy.envelope import Envelope
-from spamicity.policy.judgement import Judgement, judge
-from spamicity.policy.score import final_log_odds, spamicity_of
-from spamicity.policy.thresholds import thresholds
+from spamicity.policy.judgement import Judgement
+from spamicity.policy.score import GTUBE_LOG_ODDS, spamicity_of
 from spamicity.printable import printable
 from spamicity.settings.load import load_settings
+from spamicity.settings.schema import Settings
 
 if TYPE_CHECKING:
-    from spamicity.model.explanation import Explanation, Piece
+    from spamicity.model.explanation import Explanation
 
 # A word's share of the strongest word's log-odds, and its colours for spam and for ham. Red and blue stay apart for
 # the colour-blind.
 _LEVELS = ((0.4, "1;97;41", "1;97;44"), (0.12, "91", "94"))
+_QUOTING = {"field": "{}", "text": '"{}"', "words": "words: {}"}
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("path", metavar="PATH", help="a message, or an mbox or folder of them; - is standard input")
+    mail = parser.add_mutually_exclusive_group(required=True)
+    mail.add_argument("path", metavar="PATH", nargs="?", help="a message, an mbox or a folder; - is standard input")
+    mail.add_argument("--queue-id", metavar="ID", help="a mail that was kept, or is in Postfix's hold queue")
+    parser.add_argument("--recipient", metavar="ADDRESS", help="judge as for this user")
     parser.add_argument("--top", metavar="N", type=int, default=8, help="passages to list each way (default: 8)")
     parser.add_argument("--color", choices=("auto", "always", "never"), default="auto", help="auto: on a terminal")
     parser.add_argument("--json", action="store_true", help="print one JSON object a mail, with every word")
@@ -34,28 +39,25 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     from spamicity.admin.local_scorer import open_scorer
-    from spamicity.model.explanation import explain
-    from spamicity.scan_text import text_and_gtube
+    from spamicity.policy.explaining import explain_verdict
 
     if arguments.top < 0:
         raise SpamicityError(f"--top is {arguments.top}; give 0 or more")
     settings, problems = load_settings(arguments.config), Problems()
-    mails = read_mailboxes([arguments.path], problems)
+    mails, envelope = _mails(arguments, settings, problems)
+    if arguments.recipient is not None:
+        envelope = envelope._replace(recipients=[arguments.recipient.strip("<> ")])
     scorer = open_scorer(settings)
-    card, policy = scorer.model.card, settings.policy
     by_default = sys.stdout.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
     colour = arguments.color == "always" or (arguments.color == "auto" and by_default)
     explained = 0
     for explained, (source, raw) in enumerate(mails, 1):
-        scan_text, gtube = text_and_gtube(raw)
-        explanation = explain(scorer, scan_text)
-        log_odds = final_log_odds(explanation.log_odds, gtube)
-        judgement = judge(log_odds, Envelope(), card, thresholds(card, policy), policy)
+        judgement, explanation = explain_verdict(settings, scorer, raw, envelope)
         if arguments.json:
-            print(json.dumps(judgement.as_check(source) | explanation.as_fields()))
+            print(json.dumps({**judgement.as_check(source), "points": judgement.points, **explanation.as_fields()}))
             continue
         sections = [
-            _summary(source, judgement, card.trained, gtube),
+            _summary(source, judgement, scorer.model.card.trained),
             _marked_text(explanation, colour),
             _sum(explanation, arguments.top, colour),
         ]
@@ -66,15 +68,30 @@ def run(arguments: Namespace) -> int:
     return problems.exit_status
 
 
-def _summary(source: str, judgement: Judgement, trained: bool, gtube: bool) -> str:
+def _mails(
+    arguments: Namespace, settings: Settings, problems: Problems
+) -> tuple[Iterable[tuple[str, bytes]], Envelope]:
+    if arguments.queue_id is None:
+        return read_mailboxes([arguments.path], problems), Envelope()
+    from spamicity.refused.finding import envelope_of, find_mail
+
+    mail = find_mail(settings, arguments.queue_id)
+    return [(mail.name, mail.message)], envelope_of(settings, mail)
+
+
+def _summary(source: str, judgement: Judgement, trained: bool) -> str:
     lines = [
         f"{printable(source)}: verdict={judgement.verdict} spamicity={judgement.spamicity:.4f} "
         f"action={judgement.action} model={judgement.model}{'' if trained else ' (untrained)'}",
         f"Mail is tagged from {judgement.threshold:+.2f} in log-odds, "
-        f"a spamicity of {spamicity_of(judgement.threshold):.4f}.",
+        f"a spamicity of {spamicity_of(judgement.threshold):.4f}. X-Spam-Score gives this one {judgement.points:.1f}.",
     ]
-    if gtube:
+    if judgement.unfamiliar:
+        lines.append(f"Training saw next to no good mail in {judgement.unfamiliar}, so `auto` never withholds this.")
+    if judgement.log_odds == GTUBE_LOG_ODDS:
         lines.append("This mail holds the GTUBE test string, which makes it spam whatever its score.")
+    elif judgement.rule:
+        lines.append(f"The score did not decide alone: {printable(judgement.rule)}.")
     return "\n".join(lines)
 
 
@@ -110,21 +127,14 @@ def _marked(word: str, strength: float, colour: bool) -> str:
 
 
 def _sum(explanation: "Explanation", top: int, colour: bool) -> str:
-    passages = explanation.passages()
+    from spamicity.model.account import WIDTH, account
+
     lines, listed = ["Log-odds"], 0.0
-    for label, side in (("spam", 1), ("ham", -1)):
-        of_side = [passage for passage in passages if passage.log_odds * side > 0]
-        rows = [(_passage(passage, colour), passage.log_odds) for passage in of_side[:top]]
-        if rest := of_side[top:]:
-            rows.append((f"({len(rest)} weaker for {label})", sum(passage.log_odds for passage in rest)))
-        for text, log_odds in rows:
-            # Rounding the running total keeps the printed column adding up.
-            lines.append(f"{round(listed + log_odds, 2) - round(listed, 2):+8.2f}  {text}")
-            listed += log_odds
-    bias = round(explanation.log_odds, 2) - round(listed, 2)
-    return "\n".join([*lines, f"{bias:+8.2f}  (where every mail starts)", f"{explanation.log_odds:+8.2f}  = the score"])
-
-
-def _passage(passage: "Piece", colour: bool) -> str:
-    text = passage.text if len(passage.text) <= 68 else f"{passage.text[:65]}..."
-    return _marked(text, _LEVELS[-1][0] * (1 if passage.log_odds > 0 else -1), colour) if colour else text
+    for kind, text, log_odds in account(explanation, top):
+        if kind in _QUOTING:
+            text = _QUOTING[kind].format(text if len(text) <= WIDTH else f"{text[: WIDTH - 3]}...")
+            text = _marked(text, _LEVELS[-1][0] * (1 if log_odds > 0 else -1), colour) if colour else text
+        # Rounding the running total keeps the printed column adding up.
+        lines.append(f"{round(listed + log_odds, 2) - round(listed, 2):+8.2f}  {text}")
+        listed += log_odds
+    return "\n".join([*lines, f"{round(listed, 2):+8.2f}  = the score"])

@@ -4,6 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
+from spamicity.errors import SpamicityError
 from spamicity.settings.load import load_settings
 
 
@@ -11,6 +12,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file", metavar="FILE", nargs="?", default="-", help="where to write (default: standard output)"
     )
+    parser.add_argument("--force", action="store_true", help="replace FILE if it exists")
     parser.epilog = "Load the list with `spamicity retrain --method static --keywords FILE`."
 
 
@@ -23,6 +25,9 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.file == "-":
         sys.stdout.buffer.write(text)
     else:
-        Path(arguments.file).write_bytes(text)
+        path = Path(arguments.file)
+        if not arguments.force and path.is_file() and path.read_bytes() not in (b"", text):
+            raise SpamicityError(f"{path} exists, and may hold your own edits; name another file, or give --force")
+        path.write_bytes(text)
         print(f"Wrote {len(model.pattern_set.patterns):,} keywords to {arguments.file}.")
     return 0

@@ -1,35 +1,40 @@
 """The --spam and --ham options of `retrain` and `learn`, and reading the mail that they name."""
 
 import os
-from argparse import ArgumentParser, Namespace
+from argparse import Action, ArgumentParser, Namespace
 from collections import Counter
 from collections.abc import Iterator
 from functools import partial
 
 from spamicity.admin.terminal import Counting, Problems, note
-from spamicity.errors import SpamicityError
+from spamicity.errors import NotMail, SpamicityError
+from spamicity.mailboxes.files import OnProblem
 from spamicity.mailboxes.folders import MailFile, mail_files
+from spamicity.mailboxes.labelled import MOST_NAMED, remark_on, unmeant_file
 from spamicity.mailboxes.parallel import map_messages
 from spamicity.settings.schema import SYSTEM_STATE_DIR, Settings, default_state_dir
-from spamicity.store.ledger import Record
-from spamicity.training.records import records_of
+from spamicity.store.ledger import Record, Standing
+from spamicity.training.records import not_learned, records_of
 
 PATH_HELP = "a message, an mbox, a Maildir or a folder of them; - is standard input"
-NOTHING_ATTACHED = "has no attached message; forward reports as attachments"
+UNTIL_RETRAIN = "A model that was trained on this mail keeps its effect until the next `spamicity retrain`."
 _OUTCOMES = {
     "added": "added",
     "moved": "moved from the other label",
+    "relearned": "learned again, since the model still misjudged it",
+    "outranked": "left under the other label, as reported (to change that, `learn` it on its own)",
     "known": "already known",
     "forgotten": "forgotten",
     "unknown": "not in the ledger",
     "expired": "dropped by the retention settings",
+    "unshared": "not trained on, as users' reports that are disputed or over training.user_share",
 }
 
 
-def add_label_options(parser: ArgumentParser) -> None:
+def add_label_options(parser: ArgumentParser, nargs: str = "+", action: str | type[Action] = "extend") -> None:
     for label, what in (("spam", "spam"), ("ham", "good mail")):
         parser.add_argument(
-            f"--{label}", metavar="PATH", nargs="+", action="extend", default=[], help=f"{what}: {PATH_HELP}"
+            f"--{label}", metavar="PATH", nargs=nargs, action=action, default=[], help=f"{what}: {PATH_HELP}"
         )
     add_attached_option(parser)
 
@@ -50,24 +55,42 @@ def labelled_files(arguments: Namespace) -> dict[str, list[MailFile]]:
         files[label] = []
         for path, root in zip(getattr(arguments, label), roots[label], strict=True):
             inner = tuple(f"{nested}/" for nested in roots[other] if nested.startswith(f"{root}/"))
-            found = mail_files([path])
-            files[label] += [f for f in found if not inner or not f"{os.path.realpath(f.path)}/".startswith(inner)]
+            found = [f for f in mail_files([path]) if not inner or not f"{os.path.realpath(f.path)}/".startswith(inner)]
+            reasons = [unmeant_file(path, file.path, label) for file in found]
+            remark_on(path, label, list(filter(None, reasons)), Problems())
+            is_one_of_few = len(roots[label]) <= MOST_NAMED or path == "-"
+            files[label] += [
+                file._replace(label=label, given=root, singled_out=is_one_of_few and file.path == path)
+                for file, reason in zip(found, reasons, strict=True)
+                if not reason
+            ]
     return files
 
 
 def read_records(
-    settings: Settings, files: dict[str, list[MailFile]], attached: bool, problems: Problems
+    settings: Settings, files: dict[str, list[MailFile]], attached: bool, standing: Standing, on_problem: OnProblem
 ) -> Iterator[tuple[str, list[Record]]]:
-    """Batches of records, each with the key that its files came under."""
+    """Batches of records, each with the key that its files came under. `standing` is that of mail in folders."""
     work = partial(records_of, attached, settings.policy.subject_prefix)
     for kind, of_kind in files.items():
         counting = Counting(f"Reading {'mail' if kind == 'forget' else kind}", len(of_kind))
-        for batch in map_messages(work, of_kind, problems):
-            for source in (source for source, records in batch if not records):
-                problems(f"{source}: {NOTHING_ATTACHED}")
+        singled_out = {file.path for file in of_kind if file.singled_out}
+        for batch in map_messages(work, of_kind, on_problem):
+            records: list[Record] = []
+            for source, result in batch:
+                if isinstance(result, NotMail):
+                    on_problem(not_learned(source, result, source in singled_out))
+                    continue
+                its_standing = Standing.VOUCHED if source in singled_out else standing
+                records += [record._replace(standing=its_standing, origin=origin_of(source)) for record in result]
             counting.add(len(batch))
-            yield kind, [record for _, records in batch for record in records]
+            yield kind, records
         counting.clear()
+
+
+def origin_of(source: str) -> str:
+    """A mail of an mbox has its number after a colon."""
+    return f"standard input{source[1:]}" if source.partition(":")[0] == "-" else os.path.abspath(source)
 
 
 def describe_outcomes(outcomes: Counter[str]) -> str:

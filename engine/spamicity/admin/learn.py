@@ -1,69 +1,125 @@
 """`learn` and `forget`."""
 
-from argparse import SUPPRESS, ArgumentParser, Namespace
+from argparse import SUPPRESS, Action, ArgumentParser, Namespace
+from collections.abc import Iterable
+from typing import Any
 
 from spamicity.admin import labelled_mail
-from spamicity.admin.terminal import Problems
-from spamicity.errors import SpamicityError
-from spamicity.mail.report import attached_messages
+from spamicity.admin.terminal import Problems, note
+from spamicity.errors import NotMail, SpamicityError
 from spamicity.mailboxes.folders import MailFile, mail_files, read_file
 from spamicity.settings.load import load_settings
 from spamicity.settings.schema import Settings
 from spamicity.store import inbox
-from spamicity.store.files import is_owner
+from spamicity.store.files import is_owner, require_owner
+from spamicity.store.ledger import Standing
+from spamicity.store.ledger_reports import MOST_REPORTS
 from spamicity.training.activation import tell_engine
-from spamicity.training.reports import apply_reports, empty_inbox
+from spamicity.training.records import messages_in, not_learned, record_of
+from spamicity.training.reports import Report, apply_reports
+from spamicity.users.names import user_named
+
+
+class _Label(Action):
+    """Without a PATH, it names the label for --queue-id."""
+
+    def __call__(self, parser: ArgumentParser, namespace: Namespace, paths: Any, option: str | None = None) -> None:
+        setattr(namespace, self.dest, getattr(namespace, self.dest) + paths)
+        if not paths:
+            namespace.bare_labels = namespace.bare_labels | {self.dest}
 
 
 def configure_learn(parser: ArgumentParser) -> None:
-    labelled_mail.add_label_options(parser)
-    parser.add_argument("--inbox", action="store_true", help=SUPPRESS)  # how the engine has its inbox emptied
+    labelled_mail.add_label_options(parser, "*", _Label)
+    _add_options(parser, "a mail that was refused and kept, or is on hold; as ham, unless --spam is given")
+    parser.add_argument("--inbox", action="store_true", help=SUPPRESS)  # the first release's engine runs this
+    parser.set_defaults(bare_labels=frozenset())
 
 
 def configure_forget(parser: ArgumentParser) -> None:
-    parser.add_argument("paths", metavar="PATH", nargs="+", help=labelled_mail.PATH_HELP)
+    parser.add_argument("paths", metavar="PATH", nargs="*", help=labelled_mail.PATH_HELP)
     labelled_mail.add_attached_option(parser)
+    _add_options(parser, "a mail that was refused and kept, or is on hold")
+
+
+def _add_options(parser: ArgumentParser, queued: str) -> None:
+    parser.add_argument("--user", metavar="ADDRESS", help="one user's report (default: yours, which is for everyone)")
+    parser.add_argument("--queue-id", metavar="ID", help=queued)
 
 
 def run_learn(arguments: Namespace) -> int:
-    settings = load_settings(arguments.config)
-    if arguments.inbox:
-        outcomes = empty_inbox(settings)
-        print(f"inbox: {labelled_mail.describe_outcomes(outcomes)} {tell_engine(settings)}")
-        return 0
-    if not arguments.spam and not arguments.ham:
-        raise SpamicityError("nothing to learn: give --spam PATH or --ham PATH")
-    return _apply(settings, labelled_mail.labelled_files(arguments), arguments.attached)
+    settings, labels = load_settings(arguments.config), arguments.bare_labels
+    if arguments.queue_id is not None:
+        if arguments.spam or arguments.ham or len(labels) > 1:
+            raise SpamicityError("with --queue-id, give no PATH, and only one of --spam and --ham")
+        return _apply_queued(settings, "spam" if "spam" in labels else "ham", arguments)
+    if labels or not (arguments.spam or arguments.ham or arguments.inbox):
+        raise SpamicityError("nothing to learn: give --spam PATH or --ham PATH, or --queue-id ID")
+    return _apply(settings, labelled_mail.labelled_files(arguments), arguments)
 
 
 def run_forget(arguments: Namespace) -> int:
-    status = _apply(load_settings(arguments.config), {"forget": mail_files(arguments.paths)}, arguments.attached)
-    print("A model that was trained on this mail keeps its effect until the next `spamicity retrain`.")
+    settings = load_settings(arguments.config)
+    if bool(arguments.paths) == (arguments.queue_id is not None):
+        raise SpamicityError("give either a PATH to forget or --queue-id ID")
+    if arguments.paths:
+        status = _apply(settings, {"forget": mail_files(arguments.paths)}, arguments)
+    else:
+        status = _apply_queued(settings, "forget", arguments)
+    print(labelled_mail.UNTIL_RETRAIN)
     return status
 
 
-def _apply(settings: Settings, files: dict[str, list[MailFile]], attached: bool) -> int:
+def _apply(settings: Settings, files: dict[str, list[MailFile]], arguments: Namespace) -> int:
     labelled_mail.warn_of_other_state(settings)
-    problems = Problems()
+    problems, user = Problems(), _user(settings, arguments)
     if is_owner(settings.state_dir):
-        empty_inbox(settings)  # earlier reports first
-        outcomes = apply_reports(settings, labelled_mail.read_records(settings, files, attached, problems))
-        print(labelled_mail.describe_outcomes(outcomes))
-        print(tell_engine(settings))
+        reports = labelled_mail.read_records(settings, files, arguments.attached, Standing.REPORTED, problems)
+        _report(settings, reports, user)
     else:
-        print(f"Left {_leave_in_inbox(settings, files, attached, problems):,} in the inbox for the engine to take in.")
-        tell_engine(settings)
+        count = _leave_in_inbox(settings, files, arguments.attached, user, problems)
+        print(f"Left {count:,} in the inbox for the engine to take in.")
     return problems.exit_status
 
 
-def _leave_in_inbox(settings: Settings, files: dict[str, list[MailFile]], attached: bool, problems: Problems) -> int:
+def _apply_queued(settings: Settings, kind: str, arguments: Namespace) -> int:
+    from spamicity.refused.finding import find_mail
+
+    user = _user(settings, arguments)
+    require_owner(settings.state_dir)
+    messages = messages_in(find_mail(settings, arguments.queue_id).message, arguments.attached)
+    records = [record_of(message, settings.policy.subject_prefix) for message in messages]
+    origin = f"queue id {arguments.queue_id}"
+    _report(settings, [(kind, [each._replace(standing=Standing.VOUCHED, origin=origin) for each in records])], user)
+    return 0
+
+
+def _user(settings: Settings, arguments: Namespace) -> str:
+    return "" if arguments.user is None else user_named(settings, arguments.user)
+
+
+def _report(settings: Settings, reports: Iterable[Report], user: str) -> None:
+    outcomes = apply_reports(settings, ((kind, [each._replace(user=user) for each in of]) for kind, of in reports))
+    print(labelled_mail.describe_outcomes(outcomes))
+    engine_says = tell_engine(settings)  # a user's report may be the one that makes users agree
+    print(
+        f"Mail to {user} follows this from now on." if user and not engine_says.startswith("Warning") else engine_says
+    )
+    if user and outcomes["added"] > MOST_REPORTS:
+        note(f"Only a user's latest {MOST_REPORTS} reports are kept; train on whole folders with `spamicity retrain`.")
+
+
+def _leave_in_inbox(
+    settings: Settings, files: dict[str, list[MailFile]], attached: bool, user: str, problems: Problems
+) -> int:
     count = 0
     for kind, of_kind in files.items():
-        for source, raw in (found for file in of_kind for found in read_file(file, problems)):
-            messages = attached_messages(raw) if attached else [raw]
-            if not messages:
-                problems(f"{source}: {labelled_mail.NOTHING_ATTACHED}")
-            for message in messages:
-                inbox.leave(settings.state_dir, kind, message)
-            count += len(messages)
+        for file, (source, raw) in ((each, found) for each in of_kind for found in read_file(each, problems)):
+            singled_out = file.singled_out and source == file.path
+            try:
+                for message in messages_in(raw, attached):
+                    inbox.leave(settings.state_dir, kind, message, in_bulk=not singled_out, user=user)
+                    count += 1
+            except NotMail as error:
+                problems(not_learned(source, error, singled_out))
     return count

@@ -1,7 +1,10 @@
 """Scoring in this process, without an engine."""
 
+from functools import partial
+
 from spamicity.match.matchers import open_matcher
 from spamicity.model.scorer import Scorer
+from spamicity.model.site_scorer import scorer_for
 from spamicity.settings.schema import Settings
 from spamicity.store.models import ModelStore
 
@@ -10,4 +13,7 @@ def open_scorer(settings: Settings, on_device: bool = False) -> Scorer:
     """Starting OpenCL pays only for many mails. The scores are the same either way."""
     model = ModelStore(settings.state_dir).active()
     device = settings.engine.device if on_device else "none"
-    return Scorer(model, open_matcher(settings.engine.matcher, model.pattern_set, device))
+    opening = partial(open_matcher, settings.engine.matcher, device=device)
+    return scorer_for(
+        model, settings.policy.site_rules, opening, device != "none" and settings.engine.matcher == "pfac"
+    )

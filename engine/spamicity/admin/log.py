@@ -5,7 +5,7 @@ import io
 import json
 import sys
 import time
-from dataclasses import asdict, replace
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 
 from spamicity.admin.log_text import entry_details, entry_line, local_time, summary_lines
@@ -13,7 +13,8 @@ from spamicity.admin.log_times import parse_time
 from spamicity.errors import SpamicityError
 from spamicity.printable import printable
 from spamicity.settings.load import load_settings
-from spamicity.store.verdicts.entry import ACTIONS, VERDICTS
+from spamicity.store.kept import KeptMail
+from spamicity.store.verdicts.entry import ACTIONS, ORIGINS, VERDICTS
 from spamicity.store.verdicts.query import Query
 from spamicity.store.verdicts.reader import file_identity
 from spamicity.store.verdicts.schema import Logged, log_path
@@ -38,7 +39,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     filters.add_argument("--verdict", type=str.lower, choices=VERDICTS, help="none: the mail was not scored")
     filters.add_argument("--action", type=str.lower, choices=ACTIONS, help="what was done with the mail")
     filters.add_argument("--would", type=str.lower, choices=ACTIONS, help="what a dry run withheld")
-    filters.add_argument("--text", help="found anywhere in the ids, client, addresses, rule or evidence")
+    filters.add_argument("--dry-run", action="store_const", const=True, help="a dry run withheld some action")
+    filters.add_argument("--signal", metavar="NAME", help="a signal that fired; * is a wildcard")
+    filters.add_argument("--origin", type=str.lower, choices=ORIGINS, help="the daemon that asked")
+    filters.add_argument("--text", help="found anywhere in the ids, client, addresses, subject, rule or evidence")
     filters.add_argument("--since", metavar="TIME", help="from this time on")
     filters.add_argument("--until", metavar="TIME", help="before this time; a bare day is included")
     filters.add_argument("--limit", metavar="N", type=int, help=f"the newest N (a terminal's default: {SCREENFUL})")
@@ -65,7 +69,7 @@ def run(arguments: argparse.Namespace) -> int:
         if query.limit is None and query.since is None and not arguments.json:
             query = replace(query, limit=BEFORE_FOLLOWING)
         for logged in follow(state_dir, query):
-            print(_rendered(logged, query, arguments.json))
+            print(_rendered(state_dir, logged, query, arguments.json))
     else:
         _print_entries(state_dir, query, arguments.json)
     return 0
@@ -79,7 +83,7 @@ def _query(arguments: argparse.Namespace) -> Query:
         raise SpamicityError(f"--since {arguments.since} is later than --until {arguments.until}; swap them")
     if arguments.limit is not None and arguments.limit < 0:
         raise SpamicityError(f"--limit {arguments.limit} is negative; give a number of entries")
-    names = ("queue_id", "message_id", "sender", "recipient", "verdict", "action", "would", "text", "limit")
+    names = vars(arguments).keys() & {field.name for field in fields(Query)} - {"since", "until"}
     return Query(since=since, until=until, **{name: getattr(arguments, name) for name in names})
 
 
@@ -89,7 +93,7 @@ def _print_entries(state_dir: Path, query: Query, as_json: bool) -> None:
     oldest = None
     for logged in search(state_dir, replace(query, limit=SCREENFUL) if is_screenful else query):
         oldest = oldest or logged
-        print(_rendered(logged, query, as_json))
+        print(_rendered(state_dir, logged, query, as_json))
     if not oldest:
         if not as_json and file_identity(state_dir) is not None:
             _note("no entry matches")
@@ -97,10 +101,12 @@ def _print_entries(state_dir: Path, query: Query, as_json: bool) -> None:
         _note(f"these are the newest {SCREENFUL} matches; for more, give --limit N or use a pipe")
 
 
-def _rendered(logged: Logged, query: Query, as_json: bool) -> str:
+def _rendered(state_dir: Path, logged: Logged, query: Query, as_json: bool) -> str:
     if as_json:
         return json.dumps(as_plain(logged))
-    return entry_details(logged) if query.queue_id or query.message_id else entry_line(logged)
+    if query.queue_id or query.message_id:
+        return entry_details(logged, KeptMail(state_dir).state_of(logged.entry.kept))
+    return entry_line(logged)
 
 
 def _print_summary(state_dir: Path, query: Query, as_json: bool) -> None:

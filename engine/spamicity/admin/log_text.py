@@ -3,13 +3,17 @@
 import time
 from collections.abc import Iterator, Sequence
 
+from spamicity.policy.score import TAG_POINTS
 from spamicity.printable import key_values, printable
+from spamicity.signals.tally import tally
 from spamicity.store.verdicts.entry import Entry
 from spamicity.store.verdicts.schema import Logged
 from spamicity.store.verdicts.summary import Period, ScoreBin, Summary
 
 BAR_WIDTH = 30
-RECIPIENTS_IN_A_LINE = 3
+RECIPIENTS_IN_A_LINE = SIGNALS_IN_A_LINE = 3
+
+_COPY_STATES = {"kept": "kept as {}", "released": "kept as {}, and released", "gone": "no longer kept", "": "{}"}
 
 
 def local_time(seconds: float, layout: str = "%Y-%m-%d %H:%M:%S") -> str:
@@ -22,30 +26,37 @@ def entry_line(logged: Logged) -> str:
     pairs = key_values(
         verdict=entry.verdict,
         spamicity=None if entry.spamicity is None else f"{entry.spamicity:.4f}",
+        points=entry.points,
         action=entry.action,
         would=entry.would or None,
         rule=entry.rule or None,
         **{"from": f"<{entry.sender}>", "to": _recipients(logged, RECIPIENTS_IN_A_LINE) or None},
+        subject=entry.subject or None,
         evidence=entry.evidence[0] if entry.evidence else None,
+        signals=_signals(entry) or None,
     )
     return f"{local_time(entry.time)} {_name(entry)}: {pairs}"
 
 
-def entry_details(logged: Logged) -> str:
-    """Everything that is known about one mail, and a blank line."""
+def entry_details(logged: Logged, copy: str) -> str:
+    """Everything that is known about one mail, and a blank line. `copy` is the state of its kept copy."""
     entry = logged.entry
     fields = [
         ("verdict", "none (not scored)" if entry.verdict == "none" else entry.verdict),
         ("action", f"{entry.action} (dry run: would {entry.would})" if entry.would else entry.action),
         ("rule", entry.rule),
         ("score", _score(entry)),
+        *[("", line) for line in _tally(entry)],
         *[("evidence", f'"{passage}"') for passage in entry.evidence],
+        ("subject", entry.subject),
+        ("author", entry.header_from),
         ("from", f"<{entry.sender}>"),
         ("to", _recipients(logged, len(entry.recipients))),
         ("client", entry.client),
         ("message-id", entry.message_id and f"<{entry.message_id}>"),
         ("model", entry.model),
         ("handled", f"{entry.size} bytes in {entry.milliseconds:.1f} ms, through {entry.origin}"),
+        ("copy", entry.kept and _COPY_STATES[copy].format(entry.kept)),
     ]
     lines = [f"  {label:<11}{printable(value)}\n" for label, value in fields if value]
     return f"{local_time(entry.time)} {_name(entry)}\n{''.join(lines)}"
@@ -86,6 +97,23 @@ def _recipients(logged: Logged, most: int) -> str:
     if hidden := logged.recipient_count - len(shown):
         shown.append(f"+{hidden}")
     return ",".join(shown)
+
+
+def _signals(entry: Entry) -> str:
+    shown = [f"{name}:{points:+.1f}" for name, points in entry.signals.items()]
+    hidden = len(shown) - SIGNALS_IN_A_LINE
+    return ",".join([*shown[:SIGNALS_IN_A_LINE], f"+{hidden}"] if hidden > 0 else shown)
+
+
+def _tally(entry: Entry) -> list[str]:
+    if entry.points is None:
+        return []
+    lines = tally(entry.points, entry.signals, entry.rule)
+    width = max(len(line.name) for line in lines)
+    return [
+        *(f"{points:+6.1f}  {name:<{width}}  {meaning}".rstrip() for name, points, meaning in lines),
+        f"{entry.points:6.1f}  points; spam has {TAG_POINTS} or more",
+    ]
 
 
 def _score(entry: Entry) -> str:

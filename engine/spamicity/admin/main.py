@@ -5,6 +5,7 @@ offers `configure_NAME` and `run_NAME` for each.
 """
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Collection, Sequence
@@ -26,14 +27,17 @@ COMMANDS = {
     "forget": ("learn", "take mail out of the ledger"),
     "models": ("models", "list, activate, export and import models"),
     "rollback": ("models", "return to the previous model"),
-    "ledger": ("ledger", "back up or restore the ledger"),
+    "ledger": ("ledger", "list, relabel, back up or restore what was learned"),
     "check": ("check", "score mail"),
     "explain": ("explain", "show why a mail scored as it did"),
     "evaluate": ("evaluate", "measure the active model on labelled mail"),
     "keywords": ("keywords", "write the active model's keywords and probabilities as text"),
     "match": ("match", "print every match of some patterns in a file"),
     "log": ("log", "search and summarise verdicts"),
+    "release": ("release", "deliver a refused or held mail to its recipients"),
     "status": ("status", "show the engine, the model and the ledger"),
+    "settings": ("settings", "print the settings in force"),
+    "signals": ("signals", "list the signals and rules with their points"),
     "doctor": ("doctor", "check the installation and print the fix for each failure"),
     "setup": ("setup", "print ready-made configuration for this installation"),
     "bench": ("bench", "check and time each OpenCL device"),
@@ -48,7 +52,7 @@ def build_parser(wanted: Collection[str], list_others: bool = True) -> argparse.
     parser = argparse.ArgumentParser(
         prog="spamicity",
         description="A Bayesian spam filter for Postfix and Sendmail.",
-        epilog="Start with `spamicity serve`, then `spamicity retrain --spam PATH --ham PATH`.",
+        epilog="Start with `spamicity serve`, then `spamicity retrain --mailboxes /var/vmail`.",
     )
     parser.add_argument("--version", action="version", version=f"spamicity {__version__}")
     parser.add_argument("--config", metavar="FILE", help=_CONFIG_HELP)
@@ -70,6 +74,8 @@ def build_parser(wanted: Collection[str], list_others: bool = True) -> argparse.
 def main(words: Sequence[str] | None = None) -> int:
     # BLAS threads slow every start, spin while idle, and would make training depend on the number of cores.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the locale cannot spell is no reason to stop
     words = sys.argv[1:] if words is None else words
     leading = COMMANDS.keys() & words[:1]
     arguments = build_parser(leading or COMMANDS.keys() & words, list_others=not leading).parse_args(words)

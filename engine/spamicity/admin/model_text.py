@@ -3,6 +3,7 @@
 from datetime import datetime
 
 from spamicity.model.card import ModelCard, OperatingPoint
+from spamicity.policy.model_warnings import warnings_about
 from spamicity.policy.score import spamicity_of
 from spamicity.settings.schema import Policy
 
@@ -23,6 +24,9 @@ def describe_training(card: ModelCard, policy: Policy) -> str:
         setting = getattr(policy, name)
         unused = "" if setting == "auto" else f" (not in use: it is {setting})"
         lines.append(f"  {name + ': auto':<19} {_describe_point(card.at_risk(risk))}{unused}")
+    if card.set_aside:
+        lines.append(f"Set aside {card.set_aside:,} that seem mislabelled; `spamicity ledger suspects` lists them.")
+    lines += [f"Warning: {warning}." for warning in warnings_about(card, policy, just_trained=True)]
     return "\n".join(lines)
 
 

@@ -10,8 +10,9 @@ from spamicity.errors import SpamicityError
 from spamicity.model.card import STARTER, ModelCard
 from spamicity.settings.load import load_settings
 from spamicity.settings.schema import Settings
-from spamicity.store.files import SHARED, draft_of
+from spamicity.store.files import write_atomically
 from spamicity.store.models import ModelStore
+from spamicity.store.owner import as_owner
 from spamicity.training.activation import activate, import_model, roll_back, tell_engine
 
 _ROW = "{:1} {:<14} {:<16}  {:<8} {:>8} {:>8} {:>8} {:>8} {:>12} {:>9}"
@@ -88,6 +89,6 @@ def _export(settings: Settings, name: str | None, target: Path) -> None:
     model = store.load(name) if name else store.active()
     if not model.card.trained:
         raise SpamicityError("the filter is untrained, so there is no model to export; run `spamicity retrain` first")
-    with draft_of(target, SHARED, for_owner=False) as draft:
-        draft.write_bytes(encode_model(model))
+    with as_owner(settings.state_dir, only_for=target):
+        write_atomically(target, encode_model(model))
     print(f"Wrote {model.card.name} to {target}. Load it with `spamicity models import {target}`.")

@@ -2,13 +2,14 @@
 
 import os
 import re
-import shutil
+import shlex
 import subprocess
 from argparse import ArgumentParser
 from dataclasses import dataclass
 from pathlib import Path
 
 from spamicity.errors import SpamicityError
+from spamicity.programs import find_program
 from spamicity.settings.address import Address, TcpAddress, UnixAddress
 
 DEFAULT_QUEUE = Path("/var/spool/postfix")
@@ -22,8 +23,11 @@ _PARAMETERS = (
     "milter_end_of_data_macros",
     "receive_override_options",
     "smtpd_proxy_filter",
+    "content_filter",
+    "non_smtpd_milters",
 )
 _LOOPBACK_NAMES = {"localhost", "127.0.0.1", "::1"}
+_FOR_OTHERS = ("smtp", "smtpd", "25", "submission", "587", "submissions", "smtps", "465")
 ANY_HOST = {"0.0.0.0": "127.0.0.1", "::": "::1"}  # and the address by which this machine reaches each
 
 
@@ -37,15 +41,37 @@ class Smtpd:
     parameters: dict[str, str]
     overridden: frozenset[str]
 
+    @property
+    def port(self) -> str:
+        return self.name.rpartition(":")[2]
+
 
 @dataclass(frozen=True)
 class PostfixConfig:
     parameters: dict[str, str]
     services: list[Smtpd]
+    pipes: frozenset[str]  # the transports that run a command
 
     @property
     def queue(self) -> Path:
         return Path(self.parameters["queue_directory"])
+
+    @property
+    def return_ports(self) -> list[Smtpd]:
+        """The services that take mail back from a content filter."""
+        filtered = any(smtpd.parameters["content_filter"] for smtpd in self.services)
+        return [
+            smtpd
+            for smtpd in self.services
+            if smtpd.port not in _FOR_OTHERS and not smtpd.parameters["content_filter"]
+            if "content_filter" in smtpd.overridden
+            or (filtered and smtpd.name.rpartition(":")[0].strip("[]") in _LOOPBACK_NAMES)
+        ]
+
+    @property
+    def filters_through_a_pipe(self) -> bool:
+        """Such a filter gives mail back with the sendmail command."""
+        return any(smtpd.parameters["content_filter"].partition(":")[0] in self.pipes for smtpd in self.services)
 
 
 def add_postfix_option(parser: ArgumentParser) -> None:
@@ -54,7 +80,7 @@ def add_postfix_option(parser: ArgumentParser) -> None:
 
 def read_postfix(directory: Path | None) -> PostfixConfig | None:
     """None if no directory is named and this machine has no configured Postfix."""
-    program = shutil.which("postconf") or shutil.which("postconf", path="/usr/sbin:/usr/local/sbin")
+    program = find_program("postconf")
     if program is None:
         if directory:
             raise SpamicityError(f"cannot read {directory}: Postfix's postconf is not installed")
@@ -74,7 +100,9 @@ def read_postfix(directory: Path | None) -> PostfixConfig | None:
             own = {name.removeprefix(service): value for name, value in options.items() if name.startswith(service)}
             name, kind, chroot = (fields[service + field] for field in ("service", "type", "chroot"))
             services.append(Smtpd(name, kind, chroot == "y", parameters | own, frozenset(own)))
-    return PostfixConfig(parameters, services)
+    commands = {key.split("/")[0]: value for key, value in fields.items() if key.endswith("/command")}
+    pipes = frozenset(name for name, command in commands.items() if command.split()[:1] == ["pipe"])
+    return PostfixConfig(parameters, services, pipes)
 
 
 def milter_entries(smtpd_milters: str) -> list[str]:
@@ -118,6 +146,16 @@ def milters_with(address: Address, smtpd_milters: str, queue: Path) -> str:
         for entry in milter_entries(smtpd_milters)
     ]
     return ", ".join(dict.fromkeys(entries if ours in map(endpoint_of, entries) else [*entries, ours]))
+
+
+def milters_without(address: Address, milters: str, queue: Path) -> str:
+    return ", ".join(entry for entry in milter_entries(milters) if not _is_meant_as(entry, address, queue))
+
+
+def service_option(smtpd: Smtpd, parameter: str, value: str) -> str:
+    """The arguments with which postconf gives one service a value of its own, which can hold no spaces."""
+    value = re.sub(r"[\s,]+", ",", re.sub(r"\s*(=|})|(?<=[{=])\s+", r"\1", value.strip()))
+    return "-P " + shlex.quote(f"{smtpd.name}/{smtpd.kind}/{parameter}={value}")
 
 
 def _is_meant_as(entry: str, address: Address, queue: Path) -> bool:

@@ -59,7 +59,8 @@ def train(arguments: Namespace, settings: Settings, method: str, options: Option
     paths = {label: [_without_file_scheme(path) for path in getattr(arguments, label)] for label in ("ham", "spam")}
     mounted = {label: [path for path in paths[label] if not _URI.match(path)] for label in paths}
     stored = {label: [path for path in paths[label] if _URI.match(path)] for label in paths}
-    mail = ClusterMail(labelled_mail.labelled_files(Namespace(**mounted)), stored, arguments.attached)
+    files = labelled_mail.labelled_files(Namespace(**mounted))
+    mail = ClusterMail(files, stored, arguments.attached, settings.policy.subject_prefix)
     with spark_session(arguments.spark, dict(setting.split("=", 1) for setting in arguments.spark_conf)) as session:
         return train_on_cluster(session, settings.state_dir, mail, method, options, note, problems)
 

@@ -1,38 +1,42 @@
 """`setup`."""
 
-import os
 import pwd
 import shlex
 from argparse import ArgumentParser, Namespace
+from collections.abc import Mapping
 from pathlib import Path
 
 from spamicity.admin.postconf import add_postfix_option, read_postfix
+from spamicity.admin.snippets.dovecot import DOVECOT_DIR, VERSIONS, check_with_dovecot, dovecot_files
 from spamicity.admin.snippets.installation import account
-from spamicity.admin.snippets.mail_servers import DOVECOT_DIR, dovecot_files, postfix_lines, sendmail_lines
+from spamicity.admin.snippets.mail_servers import postfix_lines, sendmail_lines
+from spamicity.admin.snippets.unit_folder import UNIT_DIR, write_units
 from spamicity.admin.snippets.units import unit_files
+from spamicity.admin.snippets.writing import write_checked
 from spamicity.admin.terminal import note
 from spamicity.errors import SpamicityError
+from spamicity.mailboxes.doveadm import dovecot_version
 from spamicity.settings.load import load_settings
 from spamicity.settings.schema import Settings
 
-_UNIT_DIR = Path("/etc/systemd/system")
-
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("target", choices=("postfix", "sendmail", "dovecot", "systemd"))
+    parser.add_argument("target", choices=("postfix", "sendmail", "dovecot", "systemd"), help="what to configure")
     parser.add_argument(
         "--into",
         metavar="DIR",
         type=Path,
-        help=f"write the files instead of printing them: for dovecot ({DOVECOT_DIR}) and systemd ({_UNIT_DIR})",
+        help=f"write the files and have them checked: for dovecot ({DOVECOT_DIR}) and systemd ({UNIT_DIR})",
     )
+    parser.add_argument("--dovecot-version", choices=VERSIONS, help="default: that of the Dovecot installed here")
     add_postfix_option(parser)
 
 
 def run(arguments: Namespace) -> int:
     settings, target = load_settings(arguments.config), arguments.target
+    into = arguments.into and arguments.into.absolute()
     if target in ("postfix", "sendmail"):
-        if arguments.into:
+        if into:
             raise SpamicityError(f"the lines for {target} go into a file of your own; leave out --into and copy them")
         postfix = target == "postfix"
         print(
@@ -40,33 +44,43 @@ def run(arguments: Namespace) -> int:
             end="",
         )
         return 0
-    directory = (arguments.into or (DOVECOT_DIR if target == "dovecot" else _UNIT_DIR)).absolute()
     if target == "dovecot":
-        files = dovecot_files(settings, directory)
-        # Without -c, sievec would ask the running Dovecot, which does not know the new settings yet.
-        compile_scripts = ["sievec", "-c", str(directory / "dovecot.conf"), str(directory / "spamicity")]
-        then = f"{shlex.join(compile_scripts)} && doveadm reload"
+        _set_up_dovecot(settings, into, arguments.dovecot_version)
+    elif into:
+        print(*write_units(unit_files(settings), into), sep="\n")
+        print(
+            "Next: systemctl daemon-reload && systemctl enable spamicity.target && systemctl restart spamicity.target"
+        )
     else:
-        files = unit_files(settings)
-        then = "systemctl daemon-reload && systemctl enable spamicity.target && systemctl restart spamicity.target"
-    if arguments.into:
-        _write(files, directory)
-        print(f"Next: {then}")
-    else:
-        print("\n".join(f"# ---- {directory / name}\n{text}" for name, text in files.items()), end="")
-        note(f"To write these files, add --into {shlex.quote(str(directory))}")
+        _show(unit_files(settings), UNIT_DIR)
     _mention_missing_user(settings)
     return 0
 
 
-def _write(files: dict[str, str], directory: Path) -> None:
-    os.umask(0o022)  # daemons that are not root read these
-    for name, text in files.items():
-        path = directory / name
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(text)
-        path.chmod(0o755 if text.startswith("#!") else 0o644)
-        print(f"Wrote {path}")
+def _set_up_dovecot(settings: Settings, into: Path | None, asked: str | None) -> None:
+    installed = dovecot_version()
+    version = asked or installed
+    if version not in VERSIONS and (version or into):
+        found = f"Dovecot {version} is installed" if version else "Dovecot is not installed here"
+        raise SpamicityError(f"{found}; choose a syntax with --dovecot-version {' or '.join(VERSIONS)}")
+    version = version or VERSIONS[-1]
+    files = dovecot_files(settings, into or DOVECOT_DIR, version)
+    if not into:
+        _show(files, DOVECOT_DIR)
+        return
+    # Files for another machine cannot be checked here. Those in Dovecot's own folder always are.
+    checkable = installed == version or (installed and (into / "dovecot.conf").exists())
+    write_checked(files, into, lambda: checkable and check_with_dovecot(into, version))
+    print(*(f"Wrote {into / name}" for name in files), sep="\n")
+    if checkable:
+        print(f"Dovecot {installed} accepts them. Next: doveadm reload")
+    else:
+        note(f"They are NOT checked, since Dovecot {version} is not installed here.")
+
+
+def _show(files: Mapping[str, str], directory: Path) -> None:
+    print("\n".join(f"# ---- {directory / name}\n{text}" for name, text in files.items()), end="")
+    note(f"To write these files, add --into {shlex.quote(str(directory))}")
 
 
 def _mention_missing_user(settings: Settings) -> None:

@@ -28,12 +28,14 @@ def run(arguments: Namespace) -> int:
     rows = [
         ("Engine", _engine(status)),
         ("Device", f"{status['device']} (backend {status['backend']}, matcher {status['matcher']})"),
+        ("Milter", f"the {status['milter_driver']} driver"),
         ("Model", _model(status)),
         ("Policy", ", ".join(thresholds) + (", as a dry run" if settings.policy.dry_run else "")),
         ("Ledger", _ledger(status)),
         ("State", status["state_dir"]),
         ("Settings", status["config"] or "the defaults"),
         *(("Problem", problem) for problem in status["problems"]),
+        *(("Warning", warning) for warning in status["warnings"]),
     ]
     print("\n".join(f"{name + ':':<10}{printable(value)}" for name, value in rows))
     return 0
@@ -59,7 +61,8 @@ def _engine(status: Fields) -> str:
 
 
 def _model(status: Fields) -> str:
-    corrected = f", corrected by {status['feedback']:,} reports" if status["feedback"] else ""
+    reports = status["feedback"]
+    corrected = f", corrected by {reports:,} report{'s' * (reports != 1)}" if reports else ""
     if not status["trained"]:
         return f"untrained: the starter keyword list{corrected}; it tags cautiously and rejects only GTUBE"
     counts = "{ham:,} ham and {spam:,} spam".format(**status["trained_on"])

@@ -3,6 +3,7 @@
 import sys
 import time
 
+from spamicity.mailboxes.files import Remark
 from spamicity.printable import printable
 
 _BAR_WIDTH = 30
@@ -16,7 +17,7 @@ class Problems:
         self.count = 0
 
     def __call__(self, problem: str) -> None:
-        self.count += 1
+        self.count += not isinstance(problem, Remark)
         note(f"spamicity: {printable(problem)}")
 
     @property

@@ -1,1 +1,1 @@
-"""The engine and its front ends."""
+"""The engine and its front ends, and what it takes to run them."""

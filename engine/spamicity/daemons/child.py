@@ -1,92 +1,99 @@
-"""A helper process of the engine. It can crash or hang without taking the engine with it."""
+"""A child process as an event loop sees it. It can crash or hang without taking the loop with it."""
 
 import asyncio
-import os
+import pickle
 import signal
-import socket
-import subprocess
-import sys
 from collections.abc import Callable, Sequence
-from typing import cast
+from typing import Any, cast
 
-from spamicity.processes import describe_exit
-from spamicity.protocol import wire
+from spamicity.processes import LENGTH_BYTES, Child, packed
 
 _GRACE = 0.25  # after a pause of the whole machine, an answer may be waiting behind the expired timer
-_REAP_INTERVAL, _REAP_TRIES = 0.005, 100
+_EXTENSIONS = 2  # of the time, for a child that is only kept from the CPU; all within the milter's usual timeout
+_FIRST_LOOK, _LAST_LOOK = 0.001, 0.5  # seconds, for the exit status of a child that has hung up
 
 
-class Child(asyncio.Protocol):
-    """`on_end` is called once, with what happened, unless the child was stopped."""
+class WatchedChild(asyncio.Protocol):
+    """`command` is a module and its arguments. `on_end` is called once, with what happened, unless it was stopped."""
 
     def __init__(
         self,
-        module: str,
-        arguments: Sequence[str],
-        on_frame: Callable[["Child", wire.Frame], None],
-        on_end: Callable[["Child", str], None],
+        command: Sequence[str],
+        on_answer: Callable[["WatchedChild", Any], None],
+        on_end: Callable[["WatchedChild", str], None],
     ) -> None:
-        self._on_frame, self._on_end = on_frame, on_end
+        self._on_answer, self._on_end = on_answer, on_end
         self._loop = asyncio.get_running_loop()
-        self._buffer = wire.FrameBuffer()
+        self._received = bytearray()
         self._timer: asyncio.TimerHandle | None = None
         self._failure = ""
         self._stopped = False
-        ours, theirs = socket.socketpair()
-        with theirs:
-            command = [sys.executable, "-P", "-m", module, str(os.getpid()), *arguments]
-            self._process = subprocess.Popen(command, stdin=theirs.fileno(), process_group=0)
-        self._connecting = self._loop.create_task(self._loop.create_unix_connection(lambda: self, sock=ours))
+        self._process = Child(command)
+        connection = self._process.link.socket.dup()
+        self.connected = self._loop.create_task(self._loop.create_unix_connection(lambda: self, sock=connection))
 
     @property
     def killed_from_outside(self) -> bool:
-        return self._process.returncode == -signal.SIGKILL and not self._failure
+        return self._process.status == -signal.SIGKILL and not self._failure
 
-    def send(self, kind: int, fields: wire.Fields, body: Sequence[wire.Buffer] = ()) -> None:
-        """Only after the child's first frame."""
+    def send(self, request: object) -> None:
+        """Only once it is `connected`, or has answered."""
         if not self._transport.is_closing():
-            self._transport.writelines(wire.encode(kind, fields, body))
+            self._transport.writelines(packed(request))
 
     def expect_within(self, seconds: float | None) -> None:
-        """Kills the child when the time is up. None lifts the limit."""
+        """Kills the child when the time is up, or later if the machine is overloaded. None lifts the limit."""
         if self._timer:
             self._timer.cancel()
-        self._timer = None if seconds is None else self._loop.call_later(seconds, self._overdue, seconds)
+        self._timer = None if seconds is None else self._loop.call_later(seconds, self._overdue, seconds, 0)
 
     def fail(self, failure: str) -> None:
         self._failure = failure
-        self._process.kill()
-        self._connecting.add_done_callback(lambda _: self._transport.abort())
+        self._process.signal(signal.SIGKILL)
+        self.connected.add_done_callback(lambda _: self._transport.abort())
 
     def stop(self) -> None:
         self._stopped = True
         self.expect_within(None)
-        self._process.kill()
+        self._process.signal(signal.SIGKILL)
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
 
     def data_received(self, data: bytes) -> None:
-        self._buffer.add(data)
-        try:
-            while not (self._stopped or self._failure) and (frame := self._buffer.take()):
-                self._on_frame(self, frame)
-        except wire.WireError:
-            self.fail("sent garbage")
+        received = self._received
+        received += data
+        while not (self._stopped or self._failure):
+            end = LENGTH_BYTES + int.from_bytes(received[:LENGTH_BYTES])
+            if len(received) < end:
+                return
+            try:
+                answer = pickle.loads(memoryview(received)[LENGTH_BYTES:end])
+            except Exception:
+                self.fail("sent garbage")
+                return
+            del received[:end]
+            self._on_answer(self, answer)
 
     def connection_lost(self, exc: Exception | None) -> None:
         self.expect_within(None)
-        self._reap(_REAP_TRIES)
+        self._reap(_FIRST_LOOK)
 
-    def _overdue(self, seconds: float) -> None:
-        self._timer = self._loop.call_later(_GRACE, self.fail, f"gave no answer within {seconds:g}s")
+    def _overdue(self, seconds: float, extended: int) -> None:
+        self._timer = self._loop.call_later(_GRACE, self._decide, seconds, extended, self._process.seconds_in_line())
 
-    def _reap(self, tries: int) -> None:
+    def _decide(self, seconds: float, extended: int, in_line: float) -> None:
+        if extended < _EXTENSIONS and self._process.seconds_in_line() - in_line > _GRACE / 3:
+            self._timer = self._loop.call_later(seconds - _GRACE, self._overdue, seconds, extended + 1)
+        else:
+            self.fail(f"gave no answer within {seconds * (1 + extended):g}s")
+
+    def _reap(self, pause: float) -> None:
         """Never waits: a process stuck in a driver may not die for a long time."""
-        status = self._process.poll()
-        if status is None and tries:
-            self._loop.call_later(_REAP_INTERVAL, self._reap, tries - 1)
-            return
-        self._process.kill()
-        if not self._stopped:
-            self._on_end(self, self._failure or ("hung up" if status is None else describe_exit(status)))
+        if ended := self._process.has_ended():
+            self._process.stop()
+        else:
+            self._loop.call_later(pause, self._reap, 2 * pause)
+        if (ended or pause > _LAST_LOOK) and not self._stopped:
+            self.stop()
+            self._on_end(self, self._failure or self._process.fate())

@@ -1,98 +1,110 @@
-"""What a running front end holds, and its life from the first connection to SIGTERM."""
+"""What the HTTP and spamd daemons share: their limits, their way to the engine, their helpers and their start."""
 
 import asyncio
-import gc
 import logging
-import signal
 import socket
-from collections.abc import Callable
-from contextlib import AbstractAsyncContextManager, suppress
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import AbstractAsyncContextManager, asynccontextmanager
 
-import uvloop
-
-from spamicity.daemons.engine_link import EngineLink
 from spamicity.daemons.helper import Helper
-from spamicity.daemons.lifecycle import allow_many_files, notify, reloaded, start_log, watchdog_interval
-from spamicity.daemons.limits import Deadlines, Room
-from spamicity.errors import SpamicityError
-from spamicity.mail.html.bounds import bounded
-from spamicity.protocol.sockets import listen_on, stop_listening
+from spamicity.daemons.lifecycle import be_the_only, begin, reloaded, run_on_loop
+from spamicity.daemons.limits import SMALL_BYTES, Deadlines, Room
+from spamicity.mail.limits import bounded
+from spamicity.mailboxes.files import require_mail
+from spamicity.policy.envelope import Envelope
+from spamicity.policy.judgement import Judgement
+from spamicity.protocol.client import EngineError, EngineLink
+from spamicity.protocol.loop_connection import LoopConnection
+from spamicity.protocol.sockets import listening
 from spamicity.protocol.wire import Fields
-from spamicity.settings.address import Address
+from spamicity.senders import verifier_for
+from spamicity.senders.origin import Origin
 from spamicity.settings.schema import Settings
-from spamicity.store.locks import claim, claimant
 
 log = logging.getLogger(__name__)
 
-FINISH_SECONDS = 10  # for the requests in hand at SIGTERM
+MAX_CONNECTIONS = 512
+MAX_REQUESTS = 2 * MAX_CONNECTIONS  # in hand; a request can outlive its connection
+HEAD_BYTES = 32 << 10  # of a request line with its headers
+HEAD_SECONDS = 10.0
+BODY_SECONDS = 60.0
+ANSWER_SECONDS = 180.0  # to wait for a turn, be answered and read the answer
+ROOM_BYTES = 128 << 20
+SMALL_AT_ONCE = 8  # at the engine: enough to form batches; all of them together take a few milliseconds
+LARGE_AT_ONCE = 1  # each can hold one of the engine's readers for a second
 _EXPLAIN_SECONDS = 30
 _LEARN_SECONDS = 120  # it may wait for a retrain to store its model
-_SWEEP_SECONDS = 1.0
 
 
 class FrontEnd:
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
-        self.engine = EngineLink(settings.engine_socket)
-        self.deadlines = Deadlines()
-        self.room = Room()
+    """`name` is the daemon's, and that of its section in the settings."""
+
+    def __init__(self, name: str, settings: Settings) -> None:
+        self.name, self.settings = name, settings
+        self.deadlines = Deadlines(MAX_CONNECTIONS)
+        self.room = Room(ROOM_BYTES)
         self.on_reload: Callable[[], None] = lambda: None
-        self._explainer = Helper("explain", _EXPLAIN_SECONDS)
-        self._learner = Helper("learn", _LEARN_SECONDS)
+        self._engine = EngineLink(settings.engine_socket, LoopConnection)
+        self._small, self._large = asyncio.Semaphore(SMALL_AT_ONCE), asyncio.Semaphore(LARGE_AT_ONCE)
+        self._in_hand = 0
+        self._explainer = Helper("explain", "spamicity.daemons.http.explaining:explain_message", _EXPLAIN_SECONDS)
+        self._learner = Helper("learn", "spamicity.training.reports:teach", _LEARN_SECONDS)
 
-    async def explain(self, message: bytes) -> Fields:
-        return dict(await self._explainer.run(self.settings, b"".join(bounded(message))))
+    async def verified(
+        self, message: bytes, origin: Origin, recipients: Sequence[str], envelope: Envelope
+    ) -> tuple[Envelope, str]:
+        """The envelope with what verifying found, and the value of our Authentication-Results, if any."""
+        header = ""
+        if verifier := verifier_for(self.settings):
+            from spamicity.senders.whole_message import inspect_message
 
-    async def teach(self, kind: str, message: bytes) -> str:
-        """As teaching.reports.teach."""
-        return str(await self._learner.run(self.settings, kind, b"".join(bounded(message))))
+            signals, verified_from, header = await inspect_message(verifier, message, origin, recipients)
+            envelope = envelope._replace(signals=signals, verified_from=verified_from)
+        return envelope, header
 
-    def reload(self, name: str) -> None:
-        self.settings = reloaded(self.settings, name)
+    async def scan(self, message: bytes, envelope: Envelope, logged: bool = True) -> Judgement:
+        """Requests wait their turn here, so that mail at the milter never queues behind them."""
+        if self._in_hand >= MAX_REQUESTS:
+            raise EngineError(f"overloaded with {self._in_hand} mails waiting for the engine")
+        self._in_hand += 1
+        try:
+            async with self._small if len(message) <= SMALL_BYTES else self._large:
+                return await self._engine.scan(message, envelope, self.name if logged else "")
+        finally:
+            self._in_hand -= 1
+
+    async def engine_status(self) -> Fields:
+        async with self._small:
+            return await self._engine.status()
+
+    async def explain(self, message: bytes, envelope: Envelope) -> Fields:
+        return dict(await self._explainer.run(self.settings, b"".join(bounded(message)), envelope))
+
+    async def teach(self, kind: str, message: bytes, user: str) -> str:
+        """As training.reports.teach."""
+        require_mail(message)
+        return str(await self._learner.run(self.settings, kind, b"".join(bounded(message)), self.name, user))
+
+    def reload(self) -> None:
+        self.settings = reloaded(self.settings, self.name)
         self.on_reload()
 
-    def close(self) -> None:
-        self._explainer.stop()
-        self._learner.stop()
 
+def run_front_end(
+    name: str, settings: Settings, serving: Callable[[FrontEnd, socket.socket], AbstractAsyncContextManager[None]]
+) -> None:
+    """`serving` serves from the time it is entered. On leaving, it finishes the requests in hand."""
+    address = getattr(settings, name).listen
 
-# Serves from the time it is entered. On leaving, it finishes the requests in hand.
-Serving = Callable[[FrontEnd, socket.socket], AbstractAsyncContextManager[None]]
+    @asynccontextmanager
+    async def running() -> AsyncIterator[Callable[[], None]]:
+        front = FrontEnd(name, settings)
+        with listening(address, f"{name}.listen") as listener:
+            async with serving(front, listener):
+                log.info("listening on %s", address)
+                yield front.reload
+        log.info("stopped")
 
-
-def run_front_end(name: str, settings: Settings, address: Address, serving: Serving) -> None:
-    """`name` is the daemon's, and that of its section in the settings."""
-    start_log(name)
-    allow_many_files()
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)
-    if not claim(settings.state_dir, name):
-        other = claimant(settings.state_dir, name)
-        raise SpamicityError(f"another `spamicity {name}` (process {other}) uses {settings.state_dir}; stop it first")
-    listener = listen_on(address, f"{name}.listen")
-    try:
-        uvloop.run(_run(name, FrontEnd(settings), serving, listener, address))
-    finally:
-        stop_listening(listener, address)
-
-
-async def _run(name: str, front: FrontEnd, serving: Serving, listener: socket.socket, address: Address) -> None:
-    loop, stopping = asyncio.get_running_loop(), asyncio.Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        loop.add_signal_handler(number, stopping.set)
-    watchdog = watchdog_interval()
-    try:
-        async with serving(front, listener):
-            loop.add_signal_handler(signal.SIGHUP, front.reload, name)
-            gc.freeze()  # what was imported need not be searched again
-            log.info("listening on %s", address)
-            notify("READY=1")
-            while not stopping.is_set():
-                with suppress(TimeoutError):
-                    await asyncio.wait_for(stopping.wait(), min(watchdog or _SWEEP_SECONDS, _SWEEP_SECONDS))
-                front.deadlines.drop_overdue()
-                if watchdog:
-                    notify("WATCHDOG=1")
-            notify("STOPPING=1")
-    finally:
-        front.close()
-    log.info("stopped")
+    begin(name)
+    be_the_only(name, settings)
+    run_on_loop(running())

@@ -1,20 +1,20 @@
-"""Explains or learns a message in another process, where a parser can crash or hang without harm to the front end."""
+"""Runs a function for a daemon in a process of low priority, where it can be slow, crash or hang without harm."""
 
 import asyncio
-import json
 import os
-import pickle
+import pkgutil
 import sys
-from asyncio.subprocess import PIPE, Process
-from contextlib import suppress
 from typing import Any
 
+from spamicity.daemons.child import WatchedChild
+from spamicity.daemons.log import start_log
 from spamicity.errors import SpamicityError
-from spamicity.settings.schema import Settings
+from spamicity.processes import Link, cap_memory
 
 MAX_WAITING = 32
 IDLE_SECONDS = 600  # then its memory is given back
-_ANSWER_BYTES = 16 << 20
+MEMORY_CAP = 2 << 30  # a reader's cap, and room for NumPy and the largest model
+_NICENESS = 5  # mail comes first
 
 
 class HelperBusy(SpamicityError):
@@ -22,63 +22,62 @@ class HelperBusy(SpamicityError):
 
 
 class Helper:
-    """Runs one of helper_process's tasks, for one message at a time. The process starts when it is first needed."""
+    """`function` is "module:name", and `task` a verb for errors. The process starts when it is first needed."""
 
-    def __init__(self, task: str, seconds: float) -> None:
-        self._task, self._seconds = task, seconds
+    def __init__(self, task: str, function: str, seconds: float) -> None:
+        self._task, self._function, self._seconds = task, function, seconds
         self._turn = asyncio.Lock()
         self._waiting = 0
-        self._process: Process | None = None
-        self._idle_timer: asyncio.TimerHandle | None = None
+        self._child: WatchedChild | None = None
+        self._answer: asyncio.Future[Any] | None = None
 
-    async def run(self, settings: Settings, *arguments: object) -> Any:
+    async def run(self, *arguments: object) -> Any:
+        """One call at a time. Every failure is a SpamicityError."""
         if self._waiting >= MAX_WAITING:
             raise HelperBusy(f"{self._waiting} messages are waiting to {self._task} already; try again shortly")
         self._waiting += 1
         try:
             async with self._turn:
-                answer = await self._exchange(settings, arguments)
-        finally:
-            self._waiting -= 1
-        if "error" in answer:
-            raise SpamicityError(answer["error"])
-        return answer["result"]
-
-    def stop(self) -> None:
-        if self._process:
-            with suppress(ProcessLookupError):
-                self._process.kill()
-        self._process = None
-
-    async def _exchange(self, settings: Settings, arguments: tuple[object, ...]) -> Any:
-        if self._idle_timer:
-            self._idle_timer.cancel()
-        line = b""
-        try:
-            async with asyncio.timeout(self._seconds):
-                process = await self._running()
-                assert process.stdin and process.stdout
-                process.stdin.write(pickle.dumps((settings, *arguments)))
-                line = await process.stdout.readline()
-        except TimeoutError:
-            raise SpamicityError(f"could not {self._task} the message within {self._seconds:g}s") from None
+                answer = await self._exchange(arguments)
         except OSError as error:
             raise SpamicityError(f"cannot start a process to {self._task} the message: {error}") from error
         finally:
-            if not line.endswith(b"\n"):
-                self.stop()  # a late answer would reach the wrong request
-        if not line.endswith(b"\n"):
-            raise SpamicityError(f"could not {self._task} the message: the process ended; see the daemon's log")
-        self._idle_timer = asyncio.get_running_loop().call_later(IDLE_SECONDS, self.stop)
-        return json.loads(line)
+            self._waiting -= 1
+        if isinstance(answer, Exception):
+            raise SpamicityError(str(answer) if isinstance(answer, SpamicityError | OSError) else repr(answer))
+        return answer
 
-    async def _running(self) -> Process:
-        if self._process is None or self._process.returncode is not None:
-            self._process = await asyncio.create_subprocess_exec(
-                *(sys.executable, "-P", "-m", "spamicity.daemons.helper_process", str(os.getpid()), self._task),
-                stdin=PIPE,
-                stdout=PIPE,
-                limit=_ANSWER_BYTES,
-                env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
-            )
-        return self._process
+    def stop(self) -> None:
+        if self._child:
+            self._child.stop()
+        self._child = None
+
+    async def _exchange(self, arguments: tuple[object, ...]) -> Any:
+        self._answer = asyncio.get_running_loop().create_future()
+        command = [__name__, self._task, self._function]
+        self._child = child = self._child or WatchedChild(command, self._answered, self._ended)
+        try:
+            child.expect_within(self._seconds)
+            await child.connected
+            child.send(arguments)
+            return await self._answer
+        except asyncio.CancelledError:
+            self.stop()  # a late answer would reach the wrong request
+            raise
+
+    def _answered(self, child: WatchedChild, answer: object) -> None:
+        child.expect_within(IDLE_SECONDS)
+        if self._answer and not self._answer.done():
+            self._answer.set_result(answer)
+
+    def _ended(self, child: WatchedChild, what_happened: str) -> None:
+        self._child = None
+        if self._answer and not self._answer.done():
+            self._answer.set_result(SpamicityError(f"could not {self._task} the message: the process {what_happened}"))
+
+
+if __name__ == "__main__":
+    start_log(sys.argv[1])
+    os.nice(_NICENESS)
+    cap_memory(MEMORY_CAP)
+    Link().serve(pkgutil.resolve_name(sys.argv[2]))

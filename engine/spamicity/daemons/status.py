@@ -2,8 +2,10 @@
 
 from contextlib import closing, suppress
 
+from spamicity.daemons.milter_driver import driver_in_use, warning_about
 from spamicity.errors import SpamicityError
 from spamicity.model.card import ModelCard
+from spamicity.policy.model_warnings import warnings_about
 from spamicity.policy.score import spamicity_of
 from spamicity.policy.thresholds import thresholds
 from spamicity.protocol.client import EngineClient, EngineDown, EngineError
@@ -45,12 +47,15 @@ def status_of(settings: Settings) -> Fields:
     problems += [
         f"the device {name!r} failed; `spamicity reload` tries it again" for name in engine.get("failed_devices", ())
     ]
+    driver = driver_in_use(settings)
+    problems += filter(None, [warning_about(driver)])
     limits = thresholds(card, settings.policy)._asdict()
     return {
         "running": bool(engine),
         "backend": engine.get("backend"),
         "device": engine.get("device"),
         "matcher": engine.get("matcher", settings.engine.matcher),
+        "milter_driver": driver,
         "model": card.name,
         "trained": card.trained,
         "method": card.method,
@@ -64,6 +69,7 @@ def status_of(settings: Settings) -> Fields:
         "config": settings.source and str(settings.source),
         "engine": {name: engine[name] for name in _ENGINE_FIELDS} if engine else None,
         "problems": problems,
+        "warnings": list(map(str, warnings_about(card, settings.policy))),
     }
 
 

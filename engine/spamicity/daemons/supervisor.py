@@ -1,91 +1,70 @@
-"""`spamicity serve`: runs each daemon as a process of its own, and starts again any that ends."""
+"""Keeps processes running: the daemons for `spamicity serve`, and its workers for the milter."""
 
 import logging
-import os
 import select
-import signal
-import socket
-import subprocess
-import sys
 import time
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Mapping, Sequence
 
-from spamicity.daemons.http.access import read_token
-from spamicity.daemons.lifecycle import notify, start_log
-from spamicity.processes import describe_exit, end_with_parent
-from spamicity.protocol.sockets import listen_on, stop_listening
-from spamicity.settings.schema import Settings
+from spamicity.daemons.lifecycle import RELOAD, STOP, SUPERVISED, StoppedEarly, next_order, notify, raise_if_stopped
+from spamicity.processes import Child, Link
 
 log = logging.getLogger(__name__)
 
-_STOP_SIGNALS = {signal.SIGTERM, signal.SIGINT}
-_SIGNALS = {*_STOP_SIGNALS, signal.SIGHUP, signal.SIGCHLD}
 _STOP_SECONDS = 20
+_RESTART_SECONDS = 1.0  # between two starts of one process: one that fails at once must not spin
+
+Main = Callable[[Link], object] | Sequence[str]
 
 
-def serve(settings: Settings, on_ready: Callable[[], None]) -> int:
-    """Returns the exit status. The engine starts first and stops last, so the others always find it."""
-    start_log("serve")
-    if settings.http.listen:
-        read_token(settings)
-    listeners = {"milter": settings.milter.listen, "http": settings.http.listen, "spamd": settings.spamd.listen}
-    wanted = {name: address for name, address in listeners.items() if address}
-    for name, address in wanted.items():  # a taken port is reported before anything else is said
-        stop_listening(listen_on(address, f"{name}.listen"), address)
-    signal.pthread_sigmask(signal.SIG_BLOCK, _SIGNALS)
-    daemons: dict[str, subprocess.Popen[bytes]] = {}
+def supervise(
+    groups: Sequence[Mapping[str, Main]], on_ready: Callable[[], None], on_reload: Callable[[], None] = lambda: None
+) -> int:
+    """Starts the groups of named processes in order, and stops them in reverse. Returns the exit status."""
+    mains = {name: main for group in groups for name, main in group.items()}
+    children: dict[str, Child] = {}
     try:
-        for name in ("engine", *wanted):
-            if not _start_and_wait(name, settings.source, daemons):
-                return 2 if daemons[name].poll() is not None else 0
+        for group in groups:
+            children |= {name: _start(main) for name, main in group.items()}
+            if not all(_becomes_ready(children[name]) for name in group):
+                return 2  # it has said why
         on_ready()
         notify("READY=1")
-        _supervise(daemons, settings.source)
-        return 0
+        started = dict.fromkeys(children, 0.0)
+        while (order := next_order()) != STOP:
+            if order == RELOAD:
+                on_reload()
+            for name, child in children.items():
+                if child.has_ended():
+                    log.error("%s %s; starting it again", name, child.fate())
+                    time.sleep(max(0, started[name] + _RESTART_SECONDS - time.monotonic()))
+                    children[name], started[name] = _start(mains[name]), time.monotonic()
+                    child.stop()
+                elif order == RELOAD:
+                    child.signal(RELOAD)
+        notify("STOPPING=1")
+    except StoppedEarly:
+        pass
     finally:
-        for process in reversed(daemons.values()):
-            _stop(process)
+        for group in reversed(groups):
+            _stop([children[name] for name in group if name in children])
+    return 0
 
 
-def _start(name: str, config: Path | None, notify_socket: str = "") -> subprocess.Popen[bytes]:
-    def prepare() -> None:
-        end_with_parent(signal.SIGTERM)
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, _SIGNALS)
-
-    command = [sys.executable, "-P", "-m", "spamicity", name, *(["--config", str(config)] if config else [])]
-    environment = {**os.environ, "NOTIFY_SOCKET": notify_socket, "WATCHDOG_USEC": ""}
-    return subprocess.Popen(command, env=environment, stdin=subprocess.DEVNULL, process_group=0, preexec_fn=prepare)
+def _start(main: Main) -> Child:
+    return Child(main, SUPERVISED, last_signal=STOP)
 
 
-def _start_and_wait(name: str, config: Path | None, daemons: dict[str, subprocess.Popen[bytes]]) -> bool:
-    """False if the daemon ended, having said why, or if we were told to stop."""
-    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as readiness:
-        address = f"spamicity-{os.urandom(8).hex()}"
-        readiness.bind(f"\0{address}")
-        daemons[name] = process = _start(name, config, f"@{address}")
-        while process.poll() is None and not _STOP_SIGNALS & signal.sigpending():
-            if select.select([readiness], [], [], 0.05)[0] and readiness.recv(64) == b"READY=1":
-                return True
-    return False
+def _becomes_ready(child: Child) -> bool:
+    while not select.select([child.link.socket], [], [], 0.05)[0]:
+        raise_if_stopped()
+    return child.link.socket.recv(64).startswith(b"READY=1")
 
 
-def _supervise(daemons: dict[str, subprocess.Popen[bytes]], config: Path | None) -> None:
-    last_start = 0.0
-    while (received := signal.sigwaitinfo(_SIGNALS).si_signo) not in _STOP_SIGNALS:
-        for name, process in daemons.items():
-            if (status := process.poll()) is not None:
-                log.error("the %s %s; starting it again", name, describe_exit(status))
-                time.sleep(max(0, last_start + 1 - time.monotonic()))
-                daemons[name], last_start = _start(name, config), time.monotonic()
-            elif received == signal.SIGHUP:
-                process.send_signal(signal.SIGHUP)
-
-
-def _stop(process: subprocess.Popen[bytes]) -> None:
-    process.terminate()
-    try:
-        process.wait(_STOP_SECONDS)
-    except subprocess.TimeoutExpired:
-        process.kill()
-        process.wait()
+def _stop(children: list[Child]) -> None:
+    for child in children:
+        child.signal(STOP)
+    deadline = time.monotonic() + _STOP_SECONDS
+    for child in children:
+        while not child.has_ended() and time.monotonic() < deadline:
+            time.sleep(0.01)
+        child.stop()

@@ -1,1 +1,1 @@
-"""Messages and mailboxes to scan text."""
+"""Reads a message: its MIME structure, HTML, documents and text."""

@@ -46,7 +46,8 @@ def is_added_message_id(value: bytes) -> bool:
 
 def untagged(subject: str) -> str:
     """The subject without a filter's prefix, such as "[SPAM] " or "***SPAM*** "."""
-    tags = _SUBJECT_TAGS.match(subject)
+    lower = subject.casefold()
+    tags = _SUBJECT_TAGS.match(subject) if "pam" in lower or "junk" in lower else None
     return subject[tags.end() :] if tags else subject
 
 
@@ -54,6 +55,6 @@ def without_prefix(message: bytes, prefix: str | None) -> bytes:
     """The message as it was before the milter put this site's own prefix on its subject."""
     if not prefix:
         return message
-    other_lines = rb"(?:(?!(?i:subject):)[^\r\n].*+\n)*+"
+    other_lines = rb"(?>(?!(?i:subject):)[^\r\n].*+\n)*+"
     found = re.match(rb"(%b(?i:subject):\s*+)%b ?" % (other_lines, re.escape(prefix.encode())), message)
     return found[1] + message[found.end() :] if found else message

@@ -1,17 +1,21 @@
 """Cuts a large mail down to a message that reads the same, for the ledger to keep."""
 
+from codecs import BOM_UTF8
 from hashlib import sha256
 from urllib.parse import quote
 
-from spamicity.mail.content import EXCERPT_FIELD, Text, content_of
+from spamicity.mail.content import EXCERPT_FIELD, content_of
+from spamicity.mail.documents.pdf import pdf_text
 from spamicity.mail.limits import MAX_HEADER_BYTES
 from spamicity.mail.mime.fields import Field, first_values, message_start, split_head
+from spamicity.mail.mime.labels import PDF_TEXT_TYPE
+from spamicity.mail.texts import Text
 
 KEPT_WHOLE = 64 << 10  # bytes; a larger mail is mostly attachments
 
 
 def excerpt(raw: bytes) -> bytes:
-    """The sender's header fields, the texts in UTF-8, and the attachments' names without their bodies."""
+    """The sender's header fields, the texts in UTF-8 with those of PDFs, and the attachments' names."""
     if len(raw) <= KEPT_WHOLE:
         return raw
     content = content_of(raw)
@@ -29,6 +33,8 @@ def excerpt(raw: bytes) -> bytes:
         shown = _multipart(b"mixed", [*parts, b"Content-Type: text/html\n\n"])
         parts = [_multipart(b"alternative", [parts[0], *map(_text_part, content.unshown), shown])]
     parts += [_file_part(media_type, name) for media_type, name in content.files]
+    if content.pdfs:
+        parts.append(b"Content-Type: %b\n\n%b\n" % (PDF_TEXT_TYPE, pdf_text(content.pdfs).encode()))
     head = b"".join([b"%b: %b\n" % (name.title(), value.strip()) for name, value in fields])
     return head + _multipart(b"mixed", parts)
 
@@ -37,7 +43,7 @@ def _text_part(text: Text) -> bytes:
     subtype = b"html" if text.is_html else b"plain"
     # The byte-order mark settles the charset whatever the text holds.
     head = b"Content-Type: text/%b; charset=utf-8\nContent-Transfer-Encoding: binary\n" % subtype
-    return head + (b"Content-Disposition: attachment\n\n" if text.attached else b"\n") + text.source.encode("utf-8-sig")
+    return head + (b"Content-Disposition: attachment\n\n" if text.attached else b"\n") + BOM_UTF8 + text.source
 
 
 def _file_part(media_type: bytes, name: str) -> bytes:

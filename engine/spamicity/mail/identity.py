@@ -5,13 +5,14 @@ Ledgers keep identities for ever: a change to what is hashed makes every learned
 
 import re
 import time
+from collections.abc import Callable
 from datetime import UTC, datetime
 from email.utils import parsedate_tz
 from hashlib import sha256
 
 from spamicity.mail.delivery import is_added_message_id, untagged
-from spamicity.mail.html.bounds import bounded
-from spamicity.mail.limits import MAX_FIELD_BYTES, MAX_HEADER_BYTES
+from spamicity.mail.limits import MAX_FIELD_BYTES, MAX_HEADER_BYTES, bounded
+from spamicity.mail.mime.charsets import decode_unlabelled
 from spamicity.mail.mime.fields import first_values, message_start, split_head
 from spamicity.mail.mime.values import decode_value
 
@@ -22,13 +23,18 @@ _EARLIEST = datetime(1990, 1, 1, tzinfo=UTC).timestamp()
 _CLOCK_SKEW = 2 * 86400  # seconds
 
 
-def identity(raw: bytes) -> bytes:
+def undecoded_identity(raw: bytes) -> bytes | None:
+    """What 0.1.0 hashed on Debian 12's Python, where it decoded no subject. None if that can make no difference."""
+    return identity(raw, decode_unlabelled) if raw.find(b"=?", 0, MAX_HEADER_BYTES) >= 0 else None
+
+
+def identity(raw: bytes, decode: Callable[[bytes, bytes], str] = decode_value) -> bytes:
     """16 bytes, from the addresses, the subject, the sender's own Message-ID and the body."""
     raw = b"".join(bounded(raw))
     head = split_head(raw, message_start(raw), len(raw), MAX_HEADER_BYTES)
     values = first_values(head.fields)
     message_id = values.get(b"message-id", b"")
-    subject = untagged(decode_value(b" ".join(values.get(b"subject", b"").split())[: 2 * MAX_FIELD_BYTES]))
+    subject = untagged(decode(b" ".join(values.get(b"subject", b"").split())[: 2 * MAX_FIELD_BYTES], b""))
     body = raw[head.body_start :]
     if b">From " in body:
         body = _QUOTED_FROM.sub(b"\nFrom ", b"\n" + body)

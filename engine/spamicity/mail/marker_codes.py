@@ -11,7 +11,7 @@ MARK = "\x01"
 MAILING_LIST = "mailing-list"  # stands for all of a list server's header fields
 
 # A marker's place gives its code, and models hold the codes: add new markers at the end.
-# The markers that are not here were about as common in ham as in spam; see docs/accuracy.md.
+# The markers that are not here were about as common in ham as in spam.
 _KEPT = """
     from-blank from-malformed from-digits many-recipients no-recipient subject-blank subject-capitals
     no-text html html-form html-frame html-object html-script image-only red-text hidden-text hidden-preview

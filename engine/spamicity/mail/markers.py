@@ -1,13 +1,12 @@
 """Markers for what a mail's header fields and attachments show beyond their words."""
 
-import re
+import cython
 
-from spamicity.mail.text.links import domain_of, names_another_domain
+from spamicity.mail.text.addresses import first_address
+from spamicity.mail.text.domains import domain_of
+from spamicity.mail.text.links import names_another_domain
 
 _MANY_RECIPIENTS = 10
-_DIGITS = b"0123456789"
-_CAPITALS = bytes(range(ord("A"), ord("Z") + 1))
-_ADDRESS = re.compile(r"(?<![^\s<(,:;\"])([^\s<>(),:;\"@]++)@([^\s<>(),;\"@]++)")
 _EXTENSIONS = {
     "exe": "exe scr pif com bat cmd cpl dll msi msix lnk hta jar apk reg chm",
     "script": "js jse vbs vbe wsf ps1 sh",
@@ -33,9 +32,8 @@ _KIND_OF_TYPE = (
 def mark_headers(values: dict[str, str], subject: str, markers: set[str]) -> None:
     """`values` holds the first normalised value of each field; `subject` still has its capitals."""
     _mark_sender(values.get("from", ""), values.get("reply-to", ""), markers)
-    to = values.get("to", "")
-    recipients = to.count("@") + values.get("cc", "").count("@")
-    if recipients >= _MANY_RECIPIENTS:
+    to: str = values.get("to", "")
+    if _signs(to) + _signs(values.get("cc", "")) >= _MANY_RECIPIENTS:
         markers.add("many-recipients")
     elif "@" not in to or "undisclosed" in to:
         markers.add("no-recipient")
@@ -43,7 +41,8 @@ def mark_headers(values: dict[str, str], subject: str, markers: set[str]) -> Non
         markers.add("subject-blank")
     elif _is_in_capitals(subject):
         markers.add("subject-capitals")
-    if values.get("subject", "").startswith("re:") and "in-reply-to" not in values and "references" not in values:
+    folded: str = values.get("subject", "")
+    if folded.startswith("re:") and "in-reply-to" not in values and "references" not in values:
         markers.add("reply-without-thread")
 
 
@@ -58,16 +57,20 @@ def mark_file(media_type: bytes, name: str, markers: set[str]) -> None:
         markers.add("attachment-double-extension")
 
 
+@cython.cfunc
 def _mark_sender(sender: str, reply_to: str, markers: set[str]) -> None:
     name, bracket, address = sender.rpartition("<")
-    found = _ADDRESS.search(address)
-    if not found:
+    local_part: str
+    local_part, host, _ = first_address(address, len(sender), len(sender))
+    if not host:
         markers.add("from-malformed" if sender.strip('<>" ') else "from-blank")
         return
-    local_part, host = found.groups()
-    encoded = local_part.encode()
-    digits = len(encoded) - len(encoded.translate(None, _DIGITS))
-    if digits >= 4 and 3 * digits >= len(encoded):
+    digits: cython.int = 0
+    character: cython.Py_UCS4
+    for character in local_part:
+        if "0" <= character <= "9":
+            digits += 1
+    if digits >= 4 and 3 * digits >= len(local_part.encode()):
         markers.add("from-digits")
     if bracket and names_another_domain(name, host):
         markers.add("from-other-domain")
@@ -75,10 +78,24 @@ def _mark_sender(sender: str, reply_to: str, markers: set[str]) -> None:
         markers.add("reply-to-other-domain")
 
 
-def _is_in_capitals(subject: str) -> bool:
-    if subject.isascii():
-        data = subject.encode()
-        capitals = len(data) - len(data.translate(None, _CAPITALS))
-    else:
-        capitals = sum(map(str.isupper, subject))
-    return capitals >= 6 and capitals >= 4 * sum(map(str.islower, subject))
+@cython.cfunc
+def _signs(field: str) -> cython.int:
+    signs: cython.int = 0
+    character: cython.Py_UCS4
+    for character in field:
+        if character == "@":
+            signs += 1
+    return signs
+
+
+@cython.cfunc
+def _is_in_capitals(subject: str) -> cython.bint:
+    capitals: cython.int = 0
+    small: cython.int = 0
+    character: cython.Py_UCS4
+    for character in subject:
+        if character.islower():
+            small += 1
+        elif character.isupper():
+            capitals += 1
+    return capitals >= 6 and capitals >= 4 * small

@@ -1,27 +1,29 @@
 """Reads a message as its recipient sees it. Every front end and all training come through here."""
 
-import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from spamicity.mail.content import GTUBE, Content, Text, content_of
-from spamicity.mail.delivery import is_added_message_id, untagged
-from spamicity.mail.html.render import render
-from spamicity.mail.limits import MAX_TEXT, MAX_URL, MAX_URLS
+import cython
+
+from spamicity.compiled.loading import uncompiled
+from spamicity.mail.body import MAX_OTHER_VIEWS, Body, View, joined
+from spamicity.mail.content import Content, content_of
+from spamicity.mail.documents.pdf import pdf_text
+from spamicity.mail.headers import read_headers
+from spamicity.mail.limits import LITTLE_TEXT, MAX_TEXT
 from spamicity.mail.markers import mark_file, mark_headers
-from spamicity.mail.mime.values import decode_value
-from spamicity.mail.text.links import find_urls, host_of, mark_urls, names_another_domain
-from spamicity.mail.text.normalise import normalise, normalise_each
+from spamicity.mail.text.links import find_urls, marked_hosts
+from spamicity.mail.text.normalise import normalise, normalised_start
+from spamicity.mail.text.novelty import says_more
+from spamicity.mail.texts import GTUBE, Text
 
 _GTUBE_FOLDED = GTUBE.lower()
-_DOTTED_NAME = re.compile(r"\.[^\s.]{2}")
-_NOT_FETCHED = ("#", "cid:", "data:image")
-_MAX_VALUE = 1000  # characters of a normalised header value
-_PREVIEW = 250  # characters: what newsletters hide for the inbox's preview line is shorter
-_CHUNK = MAX_TEXT * 5 // 4  # characters normalised at a time
+_RIGHT_TO_LEFT_OVERRIDE = "\u202e".encode()
+_MOST_LETTER = 0.9  # of the text: a letter that its attachments hardly lengthen is not judged apart from them
 
 
 class Reading(NamedTuple):
-    """`headers`, `text` and `urls` are normalised: no capitals, no control characters, no disguises."""
+    """`headers`, texts and URLs are normalised: no capitals, no control characters, no disguises."""
 
     headers: list[tuple[str, str]]
     text: str
@@ -30,138 +32,125 @@ class Reading(NamedTuple):
     gtube: bool
     message_id: str
     subject: str
+    others: Sequence[View] = ()  # what the recipient may see instead of `text` and `urls`
+    link_hosts: Sequence[str] = ()  # one for each different link to the web, so their number is that of the links
+    image_hosts: Sequence[str] = ()  # the same for remote images
+    author: str = ""  # the From field as it was written, like `subject`
+    written: bytes = b""  # the start of `text` before it was normalised, in UTF-8 of which the end may be cut
+    html_only: bool = False  # it shows a page, and has no plain text to show instead or beside it
 
 
 def read_message(raw: bytes, careful: bool = False) -> Reading:
-    """Never raises. `careful` asks for a reading without native parsers."""
+    """Never raises. `careful` asks for the same reading without any compiled module."""
     try:
-        return read_content(content_of(raw), careful)
+        if careful:
+            return Reading._make(uncompiled(__name__).read_message(raw))
+        return read_content(content_of(raw))
     except Exception:
         import logging
 
         logging.getLogger(__name__).exception("cannot read a message; its raw text is scored instead")
-        text = normalise(raw[:_CHUNK].decode("utf-8", "replace"), set())[:MAX_TEXT]
+        text = normalise(raw[: 2 * MAX_TEXT].decode("utf-8", "replace"), set())[:MAX_TEXT]
         return Reading([], text, find_urls(text), ["unreadable"], GTUBE.encode() in raw, "", "")
 
 
-def read_content(content: Content, careful: bool = False) -> Reading:
+def read_content(content: Content) -> Reading:
     markers = set(content.limits_met)
-    headers, message_id, subject = _read_headers(content, markers)
-    mark_headers(dict(reversed(headers)), subject, markers)
+    headers, message_id, subject, author = read_headers(content.fields, content.charset, markers)
+    mark_headers(dict(headers[::-1]), subject, markers)
 
-    text, urls = _read_texts(content.texts, markers, careful)
-    if content.unshown:
-        if text or urls:
-            _compare_alternatives(content.unshown[0], text, markers)
-        else:
-            text, urls = _read_texts(content.unshown, markers, careful)
-    gtube = content.gtube or _GTUBE_FOLDED in text
+    body = Body([each for each in content.texts if not each.attached], markers)
+    letter = body.main
+    if attached := [each for each in content.texts if each.attached]:
+        body.extend(attached)
+    if content.pdfs and len(body.main.text) < LITTLE_TEXT:
+        body.extend([Text(pdf_text(content.pdfs).encode(), is_html=False, attached=True)])
+    unshown = content.unshown
+    is_blank = not (body.main.text or body.main.urls)
+    if is_blank:
+        body.extend(unshown)
+        unshown = unshown[1:]  # which the first may have pushed out
+    alternatives = _alternatives(unshown, body.main.text, markers) if unshown else []
+    text: str
+    text, urls = body.main
+    if (letter.text or letter.urls or is_blank) and len(letter.text) < _MOST_LETTER * len(text):
+        alternatives.insert(0, letter)  # or innocent text that nobody need look at would dilute it, or its subject
+    written = body.written()
+    if "reversed-text" in markers or _RIGHT_TO_LEFT_OVERRIDE in written:
+        markers.add("reversed-text")
+        alternatives.insert(0, View(text[::-1], urls))
     if not text:
         markers.add("no-text")
-    urls = list(dict.fromkeys(urls))[:MAX_URLS]
+    link_hosts: list[str] = []
+    image_hosts: list[str] = []
     if urls:
-        mark_urls(urls, markers)
+        for url, host in zip(urls, marked_hosts(urls, markers), strict=True):
+            if host:
+                (image_hosts if url in body.image_urls else link_hosts).append(host)
     for media_type, file_name in content.files:
         name = normalise(file_name, markers)
         mark_file(media_type, name, markers)
         if name:
             headers.append(("attachment", name))
-    return Reading(headers, text[:MAX_TEXT].rstrip(), urls, sorted(markers), gtube, message_id, subject)
+    gtube = content.gtube or ("*" in text and _GTUBE_FOLDED in text)
+    others = _few(body.other_views(), alternatives)
+    return Reading(
+        headers,
+        text,
+        urls,
+        sorted(markers),
+        gtube,
+        message_id,
+        subject,
+        others,
+        link_hosts,
+        image_hosts,
+        author,
+        written,
+        _is_html_only(content),
+    )
 
 
-def _read_headers(content: Content, markers: set[str]) -> tuple[list[tuple[str, str]], str, str]:
-    """The normalised fields, the Message-ID and the subject."""
-    names, values = [], []
-    message_id = subject = None
-    for name, value in content.fields:
-        if name == b"subject":
-            decoded = untagged(" ".join(decode_value(value, content.charset).split()))[:_MAX_VALUE]
-            subject = decoded if subject is None else subject
-            if not decoded:
-                continue
-            value = decoded.encode()
-        elif name == b"message-id":
-            if message_id is None:
-                message_id = b" ".join(value.split())[:_MAX_VALUE].decode("utf-8", "replace")
-            if is_added_message_id(value):
-                continue
-        names.append(name.decode())
-        values.append(value)
-    normalised = normalise_each(values) or [
-        normalise(value.decode() if name == "subject" else decode_value(value, content.charset), markers)
-        for name, value in zip(names, values, strict=True)
-    ]
-    headers = [(name, value[:_MAX_VALUE]) for name, value in zip(names, normalised, strict=True)]
-    return headers, message_id or "", subject or ""
+@cython.cfunc
+def _is_html_only(content: Content) -> bool:
+    has_page = False
+    text: Text
+    for text in content.texts + content.unshown:
+        if not text.attached:
+            if not text.is_html:
+                return False
+            has_page = True
+    return has_page
 
 
-def _read_texts(texts: list[Text], markers: set[str], careful: bool) -> tuple[str, list[str]]:
-    pieces: list[str] = []
-    urls: list[str] = []
-    length = 0
-    for source, is_html, _ in texts:
-        if is_html:
-            visible = _read_html(source, urls, markers, careful)
-        elif length < MAX_TEXT:
-            visible = _normalised_start(source, markers)
-        else:
-            continue
-        if visible:
-            pieces.append(visible)
-            length += len(visible)
-            urls += find_urls(visible)
-    return " ".join(pieces), urls
+@cython.cfunc
+def _alternatives(unshown: list[Text], main_text: str, markers: set[str]) -> list[View]:
+    """Each text that only some clients show, if it says more than what the others show."""
+    views = []
+    for text in unshown:
+        if not (text.is_html or says_more(normalised_start(text.source, set()), main_text)):
+            continue  # as most plain alternatives do, before their links are looked for
+        body = Body([text], set())
+        found = [view for view in (body.main, *body.other_views()) if says_more(view.text, main_text)]
+        if found and not text.is_html and _shares_few_words(body.main.text, main_text):
+            markers.add("alternatives-differ")
+        views += found
+    return views
 
 
-def _read_html(source: str, urls: list[str], markers: set[str], careful: bool) -> str:
-    """The visible text. Adds the targets of links, and then the addresses of images, to `urls`."""
-    markers.add("html")
-    page = render(source, markers, careful)
-    visible = _normalised_start(page.text, markers)
-    hidden = _normalised_start(page.hidden, set()) if page.hidden else ""
-    if hidden:
-        markers.add("hidden-text" if len(hidden) > _PREVIEW else "hidden-preview")
-    targets = list(dict.fromkeys([target for target, _ in page.links] + page.images))[: 2 * MAX_URLS]
-    urls += [url for url in _normalised_urls(targets) if url and not url.startswith(_NOT_FETCHED)]
-    for target, label in page.links:
-        if _DOTTED_NAME.search(label):
-            host = host_of(_normalised_url(target))
-            if host and names_another_domain(normalise(label, markers), host):
-                markers.add("link-other-domain")
-                break
-    if page.images and len(visible) < _PREVIEW:
-        markers.add("image-only")
-    # Nobody sends a page that shows nothing, so then it was hidden from this reader alone.
-    return visible if visible or page.links or page.images else hidden
-
-
-def _normalised_start(text: str, markers: set[str]) -> str:
-    """Enough of the text, normalised, to fill MAX_TEXT however much of its start is blank."""
-    size = _CHUNK
-    while True:
-        start = normalise(text[:size], markers)
-        if len(start) > MAX_TEXT or size >= len(text):
-            return start
-        size *= 4
-
-
-def _normalised_urls(urls: list[str]) -> list[str]:
-    joined = "\0".join(urls)
-    if joined.isascii() and joined.replace("\0", "").isprintable():
-        return [url[:MAX_URL] for url in joined.lower().replace(" ", "").split("\0")]
-    return [_normalised_url(url) for url in urls]
-
-
-def _normalised_url(url: str) -> str:
-    url = url.strip()[: 2 * MAX_URL].casefold().replace(" ", "")
-    # The host keeps its look-alike letters: they are what makes it another host.
-    return (url if url.isprintable() else "".join(filter(str.isprintable, url)))[:MAX_URL]
-
-
-def _compare_alternatives(unshown: Text, text: str, markers: set[str]) -> None:
-    if unshown.is_html:
-        return
-    words = [word for word in normalise(unshown.source[:1500], set()).split() if len(word) > 4 and word.isalpha()]
+@cython.cfunc
+def _shares_few_words(plain: str, main_text: str) -> bool:
+    words = [word for word in plain[:1500].split() if len(word) > 4 and word.isalpha()]
     sample = words[:: len(words) // 12 + 1]
-    if len(sample) >= 6 and 2 * sum(word in text for word in sample) < len(sample):
-        markers.add("alternatives-differ")
+    return len(sample) >= 6 and 2 * len([word for word in sample if word in main_text]) < len(sample)
+
+
+@cython.cfunc
+def _few(views: list[View], alternatives: list[View]) -> list[View]:
+    """Where there are too many, the last share one."""
+    if not (views or alternatives):
+        return []
+    views = list({view.text: view for view in views[:2] + alternatives + views[2:]}.values())
+    if len(views) > MAX_OTHER_VIEWS:
+        views[MAX_OTHER_VIEWS - 1 :] = [joined(views[MAX_OTHER_VIEWS - 1 :])]
+    return views

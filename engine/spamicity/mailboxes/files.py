@@ -2,13 +2,16 @@
 
 import codecs
 import io
+import os
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import reduce
 from itertools import chain, islice
 from typing import TYPE_CHECKING, BinaryIO, NamedTuple, cast
 
-from spamicity.mail.html.bounds import bounded
+from spamicity.errors import NotMail
+from spamicity.mail.limits import bounded
 from spamicity.mailboxes.mbox import extended, split_mbox
 from spamicity.printable import printable
 
@@ -17,8 +20,19 @@ if TYPE_CHECKING:
 
 OnProblem = Callable[[str], None]
 
+EMPTY = "not mail: it is empty"
 _CHUNK = 256 << 10
+_ASK_DOVECOT = "`spamicity retrain --mailboxes` reads it through doveadm"
+_DOVECOTS = (
+    (rb"CRYPTED\x03\x07", f"encrypted by Dovecot's mail_crypt; {_ASK_DOVECOT}"),
+    (rb"[12] M[0-9a-f]+ C[0-9a-f]+ *\n", f"in Dovecot's dbox format; {_ASK_DOVECOT}"),
+    (
+        rb"\x28\xb5\x2f\xfd|\x04\x22\x4d\x18|Dovecot-LZ4",
+        f"compressed with zstd or lz4; decompress it first, or if it is Dovecot's, {_ASK_DOVECOT}",
+    ),
+)
 _FOREIGN = (
+    *_DOVECOTS,
     (rb"!BDN", "an Outlook .pst or .ost file; convert it with readpst"),
     (
         rb"\xd0\xcf\x11\xe0",
@@ -28,7 +42,6 @@ _FOREIGN = (
     (rb"\x78\x9f\x3e\x22", "a winmail.dat (TNEF) attachment; give the whole message"),
     (rb"PK\x03\x04|PK\x05\x06", "a zip archive; unpack it first"),
     (rb"Rar!\x1a|7z\xbc\xaf\x27\x1c|(?s:.{257})ustar(?:\x00|  \x00)", "an archive; unpack it first"),
-    (rb"\x28\xb5\x2f\xfd|\x04\x22\x4d\x18|Dovecot-LZ4", "compressed with zstd or lz4; decompress it first"),
     (rb"%PDF-", "a PDF document; save the mail as .eml"),
     (rb"\{\\rtf", "an RTF document; save the mail as .eml"),
     (rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\x00|MM\x00\*|RIFF(?s:....)WEBP", "an image"),
@@ -41,6 +54,7 @@ _BLANK_START = re.compile(rb"(?:\xef\xbb\xbf)?\s*+")
 _ENVELOPE = re.compile(rb"From (?![ \t]*:)[^\n]{0,1000}\n(?:>From |[!-9;-~]+[ \t]*:)|From \S+ +\w{3} \w{3} [ \d]?\d \d")
 _MAIL_FIELD = re.compile(rb"^(?:from|to|subject|date|received|message-id|return-path|content-type)[ \t]*:", re.I | re.M)
 _FIELD = re.compile(rb"[!-9;-~]+[ \t]*:")
+_USUAL_START = re.compile(rb"(?:Return-Path|Received|From|Date): [^\r\n]*+\r?\n[ -~\t]")
 _APPLE_LENGTH = re.compile(rb"(\d{1,10}) *\n")
 _BARE_CR = re.compile(rb"[^\r\n]*\r[!-9;-~]+:[^\n]*\Z")
 
@@ -50,8 +64,47 @@ class Found(NamedTuple):
     raw: bytes
 
 
-class _NotMail(Exception):
-    pass
+class Remark(str):
+    """What `on_problem` is told when nothing went wrong, but the user should know."""
+
+
+def require_mail(raw: bytes) -> None:
+    """Anything gets a verdict, but only mail may be learned."""
+    if _BLANK_START.fullmatch(raw):
+        raise NotMail(EMPTY)
+    _refuse_foreign(raw)
+
+
+def starts_like_mbox(path: str) -> bool:
+    try:
+        with open(path, "rb") as file:
+            first = file.read(2048)
+            if _COMPRESSED_START.match(first):
+                first = next(_decompressed(first, file))
+    except OSError as error:
+        return isinstance(error, PermissionError)  # so that reading it says what is wrong
+    return bool(_ENVELOPE.match(_as_sent(first, iter(()))[0]))
+
+
+def needs_dovecot(path: str) -> bool:
+    with suppress(OSError), open(path, "rb", buffering=0) as file:
+        foreign = _FOREIGN_START.match(file.read(64))
+        return bool(foreign and (foreign.lastindex or 1) <= len(_DOVECOTS))
+    return False
+
+
+def usual_message(path: str) -> bytes | None:
+    """A short cut past `read_stream`, for a small file that is one message as servers store it. None for any other."""
+    try:
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            size = os.fstat(descriptor).st_size
+            raw = os.read(descriptor, size + 1)
+        finally:
+            os.close(descriptor)
+    except OSError:
+        return None
+    return raw if len(raw) == size and _USUAL_START.match(raw) and not path.endswith(".emlx") else None
 
 
 def read_stream(
@@ -63,17 +116,16 @@ def read_stream(
     """
     try:
         yield from _messages(source, _chunks(stream), surely_mail, single)
-    except _NotMail as cause:
-        on_problem(f"{printable(source)}: not mail: {cause}")
+    except NotMail as error:
+        on_problem(f"{printable(source)}: {error}")
     except OSError as error:
         on_problem(f"{printable(source)}: cannot be read to its end: {error.strerror or error}")
 
 
 def _messages(source: str, chunks: Iterator[bytes], surely_mail: bool, single: bool) -> Iterator[Found]:
     first = next(chunks, b"")
-    foreign = _FOREIGN_START.match(first)
-    if foreign and source != "-" and not _MAIL_FIELD.match(first):
-        raise _NotMail("it is " + _FOREIGN[(foreign.lastindex or 1) - 1][1])
+    if source != "-":
+        _refuse_foreign(first)
     first, chunks = _as_sent(first, chunks)
     named_mbox = source.lower().removesuffix(".gz").endswith((".mbox", ".mbx", "/mbox"))
     if not first and (named_mbox or not surely_mail):
@@ -83,11 +135,16 @@ def _messages(source: str, chunks: Iterator[bytes], surely_mail: bool, single: b
         return
     starts_like_mail = (_FIELD.match(first) and _MAIL_FIELD.search(first)) or _ENVELOPE.match(first)
     if not (surely_mail or starts_like_mail or source.endswith(".emlx")):
-        raise _NotMail("it does not start with mail headers; name it directly to read it all the same")
+        raise NotMail("not mail: it does not start with mail headers; name it directly to read it all the same")
     raw = b"".join(bounded(memoryview(reduce(extended, chunks, bytearray(first)))))
     if source.endswith(".emlx") and (length := _APPLE_LENGTH.match(raw)):
         raw = raw[length.end() : length.end() + int(length[1])]
     yield Found(source, raw)
+
+
+def _refuse_foreign(first: bytes) -> None:
+    if (foreign := _FOREIGN_START.match(first)) and not _MAIL_FIELD.match(first):
+        raise NotMail("not mail: it is " + _FOREIGN[(foreign.lastindex or 1) - 1][1])
 
 
 def _numbered(source: str, messages: Iterator[bytes], named_mbox: bool) -> Iterator[Found]:

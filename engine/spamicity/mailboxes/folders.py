@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from spamicity.errors import SpamicityError
 from spamicity.mailboxes.files import Found, OnProblem, read_stream
+from spamicity.mailboxes.labelled import meant_messages
 from spamicity.printable import printable
 
 __all__ = ["Found", "MailFile", "mail_files", "read_file", "read_mailboxes", "read_stream"]
@@ -28,6 +29,9 @@ class MailFile(NamedTuple):
     surely_mail: bool = True  # false for a file that merely lies in a folder: it must start like mail
     single: bool = False  # true for a Maildir's file, which is never an mbox
     problem: str = ""  # why this folder could not be listed
+    label: str = ""  # ham or spam, if it was given as such: then what its user deleted or filed otherwise is left out
+    given: str = ""  # the path that it was found under
+    singled_out: bool = False  # someone named this very file
 
 
 def read_mailboxes(paths: Iterable[str], on_problem: OnProblem) -> Iterator[Found]:
@@ -57,6 +61,13 @@ def mail_files(paths: Iterable[str]) -> list[MailFile]:
 
 def read_file(mail_file: MailFile, on_problem: OnProblem) -> Iterator[Found]:
     """The messages in one file. If it cannot be read or is not mail, `on_problem` gets one line that says why."""
+    messages = _read_file(mail_file, on_problem)
+    if mail_file.label and not mail_file.single:
+        return meant_messages(mail_file.path, messages, mail_file.label, on_problem)
+    return messages
+
+
+def _read_file(mail_file: MailFile, on_problem: OnProblem) -> Iterator[Found]:
     path = mail_file.path
     if mail_file.problem:
         on_problem(f"{printable(path)}: cannot be read: {mail_file.problem}")

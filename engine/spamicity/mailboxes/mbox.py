@@ -3,8 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 
-from spamicity.mail.html.bounds import bounded
-from spamicity.mail.limits import MAX_MESSAGE_BYTES
+from spamicity.mail.limits import MAX_MESSAGE_BYTES, bounded
 
 # Not every writer quotes "From " in a body, so a separator must look like one and be followed by a header field:
 # it has a time of day, or it follows a blank line and has at most one word.

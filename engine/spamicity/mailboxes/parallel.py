@@ -2,21 +2,21 @@
 
 import logging
 import os
+import signal
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import chain, islice
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
+from spamicity.mailboxes.files import usual_message
 from spamicity.mailboxes.folders import Found, MailFile, read_file
-from spamicity.processes import cores, follow_parent, relax_collector
-
-if TYPE_CHECKING:
-    from concurrent.futures import Future
+from spamicity.processes import Child, ChildEnded, cores, relax_collector
 
 log = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
-Work = Callable[[bytes, bool], Result]  # takes a message and `careful`, as read_message does; picklable
+Work = Callable[[bytes, bool], Result]  # takes a message and `careful`, as read_message does
 Chunk = list[MailFile | Found]
 Done = tuple[list[tuple[str, Result]], list[str]]  # results by source, and problems
 
@@ -26,7 +26,7 @@ _CHUNKS_AHEAD = 48  # so that the workers go on while the caller loads its libra
 
 
 def map_messages(
-    work: Work[Result], files: Sequence[MailFile], on_problem: Callable[[str], None]
+    work: Work[Result], files: Iterable[MailFile | Found], on_problem: Callable[[str], None]
 ) -> Iterator[list[tuple[str, Result]]]:
     """Batches of (source, result). It may fork on the first step, so take that before starting OpenCL."""
     chunks = _chunks(files, on_problem)
@@ -39,12 +39,12 @@ def map_messages(
         yield results
 
 
-def _chunks(files: Sequence[MailFile], on_problem: Callable[[str], None]) -> Iterator[Chunk]:
+def _chunks(files: Iterable[MailFile | Found], on_problem: Callable[[str], None]) -> Iterator[Chunk]:
     chunk: Chunk = []
     chunk_bytes = 0
     for file in files:
-        size = _small_size(file.path)
-        for item in read_file(file, on_problem) if size is None else [file]:
+        size = 0 if isinstance(file, Found) else _small_size(file.path)
+        for item in read_file(file, on_problem) if size is None and isinstance(file, MailFile) else [file]:
             chunk.append(item)
             chunk_bytes += len(item.raw) if isinstance(item, Found) else size or 0
             if len(chunk) == _CHUNK_MESSAGES or chunk_bytes > _CHUNK_BYTES:
@@ -64,31 +64,49 @@ def _small_size(path: str) -> int | None:
 
 def _run(work: Work[Result], chunk: Chunk, careful: bool = False) -> Done[Result]:
     problems: list[str] = []
-    found = chain.from_iterable(
-        [item] if isinstance(item, Found) else read_file(item, problems.append) for item in chunk
-    )
-    return [(source, work(raw, careful)) for source, raw in found], problems
+    results = []
+    for item in chunk:
+        if isinstance(item, Found):
+            results.append((item.source, work(item.raw, careful)))
+        elif (item.single or not item.label) and not item.problem and (raw := usual_message(item.path)):
+            results.append((item.path, work(raw, careful)))
+        else:
+            results += [(source, work(raw, careful)) for source, raw in read_file(item, problems.append)]
+    return results, problems
 
 
 def _in_workers(work: Work[Result], chunks: Iterator[Chunk]) -> Iterator[Done[Result]]:
-    from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
-    from multiprocessing import get_context
+    from concurrent.futures import Future, ThreadPoolExecutor
+
+    def ask_a_worker(chunk: Chunk) -> Done[Result]:
+        worker = idle.pop()
+        try:
+            worker.send((chunk,))
+            done: Done[Result] = worker.receive()
+            return done
+        finally:
+            idle.append(worker)
 
     relax_collector()
-    pool = ProcessPoolExecutor(cores(), get_context("fork"), follow_parent, (os.getpid(),))
+    workers = [Child(lambda parent: parent.serve(partial(_run, work))) for _ in range(cores())]
+    idle, pool = workers.copy(), ThreadPoolExecutor(len(workers))
     unfinished: deque[Chunk] = deque()
     futures: deque[Future[Done[Result]]] = deque()
     try:
         while True:
             for chunk in islice(chunks, _CHUNKS_AHEAD + 2 * cores() - len(futures)):
                 unfinished.append(chunk)
-                futures.append(pool.submit(_run, work, chunk))
+                futures.append(pool.submit(ask_a_worker, chunk))
             if not futures:
                 return
             yield futures.popleft().result()
             unfinished.popleft()
-    except BrokenProcessPool:
+    except ChildEnded:
         log.warning("a parser process died; reading the remaining mail with the slower, careful parser")
         yield from (_run(work, chunk, careful=True) for chunk in chain(unfinished, chunks))
     finally:
+        for worker in workers:
+            worker.signal(signal.SIGKILL)
         pool.shutdown(cancel_futures=True)
+        for worker in workers:
+            worker.stop()

@@ -46,19 +46,25 @@ class Matcher(ABC):
     def find(self, text: bytes) -> Matches:
         """Every match, overlapping and nested ones too."""
 
+    def find_in_each(self, texts: Sequence[bytes]) -> tuple[NDArray[np.int64], Matches]:
+        """The matches of all the texts in turn, and the number of the text that each lies in."""
+        found = [self.find(text) for text in texts or [b""]]
+        owners = np.repeat(np.arange(len(found)), [len(matches.offsets) for matches in found])
+        offsets = np.concatenate([matches.offsets for matches in found])
+        return owners, Matches(offsets, np.concatenate([matches.patterns for matches in found]))
+
     def sums(self, texts: Sequence[bytes]) -> Sums:
         """Reduces the matches of each text. A matcher that can do so on its device overrides this."""
         layout = lay_out(texts)
+        owners, matches = self.find_in_each(texts)
+        offsets, patterns = matches.offsets, matches.patterns
+        if self.pattern_set.distinct:
+            first = np.unique(owners * len(self.pattern_set.weights) + patterns, return_index=True)[1]
+            owners, offsets, patterns = owners[first], offsets[first], patterns[first]
         weight, norm = np.zeros((2, len(texts)), np.int64)
         heat = np.zeros(layout.blocks, np.int32)
-        for index, text in enumerate(texts):
-            matches = self.find(text)
-            offsets, patterns = matches.offsets, matches.patterns
-            if self.pattern_set.distinct:
-                patterns, first = np.unique(patterns, return_index=True)
-                offsets = offsets[first]
-            weights = self.pattern_set.weights[patterns]
-            weight[index] = weights.sum(dtype=np.int64)
-            norm[index] = self.pattern_set.norms[patterns].sum(dtype=np.int64)
-            np.add.at(heat, layout.first_blocks[index] + offsets // BLOCK, weights)
+        weights = self.pattern_set.weights[patterns]
+        np.add.at(weight, owners, weights.astype(np.int64))
+        np.add.at(norm, owners, self.pattern_set.norms[patterns].astype(np.int64))
+        np.add.at(heat, np.array(layout.first_blocks)[owners] + offsets // BLOCK, weights)
         return Sums(weight, norm, heat, layout.first_blocks)

@@ -1,7 +1,8 @@
 """Opens a matcher by name, on the best device that works."""
 
-import logging
-from collections.abc import Collection
+import sys
+from collections.abc import Callable, Collection
+from functools import partial
 from typing import TYPE_CHECKING
 
 from spamicity.errors import SpamicityError
@@ -11,34 +12,34 @@ from spamicity.match.names import MATCHERS
 if TYPE_CHECKING:
     from spamicity_kernels.devices import Device
 
-log = logging.getLogger(__name__)
-
 _ON_OPENCL = ("pfac", "shift-or-exact")
 
 
-def open_matcher(name: str, pattern_set: PatternSet, device: str = "auto", avoid: Collection[str] = ()) -> Matcher:
-    """`device` is as `engine.device`. `avoid` names devices that have failed: with any, the rest are tried in turn."""
+def open_matcher(
+    name: str,
+    pattern_set: PatternSet,
+    device: str = "auto",
+    avoid: Collection[str] = (),
+    on_try: Callable[[str], None] | None = None,
+) -> Matcher:
+    """`device` is as `engine.device`. `avoid` names devices that have failed: with any, the rest are tried in turn.
+
+    `on_try` hears a device's name before its driver is given work that could crash this process.
+    """
     if name not in MATCHERS:
         raise SpamicityError(f"there is no matcher {name!r}; choose from {', '.join(MATCHERS)}")
     if device == "none" or name not in _ON_OPENCL:
         return _open_on(name, pattern_set, None)
 
-    from spamicity.match.device_check import check_device, choose_devices
+    from spamicity.match.device_choice import best_matcher
 
-    falls_back = device == "auto" or bool(avoid)
-    for candidate in choose_devices("auto" if avoid else device):
-        if candidate.name in avoid:
-            continue
-        try:
-            check_device(candidate)
-            return _open_on(name, pattern_set, candidate)
-        except Exception as error:  # drivers raise many kinds
-            reason = f"the OpenCL device {candidate.name!r} does not work: {str(error).strip().splitlines()[0]}"
-            if not falls_back:
-                raise SpamicityError(f"{reason}; set engine.device to auto") from error
-            log.warning("%s", reason)
-    log.warning("no working OpenCL device: using the slower NumPy matcher (on Debian, install pocl-opencl-icd)")
-    return _open_on(name, pattern_set, None)
+    return best_matcher(partial(_open_on, name, pattern_set), device, avoid, on_try or (lambda _: None))
+
+
+def device_report() -> list[dict[str, object]]:
+    """What `open_matcher` has seen of OpenCL in this process, and why it passed over any of it."""
+    choice = sys.modules.get("spamicity.match.device_choice")
+    return choice.report() if choice else []
 
 
 def _open_on(name: str, pattern_set: PatternSet, device: "Device | None") -> Matcher:

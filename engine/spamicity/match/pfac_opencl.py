@@ -19,7 +19,7 @@ class OpenclPfacMatcher(Matcher):
     def __init__(self, pattern_set: PatternSet, device: Device, shape: Shape | None = None) -> None:
         super().__init__(pattern_set)
         self.device = device.name
-        self._automaton = automaton = build_automaton(pattern_set.patterns)
+        self.automaton = automaton = build_automaton(pattern_set.patterns)
         values = np.zeros((len(pattern_set.patterns) + 1, 2), np.int32)
         values[1:, 0], values[1:, 1] = pattern_set.weights, pattern_set.norms
         self._resident = ResidentAutomaton(
@@ -31,7 +31,7 @@ class OpenclPfacMatcher(Matcher):
 
     def find(self, text: bytes) -> Matches:
         """The device gives the longest pattern at each byte. The others that start there are its prefixes."""
-        overlap = self._automaton.longest - 1
+        overlap = self.automaton.longest - 1
         pieces = [
             self._resident.longest_matches(text[start : start + _PIECE + overlap])[:_PIECE]
             for start in range(0, len(text), _PIECE)
@@ -40,7 +40,7 @@ class OpenclPfacMatcher(Matcher):
         starts = np.flatnonzero(longest)
         offsets, patterns = [starts], [longest[starts]]
         while len(patterns[-1]):
-            shorter = self._automaton.prefix[patterns[-1]]
+            shorter = self.automaton.prefix[patterns[-1]]
             offsets.append(offsets[-1][shorter > 0])
             patterns.append(shorter[shorter > 0])
         all_offsets = np.concatenate(offsets[::-1])

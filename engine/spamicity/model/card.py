@@ -1,9 +1,10 @@
 """What is known about a model, apart from its patterns. Free of NumPy, so that any process can hold one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 STARTER = "starter"
+_KINDS = ("familiar", "unfamiliar")
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,11 @@ class ModelCard:
     ledger_position: int = 0  # mail learned after this point reaches the model as feedback
     feedback: int = 0  # how many such mails it has taken in
     cluster_mail: int = 0  # how many of its training mails are not in the ledger
+    scan_version: int = 3  # of the scan text that it learned from; format 1 knew no other
+    set_aside: int = 0  # training mails whose label seemed wrong
+    familiar: tuple[str, ...] | None = None  # the kinds of mail of which it saw enough ham; None if unrecorded
+    unfamiliar: tuple[str, ...] = ()  # others that it should expect, the commonest in its spam first
+    session_weights: dict[str, float] = field(default_factory=dict)  # learned; other session signals keep their priors
 
     @property
     def trained(self) -> bool:
@@ -42,4 +48,5 @@ class ModelCard:
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> "ModelCard":
         points = tuple(OperatingPoint(**point) for point in fields["operating_points"])
-        return cls(**{**fields, "operating_points": points})
+        kinds: dict[str, Any] = {key: tuple(fields[key]) for key in _KINDS if fields.get(key) is not None}
+        return cls(**{**fields, **kinds, "operating_points": points})

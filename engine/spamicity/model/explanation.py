@@ -1,22 +1,23 @@
 """Shares a score out among the words of the scan text."""
 
 import re
-from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from spamicity.mail.sections import SECTION_BREAK
 from spamicity.model.passages import spelled_out
-from spamicity.model.scorer import Scorer, uncompacted_offsets
+from spamicity.model.score import Score, strongest_first
+from spamicity.model.scorer import Scorer, Workings, uncompacted_offsets
+from spamicity.model.wording import Wording
 from spamicity.printable import printable
-from spamicity.scan_text import SECTION_BREAK
 
 # A word and the space after it. Ideographs and kana, which have no spaces, go four at a time.
 _WORD = re.compile(rb"\s*(?:(?:[\xe3-\xe9][\x80-\xbf]{2}){1,4}|[^\s\xe3-\xe9]+|\S|$)\s*")
-_PASSAGE_WORDS = 6  # a longer run would say little about which of its words counted
+_FIELD_WORD = re.compile(rb"\s*\S*\s*")
 
 
 class Piece(NamedTuple):
@@ -26,54 +27,70 @@ class Piece(NamedTuple):
 
 @dataclass(frozen=True)
 class Explanation:
-    """The pieces cover the scan text, a word each. With the bias they add up to the score."""
+    """The pieces cover the deciding reading, a word each. They, the signals and the bias add up to the score."""
 
-    log_odds: float
-    bias: float
+    score: Score
+    bias: float  # with the handicap taken off
+    part: str  # what decided, if not the whole mail as it is shown
+    handicap: float
     headers: list[Piece]  # markers and header fields
     content: list[Piece]
 
+    def signals(self) -> list[Piece]:
+        return [Piece(name, self.score.signals[name]) for name in strongest_first(self.score.signals)]
+
     def as_fields(self) -> dict[str, object]:
-        """As `explain --json` and the web service give it."""
+        """As `explain --json` and the web service give it. Programs add up the bias, the headers and the content."""
+        signals = self.signals()
+        lines = [Piece(f"<{name}>\n", log_odds) for name, log_odds in signals]
         return {
             "bias": self.bias,
-            "headers": [piece._asdict() for piece in self.headers],
+            "part": self.part,
+            "signals": dict(signals),
+            "headers": [piece._asdict() for piece in lines + self.headers],
             "content": [piece._asdict() for piece in self.content],
         }
 
-    def passages(self) -> list[Piece]:
-        """Runs of words that point the same way, strongest first. Repeats are added up, and so all still add up."""
-        totals: defaultdict[str, float] = defaultdict(float)
-        for line in _lines(self.headers) + _lines(self.content):
-            for sign, run in groupby(line, lambda piece: (piece.log_odds > 0) - (piece.log_odds < 0)):
-                words = list(run) if sign else []
-                for start in range(0, len(words), _PASSAGE_WORDS):
-                    texts, shares = zip(*words[start : start + _PASSAGE_WORDS], strict=True)
-                    totals[" ".join("".join(texts).split())] += sum(shares)
-        return sorted(map(Piece._make, totals.items()), key=lambda piece: -abs(piece.log_odds))
 
-
-def explain(scorer: Scorer, scan_text: bytes) -> Explanation:
-    formula = scorer.model.formula
-    text = formula.viewed(scan_text)
-    shares = _shares_of_bytes(scorer, text)
+def explain(scorer: Scorer, scan_text: bytes, wording: Wording | None = None) -> Explanation:
+    """Without the mail's `wording`, the words are spelled as in the scan text."""
+    (workings,) = scorer.workings([scan_text])
+    text, deciding = workings.viewed, workings.deciding
+    shares = _shares_of_bytes(scorer, workings)
     start = text.find(SECTION_BREAK) + 1  # a view of words has no sections: it is all content
-    headers, content = _pieces(text[:start], shares[:start]), _pieces(text[start:], shares[start:])
-    return Explanation(scorer.log_odds([scan_text])[0], formula.bias, headers, content)
+    window = "the words without the header fields" if deciding.bare else "the opening"
+    part = "an inner passage" if deciding.first else window if deciding.last else ""
+    if deciding.reading:
+        part = f"{part and f'{part} of '}text that may be hidden, or that another client shows"
+    headers, content = _pieces(text[:start], shares[:start], _FIELD_WORD), _pieces(text[start:], shares[start:], _WORD)
+    if wording:
+        headers = [piece for line in lines_of(headers) for piece in _respelled(line, wording.field)]
+        content = _respelled(content, wording.content)
+    return Explanation(
+        workings.score,
+        bias=scorer.model.formula.bias - deciding.handicap,
+        part=part,
+        handicap=deciding.handicap,
+        headers=headers,
+        content=content,
+    )
 
 
-def _shares_of_bytes(scorer: Scorer, text: bytes) -> NDArray[np.float64]:
+def _shares_of_bytes(scorer: Scorer, workings: Workings) -> NDArray[np.float64]:
     """Each match's log-odds, spread over its bytes. A pattern that counts once is shared among its matches."""
     formula, pattern_set = scorer.model.formula, scorer.model.pattern_set
-    searched = formula.searched(text)
-    matches = scorer.matcher.find(searched)
-    counts = 1 / np.bincount(matches.patterns)[matches.patterns] if pattern_set.distinct else 1
+    text, searched = workings.viewed, workings.searched
+    spans = workings.deciding.spans(searched)
+    owners, matches = scorer.matcher.find_in_each([searched[start:end] for start, end in spans])
+    offsets = matches.offsets + np.array(spans)[owners, 0]
+    _, same, repeats = np.unique(matches.patterns * len(spans) + owners, return_inverse=True, return_counts=True)
+    counts = 1 / repeats[same] if pattern_set.distinct else 1
     unit = formula.unit(round(float((pattern_set.norms[matches.patterns] * counts).sum())))
     log_odds = unit * pattern_set.weights[matches.patterns] * counts
 
     lengths = np.array([len(pattern_set.patterns[pattern]) for pattern in matches.patterns], np.int64)
     match = np.repeat(np.arange(len(lengths)), lengths)
-    places = (matches.offsets - lengths.cumsum() + lengths)[match] + np.arange(len(match))
+    places = (offsets - lengths.cumsum() + lengths)[match] + np.arange(len(match))
     if len(searched) < len(text):
         places = uncompacted_offsets(text)[places]
     # The space before a word gets next to nothing, or the word before would seem to have counted.
@@ -82,10 +99,10 @@ def _shares_of_bytes(scorer: Scorer, text: bytes) -> NDArray[np.float64]:
     return np.bincount(places, log_odds[match] * parts, len(text)).astype(np.float64)
 
 
-def _pieces(text: bytes, shares: NDArray[np.float64]) -> list[Piece]:
+def _pieces(text: bytes, shares: NDArray[np.float64], words: re.Pattern[bytes]) -> list[Piece]:
     return [
         Piece(_shown(word[0]), round(float(shares[word.start() : word.end()].sum()), 8))
-        for word in _WORD.finditer(text)
+        for word in words.finditer(text)
         if word[0]
     ]
 
@@ -94,10 +111,18 @@ def _shown(word: bytes) -> str:
     return "\n".join(map(printable, spelled_out(word.lstrip().replace(SECTION_BREAK, b"")).split("\n")))
 
 
-def _lines(pieces: list[Piece]) -> list[list[Piece]]:
+def _respelled(pieces: list[Piece], spell: Callable[[list[str]], list[str]]) -> list[Piece]:
+    words = [piece.text.rstrip() for piece in pieces]
+    return [
+        Piece(written + piece.text[len(word) :], piece.log_odds)
+        for piece, word, written in zip(pieces, words, spell(words), strict=True)
+    ]
+
+
+def lines_of(pieces: list[Piece]) -> list[list[Piece]]:
     lines: list[list[Piece]] = [[]]
     for piece in pieces:
         lines[-1].append(piece)
         if "\n" in piece.text:
             lines.append([])
-    return lines
+    return [line for line in lines if line]

@@ -1,10 +1,9 @@
 """From scan text to the bytes that are searched, and from a text's two integer sums to log-odds."""
 
 from dataclasses import dataclass
+from math import sqrt
 
-import numpy as np
-from numpy.typing import NDArray
-
+from spamicity.mail.sections import main_reading
 from spamicity.model.views import VIEWS
 
 FIRST_LEAD_BYTE = 0xC0  # in UTF-8, a byte from here up starts a character of several bytes
@@ -28,16 +27,14 @@ class Formula:
     normalised: bool = False
     view: str = "plain"  # the rewriting of scan text that the patterns apply to
     compact: bool = False  # the view is then compacted
+    windowed: bool = False  # parts of a long text are judged by themselves too; thresholds depend on it
 
     def viewed(self, scan_text: bytes) -> bytes:
-        return VIEWS[self.view](scan_text)
+        return VIEWS[self.view](main_reading(scan_text))
 
     def searched(self, viewed: bytes) -> bytes:
         return compacted(viewed) if self.compact else viewed
 
-    def unit(self, norm: NDArray[np.int64] | int) -> NDArray[np.float64]:
+    def unit(self, norm: float) -> float:
         """The log-odds that one unit of weight adds to a text with this norm sum."""
-        return np.asarray(self.scale / np.sqrt(np.maximum(norm, 1)) if self.normalised else self.scale)
-
-    def log_odds(self, weight: NDArray[np.int64], norm: NDArray[np.int64]) -> NDArray[np.float64]:
-        return self.bias + weight * self.unit(norm)
+        return self.scale / sqrt(norm or 1) if self.normalised else self.scale

@@ -17,4 +17,7 @@ def spelled_out(passage: bytes) -> str:
 
 def readable(passage: bytes) -> str:
     """One printable line."""
+    text = passage.lower().decode(errors="ignore")
+    if text.isprintable() and MARK not in text and "  " not in text:  # as nearly every passage is
+        return text.strip()
     return printable(" ".join(spelled_out(passage).split()))

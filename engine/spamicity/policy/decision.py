@@ -1,12 +1,15 @@
-"""Decides what happens to a scored mail. A pure function of the score, the envelope and the settings."""
+"""Decides what happens to a scored mail under one set of settings. A pure function of its arguments."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
+from spamicity.model.score import Score
 from spamicity.policy.envelope import Envelope
-from spamicity.policy.lists import is_postmaster, recipient_rule, refusal_of, sender_rule
+from spamicity.policy.lists import sender_rule
 from spamicity.policy.score import GTUBE_LOG_ODDS
 from spamicity.policy.thresholds import Thresholds
-from spamicity.settings.schema import Policy
+from spamicity.settings.policy import Policy, RecipientPolicy
+from spamicity.signals.session import DMARC_REJECT, FORWARDING_CAN_CAUSE, VOUCHING
 
 _WITHHOLDING = ("quarantine", "reject")
 
@@ -20,38 +23,54 @@ class Decision(NamedTuple):
     def verdict(self) -> str:
         return "ham" if self.action == "accept" else "spam"
 
+    @property
+    def withholds(self) -> bool:
+        """Or would, but for a dry run."""
+        return (self.would or self.action) in _WITHHOLDING
 
-def decide(log_odds: float, envelope: Envelope, limits: Thresholds, policy: Policy) -> Decision:
-    decision = _for_sender(log_odds, envelope, limits, policy)
-    if envelope.recipients:
-        decision = _for_recipients(decision, envelope, policy)
-    if policy.dry_run and decision.action in _WITHHOLDING:
-        return Decision("tag", decision.rule, would=decision.action)
-    return decision
+    def rehearsed(self) -> "Decision":
+        """As a dry run has it."""
+        return Decision("tag", self.rule, would=self.action) if self.action in _WITHHOLDING else self
 
 
-def _for_sender(log_odds: float, envelope: Envelope, limits: Thresholds, policy: Policy) -> Decision:
-    if rule := sender_rule(policy, envelope.client, envelope.sender):
-        return Decision("accept" if rule.allows else "reject", rule.description)
-    for action, limit in (("reject", limits.reject), ("quarantine", limits.quarantine), ("tag", limits.tag)):
+def decide(
+    score: Score,
+    envelope: Envelope,
+    limits: Thresholds,
+    policy: Policy,
+    narrower: Sequence[RecipientPolicy] = (),
+    reported: float = 0.0,
+) -> Decision:
+    """`narrower` holds a recipient's lists, and `reported` is what their own reports add to the score."""
+    if rule := sender_rule(policy, envelope.client, envelope.sender, envelope.verified_from, narrower):
+        decision = Decision("accept" if rule.allows else "reject", rule.description)
+    elif policy.honour_dmarc and DMARC_REJECT in envelope.signals and VOUCHING.isdisjoint(envelope.signals):
+        decision = Decision("reject", "dmarc reject")
+    else:
+        decision = _by_score(score, envelope.signals, limits, policy, reported)
+    return decision.rehearsed() if policy.dry_run else decision
+
+
+def _by_score(score: Score, session: Sequence[str], limits: Thresholds, policy: Policy, reported: float) -> Decision:
+    reason = "gtube" if score.log_odds == GTUBE_LOG_ODDS else ""
+    log_odds = score.log_odds + min(reported, 0)  # a report of spam only ever tags
+    for action, limit, setting in (
+        ("reject", limits.reject, policy.reject_above),
+        ("quarantine", limits.quarantine, policy.quarantine_above),
+    ):
         if limit is not None and log_odds >= limit:
-            return Decision(action, "gtube" if log_odds == GTUBE_LOG_ODDS else "")
-    return Decision("accept")
+            if not (spared := _why_spared(score, session, log_odds - limit, setting == "auto")):
+                return Decision(action, reason)
+            reason = spared
+    return Decision("tag" if score.log_odds + reported >= limits.tag else "accept", reason)
 
 
-def _for_recipients(decision: Decision, envelope: Envelope, policy: Policy) -> Decision:
-    """SMTP has one answer for a message, so mail that any recipient must get is delivered to all."""
-    refusals = [refusal_of(policy, recipient) for recipient in envelope.recipients]
-    if all(refusals):
-        return Decision("reject", refusals[0] or "")
-    if decision.action == "accept":
-        return decision
-    rules = [recipient_rule(policy, recipient) for recipient in envelope.recipients]
-    allowing = [rule.description for rule in rules if rule and rule.allows]
-    if len(allowing) == len(rules):
-        return Decision("accept", allowing[0])
-    if decision.action in _WITHHOLDING and allowing:
-        return Decision("tag", allowing[0])
-    if decision.action in _WITHHOLDING and any(map(is_postmaster, envelope.recipients)):
-        return Decision("tag", "postmaster")
-    return decision
+def _why_spared(score: Score, session: Sequence[str], margin: float, automatic: bool) -> str:
+    """Why a mail that is `margin` over a threshold for withholding it must be delivered. Empty if it need not be."""
+    if score.log_odds == GTUBE_LOG_ODDS:
+        return ""
+    if vouching := VOUCHING.intersection(session):
+        return min(vouching)
+    if margin < sum(max(score.signals.get(name, 0), 0) for name in FORWARDING_CAN_CAUSE.intersection(session)):
+        return "may be forwarded"
+    return f"unfamiliar with {score.unfamiliar}" if automatic and score.unfamiliar else ""

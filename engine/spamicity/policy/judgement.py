@@ -1,17 +1,21 @@
 """The engine's whole answer about one message, headers included."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from spamicity.model.card import STARTER, ModelCard
-from spamicity.policy.decision import decide
+from spamicity.model.passages import readable
+from spamicity.model.score import Score, strongest_first
 from spamicity.policy.envelope import Envelope
-from spamicity.policy.score import TAG_POINTS, points_of, spamicity_of
+from spamicity.policy.recipients import Personal, outcome_for
+from spamicity.policy.score import GTUBE_LOG_ODDS, TAG_POINTS, final_score, points_of, spamicity_of
 from spamicity.policy.thresholds import Thresholds
 from spamicity.settings.schema import Policy
+from spamicity.signals.session import session_signal
 
 RESULT_HEADERS = ("X-Spamicity", "X-Spam-Flag", "X-Spam-Status", "X-Spam-Score", "X-Spam-Level")
 _MAX_STARS = 50
+_MAX_TESTS = 20  # keeps the header under the 998 characters of a line
 
 
 class Judgement(NamedTuple):
@@ -27,13 +31,19 @@ class Judgement(NamedTuple):
     reject_text: str
     subject_prefix: str
     evidence: Sequence[str] = ()  # the strongest passages for the verdict
+    signals: Mapping[str, float] = {}  # as in Score
+    unfamiliar: str = ""
+    site_threshold: float | None = None  # where `threshold` is the recipients' own
 
     def headers(self) -> list[tuple[str, str]]:
-        """ASCII, and free of text from the mail."""
+        """ASCII, and free of text from the mail. They give the site's threshold: a recipient's could reveal a Bcc."""
+        threshold = self.threshold if self.site_threshold is None else self.site_threshold
         spam = self.verdict == "spam"
-        summary = f"{self.spamicity:.5f} threshold={spamicity_of(self.threshold):.5f} model={self.model}"
+        summary = f"{self.spamicity:.5f} threshold={spamicity_of(threshold):.5f} model={self.model}"
         # The status leaves the model out: Sieve rules look for "yes" anywhere in it, and a method is called bayes.
         status = f"{'Yes' if spam else 'No'}, score={self.points:.1f} required={TAG_POINTS}"
+        if spam and self.signals:  # a ham's would have "yes" in it sooner or later
+            status += f" tests={','.join(strongest_first(self.signals)[:_MAX_TESTS])}"
         return [
             ("X-Spamicity", f"{summary} untrained" if self.model == STARTER else summary),
             *([("X-Spam-Flag", "YES")] if spam else []),  # as SpamAssassin does: some rules only test that it exists
@@ -54,19 +64,47 @@ class Judgement(NamedTuple):
         }
 
 
-def judge(log_odds: float, envelope: Envelope, card: ModelCard, limits: Thresholds, policy: Policy) -> Judgement:
-    decision = decide(log_odds, envelope, limits, policy)
+def judge(
+    score: Score,
+    envelope: Envelope,
+    card: ModelCard,
+    limits: Thresholds,
+    policy: Policy,
+    personal: Personal | None = None,
+) -> Judgement:
+    """`limits` are the site's. `personal` tells what a user's own reports say of this mail."""
+    if envelope.signals:
+        score = _plus(score, session_points(envelope.signals, card, policy))
+    decision, threshold, reject_text, prefix, reported = outcome_for(score, envelope, card, limits, policy, personal)
+    if reported:
+        score = _plus(score, {"user-junked" if reported > 0 else "user-rescued": reported})
+    log_odds = score.log_odds
     spam = decision.verdict == "spam"
     return Judgement(
         verdict=decision.verdict,
         action=decision.action,
         spamicity=spamicity_of(log_odds),
         log_odds=log_odds,
-        threshold=limits.tag,
+        threshold=threshold,
         points=points_of(log_odds, limits.tag, spam),
         model=card.name,
         rule=decision.rule,
         would=decision.would,
-        reject_text=policy.reject_text if decision.action == "reject" else "",
-        subject_prefix=(policy.subject_prefix or "") if spam else "",
+        reject_text=reject_text if decision.action == "reject" else "",
+        subject_prefix=(prefix or "") if spam else "",
+        evidence=[readable(passage) for passage in (score.for_spam if spam else score.for_ham) if passage],
+        signals=score.signals,
+        unfamiliar=score.unfamiliar,
+        site_threshold=None if threshold == limits.tag else limits.tag,
     )
+
+
+def session_points(names: Iterable[str], card: ModelCard, policy: Policy) -> dict[str, float]:
+    """The site's fixed points, else what the model learned, else the prior. Those that add nothing are left out."""
+    known = ((name, signal.prior) for name in names if (signal := session_signal(name)))
+    weighed = ((name, policy.signals.get(name, card.session_weights.get(name, prior))) for name, prior in known)
+    return {name: points for name, points in weighed if points}
+
+
+def _plus(score: Score, signals: Mapping[str, float]) -> Score:
+    return final_score(score.plus(signals), gtube=score.log_odds == GTUBE_LOG_ODDS)

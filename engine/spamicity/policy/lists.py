@@ -2,13 +2,10 @@
 
 import re
 from collections.abc import Sequence
-from fnmatch import translate
-from functools import cache
-from ipaddress import ip_address
+from ipaddress import IPv4Address, IPv6Address, ip_address
 from typing import NamedTuple
 
-from spamicity.settings.schema import Policy
-from spamicity.settings.values import Network
+from spamicity.settings.policy import Policy, RecipientPolicy
 
 
 class Rule(NamedTuple):
@@ -16,22 +13,42 @@ class Rule(NamedTuple):
     description: str
 
 
-def sender_rule(policy: Policy, client: str, sender: str) -> Rule | None:
-    """The client comes before the sender, which can be forged. For each, allow comes before deny."""
-    lists = (("allow", policy.allow), ("deny", policy.deny))
-    for name, entries in lists:
-        if network := _network_holding(entries.clients, client):
-            return Rule(name == "allow", f"{name} client {network}")
-    for name, entries in lists:
-        if pattern := _pattern_matching(entries.senders, sender):
-            return Rule(name == "allow", f"{name} sender {pattern}")
+def sender_rule(
+    policy: Policy, client: str, sender: str, verified: str = "", narrower: Sequence[RecipientPolicy] = ()
+) -> Rule | None:
+    """The client comes before the sender, which can be forged. For each, allow comes before deny.
+
+    `verified` is the From address if DMARC's alignment holds. A recipient's lists are `narrower`, and come first.
+    """
+    owners: list[Policy | RecipientPolicy] = [*narrower, policy]
+    for owner in owners:
+        if (owner.allow.clients or owner.deny.clients) and (address := _ip_address(client)):
+            for name, networks in (("allow", owner.allow.clients), ("deny", owner.deny.clients)):
+                if network := networks.holding(address):
+                    return Rule(name == "allow", f"{name} client {network}")
+    for owner in owners:
+        for name, patterns, given in (
+            ("allow verified sender", owner.allow.verified_senders, verified),
+            ("allow sender", owner.allow.senders, sender),
+            ("deny sender", owner.deny.senders, sender),
+        ):
+            if patterns and "@" in given and (pattern := patterns.matching(policy.spellings_of(given))):
+                return Rule(name != "deny sender", f"{name} {pattern}")
     return None
 
 
 def recipient_rule(policy: Policy, recipient: str) -> Rule | None:
-    for name, entries in (("allow", policy.allow), ("deny", policy.deny)):
-        if pattern := _pattern_matching(entries.recipients, recipient):
-            return Rule(name == "allow", f"{name} recipient {pattern}")
+    """An alias of an allowed user is allowed. A denial is of the address alone, so that a user can give up one."""
+    allowed, denied = policy.allow.recipients, policy.deny.recipients
+    if not (allowed or denied) or "@" not in recipient:
+        return None
+    spellings = policy.spellings_of(recipient)
+    if allowed and (pattern := allowed.matching(spellings)):
+        return Rule(True, f"allow recipient {pattern}")
+    if denied and (pattern := denied.matching(spellings)):
+        return Rule(False, f"deny recipient {pattern}")
+    if allowed and policy.aliases and (pattern := allowed.matching(policy.spellings_of(policy.user_of(recipient)))):
+        return Rule(True, f"allow recipient {pattern}")
     return None
 
 
@@ -45,29 +62,9 @@ def is_postmaster(recipient: str) -> bool:
     return re.split("[@+]", recipient, maxsplit=1)[0].strip('"').lower() == "postmaster"
 
 
-def _network_holding(networks: Sequence[Network], client: str) -> Network | None:
-    if not networks:
-        return None
+def _ip_address(client: str) -> IPv4Address | IPv6Address | None:
     try:
         address = ip_address(client.lower().removeprefix("ipv6:"))
     except ValueError:
         return None
-    address = getattr(address, "ipv4_mapped", None) or address
-    return next((network for network in networks if address in network), None)
-
-
-def _pattern_matching(patterns: tuple[str, ...], address: str) -> str | None:
-    if not patterns or "@" not in address:
-        return None
-    user, _, domain = address.lower().rpartition("@")
-    domain = domain.rstrip(".")
-    spellings = (f"{user}@{domain}", f"{user.partition('+')[0]}@{domain}")
-    for pattern in patterns:
-        if pattern in spellings or ("*" in pattern and any(map(_compiled(pattern).match, spellings))):
-            return pattern
-    return None
-
-
-@cache
-def _compiled(pattern: str) -> re.Pattern[str]:
-    return re.compile(translate(re.sub(r"[\[?]", r"[\g<0>]", pattern)))
+    return getattr(address, "ipv4_mapped", None) or address

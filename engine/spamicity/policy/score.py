@@ -2,12 +2,18 @@
 
 import math
 
+from spamicity.model.score import Score
+
 GTUBE_LOG_ODDS = 1000.0  # spamicity 1; every other mail stays below it
 TAG_POINTS = 5.0
 
 
-def final_log_odds(log_odds: float, gtube: bool) -> float:
-    return GTUBE_LOG_ODDS if gtube else min(max(log_odds, 1 - GTUBE_LOG_ODDS), GTUBE_LOG_ODDS - 1)
+def final_score(score: Score, gtube: bool) -> Score:
+    if gtube:
+        return score._replace(log_odds=GTUBE_LOG_ODDS, unfamiliar="")
+    if abs(score.log_odds) < GTUBE_LOG_ODDS - 1:
+        return score
+    return score._replace(log_odds=math.copysign(GTUBE_LOG_ODDS - 1, score.log_odds))
 
 
 def spamicity_of(log_odds: float) -> float:

@@ -1,19 +1,24 @@
-"""Asks the engine and waits for its answer. Imports neither NumPy nor a parser."""
+"""The one way to ask the engine, from an event loop or without one. Imports neither NumPy, a parser nor asyncio."""
 
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Coroutine, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any, Protocol, TypeVar
 
 from spamicity.errors import SpamicityError
-from spamicity.mail.html.bounds import bounded
+from spamicity.mail.limits import bounded
 from spamicity.policy.envelope import Envelope
 from spamicity.policy.judgement import Judgement
 from spamicity.protocol import wire
 from spamicity.protocol.sockets import connect_unix
+from spamicity.store.owner import as_owner
+
+Result = TypeVar("Result")
 
 _IDLE_CONNECTIONS = 32
+_NO_ENVELOPE = Envelope()
 
 
 class EngineError(SpamicityError):
@@ -24,85 +29,132 @@ class EngineDown(EngineError):
     """Nothing listens on the engine's socket."""
 
 
-def failure_of(error: OSError | wire.WireError, socket_path: Path, timeout: float) -> EngineError:
-    if isinstance(error, FileNotFoundError | NotADirectoryError | ConnectionRefusedError):
-        return EngineDown(f"the engine is not running at {socket_path}")
-    if isinstance(error, TimeoutError):
-        return EngineError(f"the engine did not answer within {timeout:g}s")
-    return EngineError(f"cannot reach the engine at {socket_path}: {error}")
+class Connection(Protocol):
+    async def exchange(self, request: list[wire.Buffer], deadline: float) -> wire.Frame:
+        """The deadline is on the monotonic clock, and passing it raises TimeoutError."""
+
+    def close(self) -> None: ...
 
 
-def answer_of(frame: wire.Frame) -> wire.Fields:
-    if frame.kind != wire.ANSWER:
-        raise EngineError(f"the engine answered: {frame.fields.get('error')}")
-    return frame.fields
+class EngineLink:
+    """Keeps connections open for reuse. Any number of threads, or of tasks, may share one link."""
 
-
-class EngineClient:
-    """Keeps connections open for reuse. Any number of threads may share one client."""
-
-    def __init__(self, socket_path: Path, timeout: float = 10.0) -> None:
-        self.socket_path = socket_path
+    def __init__(self, socket_path: Path, connect: Callable[[Path, float], Connection], timeout: float = 10.0) -> None:
         self.timeout = timeout
-        self._idle: deque[wire.Channel] = deque()
+        self._socket_path, self._connect = socket_path, connect
+        self._idle: deque[Connection] = deque()
 
-    def scan(
+    async def scan(
         self,
         message: wire.Buffer,
-        envelope: Envelope = Envelope(),  # noqa: B008 (immutable)
+        envelope: Envelope = _NO_ENVELOPE,
         origin: str = "",
         unscored: Sequence[wire.Fields] = (),
+        size: int = 0,
     ) -> Judgement:
         """A verdict is logged if it has an origin: milter, http or spamd.
 
         `unscored` are earlier mails that the engine did not judge, for the log: time, envelope, size, action, rule.
+        `size` is that of the whole mail, if `message` may be only its start.
         """
-        fields: wire.Fields = {"envelope": envelope, "origin": origin, "size": len(message)}
+        fields: wire.Fields = {"envelope": envelope, "origin": origin, "size": size or len(message)}
         if unscored:
             fields["unscored"] = unscored
-        return Judgement(*self._ask(wire.SCAN, fields, bounded(message))["judgement"])
+        return Judgement(*(await self.ask(wire.SCAN, fields, bounded(message)))["judgement"])
 
-    def status(self) -> wire.Fields:
-        return self._ask(wire.STATUS, {})
+    async def status(self) -> wire.Fields:
+        return await self.ask(wire.STATUS, {})
 
-    def refresh(self) -> wire.Fields:
-        """Returns the status once the engine serves the model that is active on disk."""
-        return self._ask(wire.REFRESH, {})
+    async def ask(self, kind: int, fields: wire.Fields, body: Sequence[wire.Buffer] = ()) -> wire.Fields:
+        request, deadline = wire.encode(kind, fields, body), time.monotonic() + self.timeout
+        try:
+            try:
+                frame = await self._exchange(request, deadline)
+            except (BrokenPipeError, ConnectionResetError):
+                self.close()  # the engine has restarted; asking twice does no harm
+                frame = await self._exchange(request, deadline)
+        except (FileNotFoundError, NotADirectoryError, ConnectionRefusedError) as error:
+            raise EngineDown(f"the engine is not running at {self._socket_path}") from error
+        except TimeoutError as error:
+            raise EngineError(f"the engine did not answer within {self.timeout:g}s") from error
+        except (OSError, wire.WireError) as error:
+            raise EngineError(f"cannot reach the engine at {self._socket_path}: {error}") from error
+        if frame.kind != wire.ANSWER:
+            raise EngineError(f"the engine answered: {frame.fields.get('error')}")
+        return frame.fields
 
     def close(self) -> None:
         with suppress(IndexError):
             while True:
-                self._idle.pop().socket.close()
+                self._idle.pop().close()
 
-    def _ask(self, kind: int, fields: wire.Fields, body: Sequence[wire.Buffer] = ()) -> wire.Fields:
-        deadline = time.monotonic() + self.timeout
+    async def _exchange(self, request: list[wire.Buffer], deadline: float) -> wire.Frame:
         try:
-            try:
-                frame = self._exchange(self._channel(), kind, fields, body, deadline)
-            except (BrokenPipeError, ConnectionResetError):
-                self.close()  # the engine has restarted; asking twice does no harm
-                frame = self._exchange(self._channel(), kind, fields, body, deadline)
-        except (OSError, wire.WireError) as error:
-            raise failure_of(error, self.socket_path, self.timeout) from error
-        return answer_of(frame)
-
-    def _channel(self) -> wire.Channel:
-        try:
-            return self._idle.pop()
+            connection = self._idle.pop()
         except IndexError:
-            return wire.Channel(connect_unix(self.socket_path, self.timeout))
-
-    def _exchange(
-        self, channel: wire.Channel, kind: int, fields: wire.Fields, body: Sequence[wire.Buffer], deadline: float
-    ) -> wire.Frame:
+            connection = self._connect(self._socket_path, self.timeout)
         reusable = False  # after any failure, a late answer on this connection would reach the wrong mail
         try:
-            channel.send(kind, fields, body, deadline)
-            frame = channel.receive(deadline)
+            frame = await connection.exchange(request, deadline)
             reusable = frame.kind == wire.ANSWER and len(self._idle) < _IDLE_CONNECTIONS
             return frame
         finally:
             if reusable:
-                self._idle.append(channel)
+                self._idle.append(connection)
             else:
-                channel.socket.close()
+                connection.close()
+
+
+class BlockingConnection:
+    """Waits in the socket's own calls, so a coroutine that uses it needs no event loop: see `run_blocking`."""
+
+    def __init__(self, socket_path: Path, timeout: float) -> None:
+        with as_owner(socket_path.parent):
+            self.socket = connect_unix(socket_path, timeout)
+        self._buffer = wire.FrameBuffer()
+
+    async def exchange(self, request: list[wire.Buffer], deadline: float) -> wire.Frame:
+        for piece in request:
+            self._limit_wait(deadline)
+            self.socket.sendall(piece)
+        while (frame := self._buffer.take()) is None:
+            self._limit_wait(deadline)
+            if not (data := self.socket.recv(1 << 16)):
+                raise ConnectionResetError("the connection was closed")
+            self._buffer.add(data)
+        return frame
+
+    def close(self) -> None:
+        self.socket.close()
+
+    def _limit_wait(self, deadline: float) -> None:
+        left = max(deadline - time.monotonic(), 0.001)
+        if abs(left - (self.socket.gettimeout() or 0)) > left / 20:  # setting it is a system call
+            self.socket.settimeout(left)
+
+
+def run_blocking(coroutine: Coroutine[Any, Any, Result]) -> Result:
+    try:
+        coroutine.send(None)
+    except StopIteration as finished:
+        result: Result = finished.value
+        return result
+    raise RuntimeError("the coroutine waits for an event loop")
+
+
+class EngineClient:
+    """An EngineLink for plain functions."""
+
+    def __init__(self, socket_path: Path, timeout: float = 10.0) -> None:
+        self._link = EngineLink(socket_path, BlockingConnection, timeout)
+        self.close = self._link.close
+
+    def scan(self, message: wire.Buffer, envelope: Envelope = _NO_ENVELOPE, origin: str = "") -> Judgement:
+        return run_blocking(self._link.scan(message, envelope, origin))
+
+    def status(self) -> wire.Fields:
+        return run_blocking(self._link.status())
+
+    def refresh(self) -> wire.Fields:
+        """Returns the status once the engine serves the model that is active on disk."""
+        return run_blocking(self._link.ask(wire.REFRESH, {}))

@@ -1,37 +1,63 @@
-"""Opens listening sockets, with errors that say what is in the way."""
+"""Opens sockets, with errors that say what is in the way, and finds out whose they are."""
 
 import errno
 import grp
 import os
 import socket
 import stat
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from spamicity.errors import SpamicityError
 from spamicity.settings.address import Address, TcpAddress, UnixAddress
+from spamicity.store.owner import as_owner
 
 BACKLOG = 4096
 _MAX_PATH_BYTES = 107  # of sockaddr_un
+_CREDENTIALS = struct.Struct("iII")  # process, user and group
+_LISTEN = "0A"  # a state in /proc/net/tcp
 
 
-def listen_on(address: Address, setting: str, group: str | None = None) -> socket.socket:
+@contextmanager
+def listening(address: Address, setting: str, group: str | None = None) -> Iterator[socket.socket]:
     """`setting` names the address in errors. A Unix socket is open to `group`, else to its directory's group."""
     try:
         listener = _bind_tcp(address) if isinstance(address, TcpAddress) else _bind_unix(address.path, group)
     except OSError as error:
         cause = "another process is listening there" if error.errno == errno.EADDRINUSE else error.strerror
         raise SpamicityError(f"cannot listen on {address}: {cause}; fix that or change {setting}") from error
-    listener.listen(BACKLOG)
-    return listener
+    try:
+        with listener:
+            listener.listen(BACKLOG)
+            yield listener
+    finally:
+        if isinstance(address, UnixAddress):
+            with suppress(OSError):
+                address.path.unlink()
 
 
-def stop_listening(listener: socket.socket, address: Address) -> None:
-    listener.close()
-    if isinstance(address, UnixAddress):
-        with suppress(OSError):
-            address.path.unlink()
+def listening_user(address: Address) -> int | None:
+    """Who listens there on this machine."""
+    with suppress(OSError):
+        if isinstance(address, UnixAddress):
+            status = address.path.stat()
+            return status.st_uid if stat.S_ISSOCK(status.st_mode) else None
+        family, resolved = resolve(address)
+        words = memoryview(socket.inet_pton(family, resolved[0])).cast("I")
+        wanted = "".join(f"{word:08X}" for word in words) + f":{address.port:04X}"
+        with open("/proc/self/net/tcp6" if family == socket.AF_INET6 else "/proc/self/net/tcp") as table:
+            for row in map(str.split, table):
+                if row[1] == wanted and row[3] == _LISTEN:
+                    return int(row[7])
+    return None
+
+
+def peer_user(connection: socket.socket) -> int:
+    _, user, _ = _CREDENTIALS.unpack(connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, _CREDENTIALS.size))
+    return int(user)
 
 
 def connect_unix(path: Path, timeout: float) -> socket.socket:
@@ -46,8 +72,13 @@ def connect_unix(path: Path, timeout: float) -> socket.socket:
     return connection
 
 
-def _bind_tcp(address: TcpAddress) -> socket.socket:
+def resolve(address: TcpAddress) -> tuple[socket.AddressFamily, Any]:
     family, _, _, _, resolved = socket.getaddrinfo(address.host, address.port, type=socket.SOCK_STREAM)[0]
+    return family, resolved
+
+
+def _bind_tcp(address: TcpAddress) -> socket.socket:
+    family, resolved = resolve(address)
     listener = socket.socket(family)
     listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # connections inherit it
@@ -56,21 +87,28 @@ def _bind_tcp(address: TcpAddress) -> socket.socket:
 
 
 def _bind_unix(path: Path, group: str | None) -> socket.socket:
+    listener = socket.socket(socket.AF_UNIX)
+    with making_socket_file(path, group) as name:
+        listener.bind(name)
+    return listener
+
+
+@contextmanager
+def making_socket_file(path: Path, group: str | None) -> Iterator[str]:
+    """Gives the name to bind to, and then opens the new file to the group."""
     if not path.parent.is_dir():
         raise FileNotFoundError(errno.ENOENT, f"the directory {path.parent} does not exist")
-    _remove_if_stale(path)
-    listener = socket.socket(socket.AF_UNIX)
-    with _short_name(path) as name:
-        listener.bind(name)
-    directory = path.parent.stat()
-    try:
-        group_id = grp.getgrnam(group).gr_gid if group else directory.st_gid
-        os.chown(path, directory.st_uid if os.geteuid() == 0 else -1, group_id, follow_symlinks=False)
-    except PermissionError:
-        if group:
-            raise PermissionError(errno.EPERM, f"this user is not in the group {group}") from None
-    path.chmod(0o660)
-    return listener
+    group_id = grp.getgrnam(group).gr_gid if group else path.parent.stat().st_gid
+    with as_owner(path.parent, group=group_id):
+        _remove_if_stale(path)
+        with _short_name(path) as name:
+            yield name
+        try:
+            os.chown(path, -1, group_id, follow_symlinks=False)
+        except PermissionError:
+            if group:
+                raise PermissionError(errno.EPERM, f"this user is not in the group {group}") from None
+        path.chmod(0o660)
 
 
 def _remove_if_stale(path: Path) -> None:

@@ -1,4 +1,4 @@
-"""The engine's protocol, spoken by its clients and between its own processes.
+"""The engine's protocol.
 
     "SPMC" | version (u8) | kind (u8) | length of fields (u32) | length of body (u32) | fields (JSON object) | body
 
@@ -7,18 +7,15 @@ that could change the model: REFRESH only has the engine look at its own state d
 """
 
 import json
-import socket
 import struct
-import time
 from collections.abc import Sequence
-from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 from spamicity.errors import SpamicityError
 from spamicity.mail.limits import MAX_MESSAGE_BYTES
 
 VERSION = 1
-SCAN, STATUS, REFRESH, ANSWER, ERROR, READY = range(1, 7)
+SCAN, STATUS, REFRESH, ANSWER, ERROR = range(1, 6)
 MAX_FIELD_BYTES = 4 << 20
 
 Buffer = bytes | memoryview
@@ -26,7 +23,7 @@ Fields = dict[str, Any]
 
 _MAGIC = b"SPMC"
 _HEADER = struct.Struct("<4sBBII")
-_RECEIVE_BYTES = 1 << 16
+_JOINED_BYTES = 1 << 16
 _encode_json = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 _decode_json = json.JSONDecoder().raw_decode
 
@@ -40,28 +37,29 @@ class Frame(NamedTuple):
     fields: Fields
     body: Buffer
 
-    def parts(self) -> list[bytes]:
-        """The body, cut by the field `lengths`."""
-        bounds = accumulate(self.fields["lengths"], initial=0)
-        return [bytes(self.body[start:end]) for start, end in pairwise(bounds)]
-
 
 def encode(kind: int, fields: Fields, body: Sequence[Buffer] = ()) -> list[Buffer]:
     """Pieces to send in order. A large body is not copied."""
     encoded, length = _encode_json(fields).encode(), sum(map(len, body))
     pieces = [_HEADER.pack(_MAGIC, VERSION, kind, len(encoded), length), encoded, *body]
-    return [b"".join(pieces)] if length < _RECEIVE_BYTES else pieces
+    return [b"".join(pieces)] if length < _JOINED_BYTES else pieces
 
 
 class FrameBuffer:
     """Collects bytes as they arrive, and cuts them into frames."""
 
     def __init__(self) -> None:
-        self._data = bytearray()
+        self._data: bytes | bytearray = b""
         self.expected = 0  # the whole size of the frame now arriving, once its header is in
 
     def add(self, data: bytes) -> None:
-        self._data += data
+        """Most frames come in one piece, which is not copied."""
+        if not self._data:
+            self._data = data
+        elif isinstance(self._data, bytes):
+            self._data = bytearray(self._data) + data
+        else:
+            self._data += data
 
     def take(self) -> Frame | None:
         data = self._data
@@ -85,32 +83,4 @@ class FrameBuffer:
             fields = None
         if not isinstance(fields, dict):
             raise WireError("the peer sent fields that are not a JSON object")
-        return Frame(kind, fields, memoryview(data)[body_start:end])
-
-
-class Channel:
-    """Frames over a blocking socket. A deadline is on the monotonic clock, and passing it raises TimeoutError."""
-
-    def __init__(self, connection: socket.socket) -> None:
-        self.socket = connection
-        self._buffer = FrameBuffer()
-
-    def send(self, kind: int, fields: Fields, body: Sequence[Buffer] = (), deadline: float | None = None) -> None:
-        for piece in encode(kind, fields, body):
-            self._limit_wait(deadline)
-            self.socket.sendall(piece)
-
-    def receive(self, deadline: float | None = None) -> Frame:
-        while (frame := self._buffer.take()) is None:
-            self._limit_wait(deadline)
-            data = self.socket.recv(_RECEIVE_BYTES)
-            if not data:
-                raise ConnectionResetError("the connection was closed")
-            self._buffer.add(data)
-        return frame
-
-    def _limit_wait(self, deadline: float | None) -> None:
-        if deadline is not None:
-            left = max(deadline - time.monotonic(), 0.001)
-            if abs(left - (self.socket.gettimeout() or 0)) > left / 20:  # setting it is a system call
-                self.socket.settimeout(left)
+        return Frame(kind, fields, memoryview(data)[body_start:end].toreadonly() if body_length else b"")

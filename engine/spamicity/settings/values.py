@@ -3,17 +3,26 @@
 import grp
 import re
 from collections.abc import Callable
-from ipaddress import IPv4Network, IPv6Network, ip_network
+from dataclasses import dataclass, field
+from ipaddress import ip_network
 from pathlib import Path
-from typing import Literal, TypeVar
+from typing import Any, Literal
 
-Value = TypeVar("Value")
+from spamicity.settings import addresses
+from spamicity.settings.lists import Network as Network
+
 Threshold = float | Literal["auto", "never"]
-Network = IPv4Network | IPv6Network
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
-_SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86400, "w": 7 * 86400, "y": 365 * 86400}
+SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86400, "w": 7 * 86400, "y": 365 * 86400}
 _TRUE, _FALSE = ("true", "yes", "on"), ("false", "no", "off")
+_DOMAIN = re.compile(r"[^\x00-,/:-@\[-^`{-\xa0\s]+")  # any script's letters and marks
+_MAX_POINTS = 100
+
+
+def setting(default: object, parse: Callable[[str], object]) -> Any:
+    """A setting whose default is a tuple is a list, and `parse` reads each item."""
+    return field(default=default, metadata={"parse": parse})
 
 
 def one_of(*choices: str) -> Callable[[str], str]:
@@ -25,18 +34,23 @@ def one_of(*choices: str) -> Callable[[str], str]:
     return parse
 
 
-def or_word(word: str, parse: Callable[[str], Value]) -> Callable[[str], Value | None]:
-    """Lets a word such as `off`, `never` or `auto` stand for no value."""
+@dataclass(frozen=True)
+class OrWord:
+    word: str
+    parse: Callable[[str], object]
 
-    def parse_optional(text: str) -> Value | None:
-        if text.lower() == word or (word != "auto" and text.lower() in (*_FALSE, "never")):
+    def __call__(self, text: str) -> object:
+        if text.lower() == self.word or (self.word != "auto" and text.lower() in (*_FALSE, "never")):
             return None
         try:
-            return parse(text)
+            return self.parse(text)
         except ValueError as error:
-            raise ValueError(f"{error}, or {word}") from None
+            raise ValueError(f"{error}, or {self.word}") from None
 
-    return parse_optional
+
+def or_word(word: str, parse: Callable[[str], object]) -> OrWord:
+    """Lets a word such as `off`, `never` or `auto` stand for no value."""
+    return OrWord(word, parse)
 
 
 def switch(text: str) -> bool:
@@ -59,9 +73,9 @@ def workers(text: str) -> int:
 
 def seconds(text: str) -> float:
     found = re.fullmatch(rf"({_NUMBER}) ?(ms|[smhdwy])", text)
-    if not found or not 0 < float(found[1]) * _SECONDS[found[2]] <= 100 * _SECONDS["y"]:
+    if not found or not 0 < float(found[1]) * SECONDS[found[2]] <= 100 * SECONDS["y"]:
         raise ValueError("expected a time with its unit, such as 500ms, 10s, 5m, 2h, 90d or 1y")
-    return float(found[1]) * _SECONDS[found[2]]
+    return float(found[1]) * SECONDS[found[2]]
 
 
 def risk(text: str) -> float:
@@ -70,6 +84,19 @@ def risk(text: str) -> float:
     if not found or not 0.001 <= float(found[1]) <= 10:
         raise ValueError("expected a share of good mail from 0.001% to 10%, with the % sign")
     return round(float(found[1]) / 100, 12)
+
+
+def share(text: str) -> float:
+    found = re.fullmatch(rf"({_NUMBER}) ?%", text)
+    if not found or not 0 < float(found[1]) <= 100:
+        raise ValueError("expected a share above 0% and up to 100%, with the % sign")
+    return round(float(found[1]) / 100, 12)
+
+
+def points(text: str) -> float:
+    if not re.fullmatch(rf"[-+]?{_NUMBER}", text) or abs(float(text)) > _MAX_POINTS:
+        raise ValueError(f"expected points from -{_MAX_POINTS} to {_MAX_POINTS}, such as 2.5")
+    return float(text)
 
 
 def threshold(text: str) -> Threshold:
@@ -91,6 +118,12 @@ def path(text: str) -> Path:
         raise ValueError("expected a path, but that user has no home directory") from None
 
 
+def folder_name(text: str) -> str:
+    if not text.strip():
+        raise ValueError("expected a folder's name, such as Newsletters or Lists/*")
+    return text.strip()
+
+
 def group(text: str) -> str:
     try:
         return grp.getgrnam(text).gr_name
@@ -108,15 +141,37 @@ def network(text: str) -> Network:
     try:
         return ip_network(text.replace("[", "").replace("]", ""), strict=False)
     except ValueError:
-        raise ValueError("expected an IP address or a network such as 192.0.2.0/24") from None
+        raise ValueError("expected an IP address or a network such as 192.0.2.0/24, or {file: PATH}") from None
 
 
 def mail_address(text: str) -> str:
     """Gives `user@domain`, in which either side may hold `*`. A bare domain or `@domain` means all its users."""
-    user, _, domain = text.strip("<>").lower().rpartition("@")
-    if not re.fullmatch(r"[\w.*-]+", domain) or re.search(r"[\s,;<>]", user):
+    if "/" in text and "@" not in text:
+        raise ValueError("expected an address; a file of them is named as {file: PATH}")
+    user, host = addresses.split(text if "@" in text else f"@{text}")
+    if not _DOMAIN.fullmatch(host.replace("*", "x")) or re.search(r"[\s,;<>]", user) or not text.isprintable():
         raise ValueError("expected user@example.org, @example.org or *@*.example.org")
-    return f"{user or '*'}@{'*' if domain.startswith('.') else ''}{domain}"
+    return f"{user or '*'}@{'*' if host.startswith('.') else ''}{host}"
+
+
+def recipient(text: str) -> str:
+    """Gives `user@domain`, `@domain` or a login."""
+    user, host = addresses.mailbox(text)
+    if not (_DOMAIN.fullmatch(host) if "@" in text else user) or re.search(r"[\s,;<>]|.\*|\*.", user):
+        raise ValueError("expected user@example.org, @example.org or a login")
+    return addresses.joined(user.strip("*"), host)
+
+
+def domain(text: str) -> str:
+    if not _DOMAIN.fullmatch(text.removeprefix("@")):
+        raise ValueError("expected a domain such as example.org")
+    return addresses.mailbox(f"@{text}")[1]
+
+
+def delimiters(text: str) -> str:
+    if not re.fullmatch(r"[-+_=.#%&~]+", text):
+        raise ValueError("expected the characters of Postfix's recipient_delimiter, such as +")
+    return text
 
 
 def device(text: str) -> str:

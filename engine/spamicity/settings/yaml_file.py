@@ -1,36 +1,51 @@
-"""Turns YAML into Settings. It works on YAML's nodes, which know their lines and have not guessed at types."""
+"""Turns YAML into Settings. It works on YAML's nodes, which know their lines and have not guessed at types.
 
-import codecs
-from dataclasses import Field, fields, replace
+A field's metadata says how it is read. `parse` reads a value, or `each` is the section that a value is. With `name`,
+which reads a key, the setting maps names to such values; with a tuple as its default, it is a list of them. A field
+with neither is a section.
+"""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import MISSING, Field, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 
 from spamicity.errors import SpamicityError
+from spamicity.settings import list_file, values
 from spamicity.settings.address import UnixAddress
 from spamicity.settings.schema import Settings
 
 _NULL = "tag:yaml.org,2002:null"
 _YAML_HINTS = {"\\t": "indent with spaces, not tabs", "alias": "put a value that starts with * in quotes"}
+_FAST_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_PAIR = re.compile(r"([^\s:]+)(?:\s*:\s*|\s+)(.+)")  # as in Postfix's tables and in /etc/aliases
+
+
+class _Text(NamedTuple):
+    """A value as it is written, and where."""
+
+    text: str
+    path: Path
+    line: int
 
 
 def parse_settings(content: bytes, path: Path) -> Settings:
-    root = _compose(_decode(content), path)
-    given = {} if root is None else _read_section(Settings, root, "", path)
-    return Settings(**given, source=path)
-
-
-def _decode(content: bytes) -> str:
-    """Bytes that are not UTF-8 pass in a comment. In a value they are refused as unprintable."""
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16", "replace")
-    return content.decode("utf-8-sig", "replace")
+    root = _compose(list_file.decode(content), path)
+    settings: Settings = Settings() if root is None else _read_section(Settings, root, "", path)
+    fixed = {**settings.senders.fixed_points, **settings.policy.signals}  # a DNS list's points are its signal's
+    return replace(settings, policy=replace(settings.policy, signals=fixed), source=path)
 
 
 def _compose(text: str, path: Path) -> yaml.Node | None:
+    root: yaml.Node | None
     try:
-        root: yaml.Node | None = yaml.compose(text, yaml.SafeLoader)
+        try:
+            root = yaml.compose(text, _FAST_LOADER)
+        except yaml.YAMLError:
+            root = yaml.compose(text, yaml.SafeLoader)  # which says better what is wrong
     except yaml.MarkedYAMLError as error:
         problem = error.problem or "bad syntax"
         hints = [hint for clue, hint in _YAML_HINTS.items() if clue in f"{error.context} {problem}"]
@@ -43,49 +58,121 @@ def _compose(text: str, path: Path) -> yaml.Node | None:
     return root
 
 
-def _read_section(section: type, node: yaml.Node, prefix: str, path: Path) -> dict[str, Any]:
-    if node.tag == _NULL:
-        return {}
-    if not isinstance(node, yaml.MappingNode):
-        raise _error(path, node, f"{prefix.rstrip('.') or 'the file'} must hold `name: value` lines")
+def _read_section(section: Any, node: yaml.Node, name: str, path: Path) -> Any:
     known = {field.name: field for field in fields(section) if field.name != "source"}
-    given: dict[str, Any] = {}
-    lines: dict[str, int] = {}
-    for key, value in node.value:
-        name = str(key.value)
-        if name not in known:
-            raise _error(path, key, f"unknown setting {prefix}{name}; {_suggestion(name, list(known))}")
-        if name in lines:
-            raise _error(path, key, f"{prefix}{name} is already set on line {lines[name]}")
-        lines[name] = key.start_mark.line + 1
-        if "parse" not in known[name].metadata:
-            subsection: Any = known[name].default_factory
-            given[name] = subsection(**_read_section(subsection, value, f"{prefix}{name}.", path))
-        elif value.tag != _NULL:
-            given[name] = _read_setting(known[name], value, prefix + name, path)
-    return given
+    prefix, given, lines = name and f"{name}.", {}, dict[str, int]()
+    for key, value in _pairs(node, name or "the file", path):
+        if key.text not in known:
+            raise _error(key, f"unknown setting {prefix}{key.text}; {_suggestion(key.text, list(known))}")
+        _claim(lines, key.text, key, prefix)
+        if value.tag != _NULL:
+            given[key.text] = _read_setting(known[key.text], value, prefix + key.text, path)
+    for field in known.values():
+        if field.name not in given and field.default is field.default_factory is MISSING:
+            raise _error(_text(node, path), f"{name} needs `{field.name}`")
+    try:
+        return section(**given)
+    except ValueError as error:
+        raise _error(_text(node, path), f"{name}: {error}") from error
 
 
 def _read_setting(setting: Field[Any], node: yaml.Node, name: str, path: Path) -> object:
+    if not setting.metadata:
+        return _read_section(setting.default_factory, node, name, path)
+    if "name" in setting.metadata:
+        return _read_mapping(setting, node, name, path)
     if not isinstance(setting.default, tuple):
         return _read_value(setting, node, name, path)
-    items = node.value if isinstance(node, yaml.SequenceNode) else [node]
-    return tuple(_read_value(setting, item, name, path) for item in items)
+    items: list[object] = []
+    for item in node.value if isinstance(node, yaml.SequenceNode) else [node]:
+        if "parse" in setting.metadata and _names_a_file(item):
+            entries = _entries(setting, item, name, path)
+            items += [_parsed(setting.metadata["parse"], entry, name) for entry in entries]
+        else:
+            items.append(_read_value(setting, item, name, path))
+    return type(setting.default)(items)
+
+
+def _read_mapping(setting: Field[Any], node: yaml.Node, name: str, path: Path) -> dict[str, object]:
+    """Of a name that several files give, or one file twice, the first counts, as in Postfix's tables."""
+    read: dict[str, object] = {}
+    for item in node.value if isinstance(node, yaml.SequenceNode) else [node]:
+        if "parse" in setting.metadata and _names_a_file(item):
+            for entry in _entries(setting, item, name, path):
+                if not (pair := _PAIR.fullmatch(entry.text)):
+                    raise _error(entry, f"{name} has {entry.text!r}; expected a name and its value on each line")
+                named = _parsed(setting.metadata["name"], entry._replace(text=pair[1]), f"a name in {name}")
+                value = _parsed(setting.metadata["parse"], entry._replace(text=pair[2]), f"{name}.{named}")
+                read.setdefault(named, value)
+            continue
+        lines: dict[str, int] = {}
+        for key, value in _pairs(item, name, path):
+            named = _parsed(setting.metadata["name"], key, f"a name in {name}")
+            _claim(lines, named, key, f"{name}.")
+            read.setdefault(named, _read_value(setting, value, f"{name}.{named}", path))
+    return read
 
 
 def _read_value(setting: Field[Any], node: yaml.Node, name: str, path: Path) -> object:
-    if not isinstance(node, yaml.ScalarNode):
-        raise _error(path, node, f"{name} takes a single value; put one that holds [ ] or : in quotes")
-    if "\ufffd" in node.value:
-        raise _error(path, node, f"{name} is not UTF-8; save the file as UTF-8")
+    if "each" in setting.metadata:
+        section = setting.metadata["each"]
+        if isinstance(node, yaml.ScalarNode) and isinstance(setting.default, tuple):  # stands for its first field
+            key = yaml.ScalarNode("", fields(section)[0].name, node.start_mark)
+            node = yaml.MappingNode("", [(key, node)], node.start_mark)
+        return _read_section(section, node, name, path)
+    return _parsed(setting.metadata["parse"], _scalar(node, name, path), name)
+
+
+def _parsed(parse: Callable[[str], Any], written: _Text, name: str) -> Any:
+    if "\ufffd" in written.text:
+        raise _error(written, f"{name} is not UTF-8; save the file as UTF-8")
     try:
-        value = setting.metadata["parse"](node.value)
+        value = parse(written.text)
     except ValueError as error:
-        raise _error(path, node, f"{name} is {node.value!r}; {error}") from error
+        raise _error(written, f"{name} is {written.text[:100]!r}; {error}") from error
     # Relative paths start at the file, so that every command means the same place wherever it runs.
     if isinstance(value, UnixAddress):
-        return replace(value, path=path.parent / value.path)
-    return path.parent / value if isinstance(value, Path) else value
+        return replace(value, path=written.path.parent / value.path)
+    return written.path.parent / value if isinstance(value, Path) else value
+
+
+def _names_a_file(node: yaml.Node) -> bool:
+    return isinstance(node, yaml.MappingNode) and [key.value for key, _ in node.value] == ["file"]
+
+
+def _entries(setting: Field[Any], node: yaml.Node, name: str, path: Path) -> list[_Text]:
+    written = _scalar(node.value[0][1], f"{name}'s file", path)
+    file = _parsed(values.path, written, f"{name}'s file")
+    try:
+        entries = list_file.entries(file, prose="prose" in setting.metadata, folded="name" in setting.metadata)
+    except OSError as error:
+        raise _error(written, f"cannot read {name} from {file}: {error.strerror}") from error
+    return [_Text(entry, file, line) for line, entry in entries]
+
+
+def _pairs(node: yaml.Node, name: str, path: Path) -> Iterator[tuple[_Text, yaml.Node]]:
+    if node.tag == _NULL:
+        return
+    if not isinstance(node, yaml.MappingNode):
+        raise _error(_text(node, path), f"{name} must hold `name: value` lines")
+    for key, value in node.value:
+        yield _scalar(key, f"a name in {name}", path), value
+
+
+def _scalar(node: yaml.Node, name: str, path: Path) -> _Text:
+    if not isinstance(node, yaml.ScalarNode):
+        raise _error(_text(node, path), f"{name} takes a single value; put one that holds [ ] or : in quotes")
+    return _text(node, path)
+
+
+def _text(node: yaml.Node, path: Path) -> _Text:
+    return _Text(node.value if isinstance(node, yaml.ScalarNode) else "", path, node.start_mark.line + 1)
+
+
+def _claim(lines: dict[str, int], name: str, key: _Text, prefix: str) -> None:
+    if name in lines:
+        raise _error(key, f"{prefix}{name} is already set on line {lines[name]}")
+    lines[name] = key.line
 
 
 def _suggestion(name: str, known: list[str]) -> str:
@@ -97,5 +184,5 @@ def _suggestion(name: str, known: list[str]) -> str:
     return f"did you mean {close[0]}?" if close else f"the settings here are {', '.join(known)}"
 
 
-def _error(path: Path, node: yaml.Node, problem: str) -> SpamicityError:
-    return SpamicityError(f"{path}, line {node.start_mark.line + 1}: {problem}")
+def _error(written: _Text, problem: str) -> SpamicityError:
+    return SpamicityError(f"{written.path}, line {written.line}: {problem}")

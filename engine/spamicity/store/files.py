@@ -1,8 +1,4 @@
-"""Makes files in the state directory so that they survive a crash and belong to the directory's owner.
-
-Root may run any command. Whatever it makes is handed to the owner before it gets its name, so that no moment, and no
-crash, leaves a file that the engine cannot open.
-"""
+"""Makes files in the state directory so that they survive a crash. Callers act as its owner: see owner.py."""
 
 import os
 import stat
@@ -11,6 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from spamicity.errors import SpamicityError
+from spamicity.store.owner import as_owner
 
 PRIVATE, SHARED = 0o600, 0o640
 INBOX = "inbox"
@@ -21,10 +18,13 @@ def prepare_state_dir(state_dir: Path) -> None:
     try:
         if not state_dir.is_dir():
             state_dir.mkdir(0o750, parents=True, exist_ok=True)
-        _make_directory(state_dir / "models", 0o2750)
-        _make_directory(state_dir / INBOX, 0o3730)  # the group may drop mail in, but not list it
+        with as_owner(state_dir):
+            make_directory(state_dir / "models", 0o2750)
+            make_directory(state_dir / INBOX, 0o3730)  # the group may drop mail in, but not list it
     except OSError as error:
         cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+        if isinstance(error, PermissionError) and os.geteuid() == 0:
+            cause = "its owner cannot reach or write it, and root acts as that user; `spamicity doctor` has the fix"
         raise SpamicityError(f"cannot use {state_dir} as state_dir: {cause}") from error
 
 
@@ -48,11 +48,11 @@ def write_atomically(path: Path, content: bytes, mode: int = SHARED) -> None:
 
 
 @contextmanager
-def draft_of(path: Path, mode: int, for_owner: bool = True) -> Iterator[Path]:
+def draft_of(path: Path, mode: int) -> Iterator[Path]:
     """An empty file to fill. If that succeeds it is synced and takes the place of `path`."""
     draft = _draft_name(path)
     try:
-        descriptor = _create(draft, mode, for_owner)
+        descriptor = _create(draft, mode)
         try:
             yield draft
             os.fsync(descriptor)
@@ -71,7 +71,7 @@ def create_if_missing(path: Path, mode: int) -> None:
     if os.path.lexists(path):
         return
     draft = _draft_name(path)
-    os.close(_create(draft, mode, for_owner=True))
+    os.close(_create(draft, mode))
     try:
         with suppress(FileExistsError):
             os.link(draft, path)
@@ -85,13 +85,6 @@ def remove_drafts(directory: Path, older_than: float) -> None:
         with suppress(OSError):
             if draft.lstat().st_mtime < older_than:
                 draft.unlink()
-
-
-def hand_to_owner(path: Path) -> None:
-    """Gives `path` the owner and group of its directory, as far as this user can."""
-    directory = path.parent.stat()
-    with suppress(PermissionError):
-        os.chown(path, directory.st_uid if os.geteuid() == 0 else -1, directory.st_gid, follow_symlinks=False)
 
 
 def _sync_name(path: Path, descriptor: int) -> None:
@@ -110,20 +103,19 @@ def _draft_name(path: Path) -> Path:
     return path.with_name(_DRAFT + os.urandom(8).hex())
 
 
-def _create(path: Path, mode: int, for_owner: bool) -> int:
+def _create(path: Path, mode: int) -> int:
     descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode)
-    if for_owner:
-        hand_to_owner(path)
     os.fchmod(descriptor, mode)  # whatever the umask
     return descriptor
 
 
-def _make_directory(path: Path, mode: int) -> None:
+def make_directory(path: Path, mode: int) -> None:
     if path.is_dir():
         return
     draft = _draft_name(path)
     draft.mkdir(stat.S_IRWXU)
-    hand_to_owner(draft)
+    with suppress(PermissionError):
+        os.chown(draft, -1, path.parent.stat().st_gid)  # which need not be its owner's first group
     draft.chmod(mode)
     try:
         draft.rename(path)

@@ -7,13 +7,19 @@ from pathlib import Path
 
 from spamicity.errors import SpamicityError
 from spamicity.store.files import PRIVATE, draft_of
-from spamicity.store.ledger import check_version, clear_errors, ledger_path, open_ledger
+from spamicity.store.ledger import clear_errors, ledger_path, open_ledger
+from spamicity.store.ledger_schema import check_version
+from spamicity.store.owner import as_owner
 
 
 def back_up(state_dir: Path, target: Path) -> None:
     if target.resolve() == ledger_path(state_dir).resolve():
         raise SpamicityError(f"{target} is the ledger itself; name another file")
-    with open_ledger(ledger_path(state_dir)) as ledger, draft_of(target, PRIVATE, for_owner=False) as draft:
+    with (
+        open_ledger(ledger_path(state_dir)) as ledger,
+        as_owner(state_dir, only_for=target),
+        draft_of(target, PRIVATE) as draft,
+    ):
         _copy(ledger.database, draft, "DELETE")
 
 
@@ -23,12 +29,17 @@ def restore(state_dir: Path, backup: Path) -> Path | None:
         raise SpamicityError(f"{backup} is not a file")
     path = ledger_path(state_dir)
     replaced = path.with_name(f"ledger-replaced-{time.time_ns()}.db") if path.exists() else None
-    with closing(sqlite3.connect(f"{backup.absolute().as_uri()}?mode=ro", uri=True)) as source, clear_errors(backup):
+    with (
+        as_owner(state_dir, only_for=backup),
+        clear_errors(backup),
+        closing(sqlite3.connect(f"{backup.absolute().as_uri()}?mode=ro", uri=True)) as source,
+    ):
         if check_version(source, backup) == 0:
             raise SpamicityError(f"{backup} is empty, not a ledger")
         if (finding := source.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
             raise sqlite3.DatabaseError(finding)
-        with draft_of(path, PRIVATE) as draft:
+        source.execute("BEGIN").execute("SELECT count(*) FROM mail")  # opens all that the copy needs, as the caller
+        with as_owner(state_dir), draft_of(path, PRIVATE) as draft:
             _copy(source, draft, "WAL")
             for suffix in ("-shm", "-wal", ""):
                 if replaced and Path(f"{path}{suffix}").exists():

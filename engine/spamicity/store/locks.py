@@ -9,6 +9,7 @@ from pathlib import Path
 
 from spamicity.errors import SpamicityError
 from spamicity.store.files import PRIVATE, create_if_missing
+from spamicity.store.owner import as_owner
 
 _FLOCK = struct.Struct("hhqqi4x")  # Linux's struct flock: type, whence, start, length, pid
 
@@ -42,7 +43,7 @@ def claim(state_dir: Path, name: str) -> bool:
 def claimant(state_dir: Path, name: str) -> int | None:
     """The id of the other process that has claimed the name."""
     try:
-        with open(state_dir / f"{name}.lock", "rb") as file:
+        with as_owner(state_dir), open(state_dir / f"{name}.lock", "rb") as file:
             answer = fcntl.fcntl(file, fcntl.F_GETLK, _FLOCK.pack(fcntl.F_WRLCK, 0, 0, 0, 0))
     except FileNotFoundError:
         return None
@@ -53,7 +54,8 @@ def claimant(state_dir: Path, name: str) -> int | None:
 def _open(state_dir: Path, name: str) -> int:
     path = state_dir / f"{name}.lock"
     try:
-        create_if_missing(path, PRIVATE)
-        return os.open(path, os.O_RDWR | os.O_NOFOLLOW)
+        with as_owner(state_dir):
+            create_if_missing(path, PRIVATE)
+            return os.open(path, os.O_RDWR | os.O_NOFOLLOW)
     except OSError as error:
         raise SpamicityError(f"cannot open {path}: {error.strerror}") from error

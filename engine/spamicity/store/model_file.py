@@ -1,7 +1,8 @@
 """Reads and writes whole models.
 
-The arrays are each pattern's length (u8), weight (i32) and norm (i32), then the patterns' bytes. The file holds no
-automaton: that is built on loading, so no file can hand a kernel a table that points out of bounds.
+The arrays are each pattern's length (u8), weight (i32) and norm (i32), then the patterns' bytes, then the senders'
+history (u64). The file holds no automaton: that is built on loading, so no file can hand a kernel a table that
+points out of bounds.
 """
 
 from dataclasses import asdict, replace
@@ -16,6 +17,8 @@ from spamicity.match.matcher import PatternSet
 from spamicity.model.formula import Formula
 from spamicity.model.model import MAX_PATTERN_BYTES, MAX_PATTERNS, MAX_TOTAL_BYTES, MAX_WEIGHT, Model
 from spamicity.model.views import VIEWS
+from spamicity.signals.history import HashedHistory
+from spamicity.signals.weights import SIGNAL_NAME, SignalWeights
 from spamicity.store.model_frame import damaged, frame, is_number, read_frame
 
 _MAX_FACTOR = 1e12  # keeps every score finite
@@ -24,24 +27,29 @@ _MAX_FACTOR = 1e12  # keeps every score finite
 def encode_model(model: Model) -> bytes:
     pattern_set = model.pattern_set
     try:
-        _check(pattern_set, model.formula)
+        _check(model)
     except ValueError as error:
         raise SpamicityError(f"the model cannot be stored: {error}") from error
     header = {
         "card": asdict(replace(model.card, patterns=len(pattern_set.patterns))),
         "formula": asdict(model.formula),
         "distinct": pattern_set.distinct,
+        "signals": dict(model.signals.log_odds),
+        "history_bytes": len(model.signals.history.packed),
     }
     lengths = bytes(map(len, pattern_set.patterns))
     numbers = pattern_set.weights.astype("<i4").tobytes() + pattern_set.norms.astype("<i4").tobytes()
-    return frame(header, lengths + numbers + b"".join(pattern_set.patterns))
+    return frame(header, lengths + numbers + b"".join(pattern_set.patterns) + model.signals.history.packed)
 
 
 def read_model(path: Path) -> Model:
     card, header, arrays = read_frame(path)
     try:
-        model = Model(card, _pattern_set(arrays, card.patterns, header), Formula(**header["formula"]))
-        _check(model.pattern_set, model.formula)
+        history_start = len(arrays) - header.get("history_bytes", 0)
+        signals = SignalWeights(dict(header.get("signals", {})), HashedHistory(arrays[history_start:]))
+        pattern_set = _pattern_set(arrays[:history_start], card.patterns, header)
+        model = Model(card, pattern_set, Formula(**header["formula"]), signals)
+        _check(model)
     except (ValueError, TypeError, KeyError, OverflowError) as error:
         raise damaged(path, str(error)) from error
     return model
@@ -58,7 +66,8 @@ def _pattern_set(arrays: bytes, count: int, header: dict[str, Any]) -> PatternSe
     return PatternSet([arrays[start:end] for start, end in pairwise(bounds)], weights, norms, bool(header["distinct"]))
 
 
-def _check(pattern_set: PatternSet, formula: Formula) -> None:
+def _check(model: Model) -> None:
+    pattern_set, formula = model.pattern_set, model.formula
     patterns, weights, norms = pattern_set.patterns, pattern_set.weights, pattern_set.norms
     lengths = set(map(len, patterns))
     if len(patterns) > MAX_PATTERNS or sum(map(len, patterns)) > MAX_TOTAL_BYTES:
@@ -72,5 +81,8 @@ def _check(pattern_set: PatternSet, formula: Formula) -> None:
     if formula.view not in VIEWS:
         raise ValueError(f"its view {formula.view!r} is unknown to this release")
     numbers = [value for name, value in asdict(formula).items() if name != "view"]
+    if not all(isinstance(name, str) and SIGNAL_NAME.fullmatch(name) for name in model.signals.log_odds):
+        raise ValueError("a signal has a bad name")
+    numbers += model.signals.log_odds.values()
     if not all(is_number(number) and abs(number) <= _MAX_FACTOR for number in numbers):
-        raise ValueError("its formula is out of range")
+        raise ValueError("its formula or a signal is out of range")

@@ -2,7 +2,8 @@
 
     magic | version (u32) | header length (u32) | header (JSON) | arrays | SHA-256 of all that
 
-Integers are little-endian. The header holds the card, the formula and how patterns count.
+Integers are little-endian. The header holds the card, the formula, how patterns count and the signals' weights.
+Version 1 has no signals and no windows, and its card has fewer fields; all of those read as their defaults.
 """
 
 import hashlib
@@ -17,7 +18,7 @@ from typing import Any
 from spamicity.errors import SpamicityError
 from spamicity.model.card import ModelCard
 
-VERSION = 1
+VERSION = 2
 _MAGIC = b"spamicity model\n"
 _START = struct.Struct(f"<{len(_MAGIC)}sII")
 _DIGEST_BYTES = 32
@@ -67,7 +68,12 @@ def _check_card(card: ModelCard) -> None:
     """Names reach headers and file names, and numbers reach the policy, so neither is taken on trust."""
     if not re.fullmatch(r"[a-z]{1,20}", card.method) or not re.fullmatch(r"[a-z0-9-]{0,40}", card.name):
         raise ValueError("bad name")
-    counts = (card.ham, card.spam, card.patterns, card.ledger_position, card.feedback, card.cluster_mail)
+    if not all(re.fullmatch(r"[A-Za-z ]{1,30}", kind) for kind in (*(card.familiar or ()), *card.unfamiliar)):
+        raise ValueError("bad kind of mail")
+    if not all(is_number(weight) and abs(weight) < 1000 for weight in {**card.session_weights}.values()):
+        raise ValueError("bad weight of a signal")
+    counts = [card.ham, card.spam, card.patterns, card.ledger_position, card.feedback, card.cluster_mail]
+    counts += card.scan_version, card.set_aside
     if not all(isinstance(count, int) and 0 <= count < 2**63 for count in counts):
         raise ValueError("bad count")
     points = card.operating_points

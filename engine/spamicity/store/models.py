@@ -8,10 +8,12 @@ Callers that change anything hold the "models" lock. Cards are read without NumP
 """
 
 import logging
+import os
 import re
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
@@ -19,6 +21,7 @@ from spamicity.errors import SpamicityError
 from spamicity.model.card import STARTER, ModelCard
 from spamicity.store.files import remove_drafts, write_atomically
 from spamicity.store.model_frame import read_frame
+from spamicity.store.owner import as_owner
 
 if TYPE_CHECKING:
     from spamicity.model.model import Model
@@ -37,16 +40,19 @@ def number_of(name: str) -> int:
 class ModelStore:
     def __init__(self, state_dir: Path) -> None:
         self.directory = state_dir / "models"
+        self._as_owner = partial(as_owner, state_dir)
 
     def names(self) -> list[str]:
         """Oldest first."""
-        names = [path.stem for path in self.directory.glob("*-*.model") if _NAME.fullmatch(path.stem)]
+        with self._as_owner():
+            names = [path.stem for path in self.directory.glob("*-*.model") if _NAME.fullmatch(path.stem)]
         return sorted(names, key=number_of)
 
     def history(self) -> list[str]:
         path = self.directory / "history"
         try:
-            names = path.read_text(errors="replace").split()
+            with self._as_owner():
+                names = path.read_text(errors="replace").split()
         except FileNotFoundError:
             return [STARTER]
         except OSError as error:
@@ -77,17 +83,13 @@ class ModelStore:
 
         name = f"{model.card.method}-{max(map(number_of, self.names() + self.history())) + 1}"
         card = replace(model.card, name=name, created=model.card.created or time.time())
-        write_atomically(self.directory / f"{name}.model", encode_model(replace(model, card=card)))
+        self._write(f"{name}.model", encode_model(replace(model, card=card)))
         return name
 
     def set_corrected(self, name: str, model: "Model | None") -> None:
         from spamicity.store.model_file import encode_model
 
-        path = self.directory / f"{name}.corrected"
-        if model is None:
-            path.unlink(missing_ok=True)
-        else:
-            write_atomically(path, encode_model(model))
+        self._write(f"{name}.corrected", encode_model(model) if model else None)
 
     def activate(self, name: str) -> None:
         self._write_history([*(earlier for earlier in self.history() if earlier not in (name, STARTER)), name])
@@ -116,23 +118,35 @@ class ModelStore:
             self._write_history([name for name in history if name not in dropped])
         for name in dropped:
             for suffix in ("corrected", "model"):
-                (self.directory / f"{name}.{suffix}").unlink(missing_ok=True)
-        remove_drafts(self.directory, older_than=time.time())
+                self._write(f"{name}.{suffix}", None)
+        with self._as_owner():
+            remove_drafts(self.directory, older_than=time.time())
 
     def _write_history(self, names: list[str]) -> None:
-        write_atomically(self.directory / "history", "".join(f"{name}\n" for name in names).encode())
+        self._write("history", "".join(f"{name}\n" for name in names).encode())
+
+    def _write(self, file_name: str, content: bytes | None) -> None:
+        """None removes the file."""
+        with self._as_owner():
+            if content is None:
+                (self.directory / file_name).unlink(missing_ok=True)
+            else:
+                write_atomically(self.directory / file_name, content)
 
     def _read(
         self, name: str, corrected: bool, read: Callable[[Path], Loaded], starter: Callable[[], Loaded]
     ) -> Loaded:
         if not _NAME.fullmatch(name):
             raise SpamicityError(f"there is no model {name!r}; `spamicity models` lists them")
-        if corrected and (path := self.directory / f"{name}.corrected").exists():
-            try:
-                return read(path)
-            except SpamicityError as error:
-                log.warning("%s; using %s without the mail reported since", error, name)
-        return starter() if name == STARTER else read(self.directory / f"{name}.model")
+        with self._as_owner():
+            if corrected and os.path.lexists(path := self.directory / f"{name}.corrected"):
+                try:
+                    return read(path)
+                except SpamicityError as error:
+                    log.warning("%s; using %s without the mail reported since", error, name)
+            if name != STARTER:
+                return read(self.directory / f"{name}.model")
+        return starter()
 
     def _first_sound(self, read: Callable[[str], Loaded]) -> Loaded:
         errors: list[SpamicityError] = []

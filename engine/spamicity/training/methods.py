@@ -7,7 +7,7 @@ from spamicity.training.trainer import Trainer
 
 def trainer_for(method: str) -> Trainer:
     """`method` is one of spamicity.model.names.METHODS."""
-    module = "ngrams.selection" if method == "ngrams" else f"papers.{method}"
+    module = "ngrams.method" if method == "ngrams" else f"papers.{method}"
     train: Trainer = import_module(f"spamicity.training.{module}").train
     return train
 

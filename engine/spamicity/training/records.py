@@ -1,17 +1,22 @@
 """From messages to the ledger's records, and from the ledger to a trainer's examples."""
 
 import zlib
-from collections.abc import Sequence
 from typing import NamedTuple
 
+from spamicity.errors import NotMail
+from spamicity.mail.attached import attached_messages, unwrapped
 from spamicity.mail.delivery import without_prefix
 from spamicity.mail.excerpt import excerpt
-from spamicity.mail.identity import identity, sent_at
+from spamicity.mail.identity import identity, sent_at, undecoded_identity
 from spamicity.mail.reading import read_message
-from spamicity.mail.report import attached_messages
-from spamicity.scan_text import SCAN_TEXT_VERSION, compose, scan_text
-from spamicity.store.ledger import Ledger, Listed, Record
-from spamicity.training.corpus.examples import Example
+from spamicity.mail.sections import FACTS_BREAK, SCAN_TEXT_VERSION
+from spamicity.mailboxes.files import EMPTY, Remark, require_mail
+from spamicity.printable import printable
+from spamicity.scan_text import compose, scan_text
+from spamicity.signals.facts import facts_in
+from spamicity.store.ledger import Ledger, Record
+
+NOTHING_ATTACHED = "has no attached message; forward reports as attachments"
 
 
 class StoredText(NamedTuple):
@@ -19,19 +24,39 @@ class StoredText(NamedTuple):
 
     content: bytes
     current: bool
+    session: str = ""  # the names of its SMTP session's signals, which no reading of the mail can give
 
 
-def record_of(message: bytes, subject_prefix: str | None = None, careful: bool = False) -> Record:
-    message = without_prefix(message, subject_prefix)
-    text = compose(read_message(message, careful))
-    return Record(identity(message), sent_at(message), SCAN_TEXT_VERSION, text, zlib.compress(excerpt(message), 1))
+def messages_in(given: bytes, attached: bool) -> list[bytes]:
+    """What is to be learned: the message, or those attached to it. Raises NotMail if there is none."""
+    require_mail(given)
+    if messages := attached_messages(given) if attached else [given]:
+        return messages
+    raise NotMail(NOTHING_ATTACHED)
 
 
-def records_of(attached: bool, subject_prefix: str | None, message: bytes, careful: bool) -> list[Record]:
-    """Of the message, or of those attached to it."""
-    return [
-        record_of(each, subject_prefix, careful) for each in (attached_messages(message) if attached else [message])
-    ]
+def record_of(given: bytes, subject_prefix: str | None = None, careful: bool = False) -> Record:
+    inner = unwrapped(given)
+    message = without_prefix(inner, subject_prefix)
+    text = compose(read_message(message, careful), careful)
+    kept = zlib.compress(excerpt(message), 1)
+    wrapper = None if inner is given else identity(without_prefix(given, subject_prefix))
+    alias = undecoded_identity(message)
+    return Record(identity(message), sent_at(message), SCAN_TEXT_VERSION, text, kept, wrapper=wrapper, alias=alias)
+
+
+def records_of(attached: bool, subject_prefix: str | None, given: bytes, careful: bool) -> list[Record] | NotMail:
+    """For worker processes, which go on to the next message after an error."""
+    try:
+        return [record_of(message, subject_prefix, careful) for message in messages_in(given, attached)]
+    except NotMail as error:
+        return error
+
+
+def not_learned(source: str, error: NotMail, singled_out: bool) -> str:
+    """An empty file in a folder is worth a word, but is no failure."""
+    line = f"{printable(source)}: {error}"
+    return Remark(line) if str(error) == EMPTY and not singled_out else line
 
 
 def undated_place(rank: int, spam: bool, undated_ham: int, undated_spam: int) -> int:
@@ -44,17 +69,14 @@ def undated_place(rank: int, spam: bool, undated_ham: int, undated_spam: int) ->
     return rank + max((rank + 1) * undated_spam - 1, 0) // undated_ham
 
 
-def examples_of(ledger: Ledger, listing: Sequence[Listed]) -> list[Example]:
-    return [
-        Example(scan_text_of(stored_text(ledger, mail.id)), mail.spam, position)
-        for position, mail in enumerate(listing)
-    ]
-
-
 def stored_text(ledger: Ledger, mail_id: int) -> StoredText:
     cached = ledger.scan_text(mail_id, SCAN_TEXT_VERSION)
-    return StoredText(ledger.message(mail_id), False) if cached is None else StoredText(cached, True)
+    return StoredText(cached or ledger.message(mail_id), bool(cached), ledger.session(mail_id))
 
 
 def scan_text_of(stored: StoredText) -> bytes:
-    return stored.content if stored.current else scan_text(stored.content)
+    text = stored.content if stored.current else scan_text(stored.content)
+    if not stored.session:
+        return text
+    facts = facts_in(text)
+    return text.partition(FACTS_BREAK)[0] + facts._replace(signals=facts.signals + stored.session.split()).as_section()

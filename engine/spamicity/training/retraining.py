@@ -1,15 +1,19 @@
-"""Trains a model on the whole ledger, and decides whether it may take over."""
+"""Trains a model on the whole ledger."""
 
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
+from pathlib import Path
 
 from spamicity.errors import SpamicityError
-from spamicity.model.card import ModelCard
+from spamicity.mail.sections import SCAN_TEXT_VERSION
+from spamicity.mailboxes.files import Found
+from spamicity.mailboxes.parallel import map_messages
 from spamicity.model.model import Model
 from spamicity.processes import cores
+from spamicity.scan_text import text_and_gtube
 from spamicity.settings.schema import Settings
-from spamicity.store.ledger import Record, ledger_path, open_ledger
+from spamicity.store.ledger import Ledger, ledger_path, open_ledger
+from spamicity.store.ledger_entries import store_held_out
 from spamicity.store.locks import locked
 from spamicity.store.models import ModelStore
 from spamicity.training.corpus.from_ledger import ledger_corpus
@@ -21,13 +25,15 @@ class TooLittleMail(SpamicityError):
     """Says how much more is needed."""
 
 
-def add_to_ledger(settings: Settings, batches: Iterable[tuple[str, Sequence[Record]]]) -> Counter[str]:
-    """Each batch is spam or ham. Unlike a report, this leaves the active model as it is."""
-    outcomes: Counter[str] = Counter()
-    with open_ledger(ledger_path(settings.state_dir)) as ledger:
-        for label, records in batches:
-            outcomes += ledger.learn((record, label == "spam") for record in records)
-        return outcomes + Counter(expired=ledger.expire(settings.ledger.max_age, settings.ledger.max_messages))
+def refresh_scan_text(ledger: Ledger) -> None:
+    """Reads again the mail whose scan text another release made, so that only one retrain pays for that."""
+    stale = ledger.database.execute("SELECT id FROM scan_text WHERE version != ?", (SCAN_TEXT_VERSION,)).fetchall()
+    messages = (Found(str(mail_id), ledger.message(mail_id)) for (mail_id,) in stale)
+    for batch in map_messages(text_and_gtube, messages, on_problem=print):
+        with ledger.transaction() as execute:
+            for mail_id, (text, _) in batch:
+                fields = (SCAN_TEXT_VERSION, text, int(mail_id))
+                execute("UPDATE scan_text SET version = ?1, text = ?2 WHERE id = ?3 AND version != ?1", fields)
 
 
 def train_on_ledger(settings: Settings, method: str, options: Options, progress: Progress) -> Model:
@@ -37,7 +43,16 @@ def train_on_ledger(settings: Settings, method: str, options: Options, progress:
         if needs_mail(method) and (missing := shortfall(corpus.ham, corpus.spam)):
             raise TooLittleMail(missing)
         model = train(corpus, options, progress)
+    note_held_out(settings.state_dir, model, enumerate(corpus.ids), corpus.ledger_position)
     return replace(model, card=replace(model.card, ledger_position=corpus.ledger_position))
+
+
+def note_held_out(state_dir: Path, model: Model, ids: Iterable[tuple[int, int]], ledger_position: int) -> None:
+    """`ids` pairs positions in the corpus with ids in the ledger."""
+    if held_out := model.held_out:
+        scores = ((mail_id, float(held_out.log_odds[place]), bool(held_out.doubted[place])) for place, mail_id in ids)
+        with open_ledger(ledger_path(state_dir)) as ledger:
+            store_held_out(ledger, scores, ledger_position)
 
 
 def keep(settings: Settings, model: Model) -> str:
@@ -47,25 +62,3 @@ def keep(settings: Settings, model: Model) -> str:
         name = store.add(model)
         store.prune(settings.training.keep_models)
     return name
-
-
-def why_worse(new: ModelCard, active: ModelCard) -> str | None:
-    """Why the new model is clearly worse, if it is.
-
-    Each was measured on its own held-out mail. More mail is often harder mail, and a model measured on little may
-    have been lucky, so the margin is wide.
-    """
-    if new.area is None or active.area is None:
-        return None
-    luck = 100 / max(min(active.ham, active.spam), 1)
-    if new.area <= 2 * active.area + 1 + luck:
-        return None
-    return f"its (1 - AUC) is {new.area:.2f}% against {active.area:.2f}% for {active.name}"
-
-
-def why_smaller(new: ModelCard, active: ModelCard) -> str | None:
-    """Why the new model knows far less than an active one from Spark, if it does: the ledger lacks that mail."""
-    new_mail, active_mail = new.ham + new.spam, active.ham + active.spam
-    if not active.cluster_mail or 2 * new_mail >= active_mail:
-        return None
-    return f"it learned from {new_mail:,} mails, and {active.name} from {active_mail:,} on Spark"

@@ -2,15 +2,15 @@
 
 import tempfile
 from collections import Counter
+from functools import partial
 
 import numpy as np
 
 from spamicity.match.matcher import PatternSet
 from spamicity.scan_text import scan_text
 from tests.bench import sets
-from tests.bench.measuring import alternate, print_table, timed_run, trained_site
+from tests.bench.measuring import alternate, cpu_a_mail, print_table, timed_run, trained_site
 from tests.bench.speed_parts.matching import cpu_of, open_pfac, pfac_sums
-from tests.bench.speed_parts.milter_cpu import cpu_a_mail, is_scored
 from tests.support.milter_client import split_message
 from tests.support.site import Site
 
@@ -21,13 +21,8 @@ def run(sets_dir, rounds):
     longer = [(headers, body * 10) for headers, body in messages]
     with trained_site(sets_dir) as site:
         site.start()
-
-        def at_milter(messages, clients):
-            return lambda: cpu_a_mail(site.milter_port, site.processes, messages, clients, is_scored)
-
-        usual, large, crowded = alternate(
-            rounds, at_milter(messages, 16), at_milter(longer, 16), at_milter(messages, 160)
-        )
+        loads = ((messages, 16), (longer, 16), (messages, 160))
+        usual, large, crowded = alternate(rounds, *(partial(_at_milter, site, *load) for load in loads))
     rows = [
         ["Patterns, 20,000 to 200,000", "CPU of the scan", f"{_patterns(mails, rounds):.1f}"],
         ["Message body", "CPU a mail at the milter", f"{large / usual:.1f}"],
@@ -35,6 +30,12 @@ def run(sets_dir, rounds):
         ["Training mail, 2,000 to 20,000", "time of `retrain`", f"{_training(sets_dir):.1f}"],
     ]
     print_table("Growth", ["Ten times the", "Measure", "Grows by"], rows)
+
+
+def _at_milter(site, messages, clients):
+    answers, cpu = cpu_a_mail(site.milter_port, lambda: {"all": site.processes()}, messages, clients)
+    assert all("X-Spamicity" in answer.added for answer, _ in answers)
+    return cpu["all"]
 
 
 def _patterns(mails, rounds):

@@ -1,15 +1,15 @@
-"""CPU a mail at the milter socket beside rspamd and the floor; latency, batch size and memory under that load."""
+"""CPU a mail at the milter socket, for each process and driver, beside rspamd; latency and memory under that load."""
 
-import subprocess
-import sys
-from contextlib import contextmanager
+from contextlib import ExitStack
+from statistics import median
 
 import psutil
 
+from spamicity.daemons.milter_driver import DRIVERS
 from tests.bench import peers, sets
 from tests.bench.measuring import (
-    alternate,
-    cpu_seconds,
+    CLIENTS,
+    cpu_a_mail,
     drive_milter,
     engine_processes,
     megabytes,
@@ -18,66 +18,69 @@ from tests.bench.measuring import (
     trained_site,
 )
 from tests.support.milter_client import split_message
-from tests.support.postfix import accepts_connections
-from tests.support.site import free_port, wait_for
 
-CLIENTS = 16
-
-
-@contextmanager
-def floor_milter():
-    port = free_port()
-    with subprocess.Popen([sys.executable, "-m", "tests.bench.speed_parts.floor_milter", str(port)]) as process:
-        try:
-            wait_for(lambda: accepts_connections(port), "the floor milter")
-            yield port, [psutil.Process(process.pid)]
-        finally:
-            process.kill()
-
-
-def cpu_a_mail(port, processes, messages, clients, is_real, latencies=None):
-    """In milliseconds. `processes` is a function, since more may start meanwhile."""
-    before = cpu_seconds(processes())
-    results = drive_milter(port, messages, clients)
-    assert all(is_real(answer) for answer, _ in results), "a mail got no real answer"
-    if latencies is not None:
-        latencies += [seconds * 1000 for _, seconds in results]
-    return (cpu_seconds(processes()) - before) / len(messages) * 1000
-
-
-def is_scored(answer):
-    return "X-Spamicity" in answer.added
+SETS = {"spamassassin": 1, "html": 4}  # times a round; html is small, and has no mail to train on
+ALONE = 200  # mails, from one client, so that nothing is shared in a batch
+PARTS = ("Milter", "Engine's loop", "Readers", "Scorer")
 
 
 def run(sets_dir, rounds):
-    mails = sets.load(sets_dir, "spamassassin", "test")
-    messages = [split_message(mail.raw) for mail in mails]
-    with trained_site(sets_dir) as site, peers.rspamd() as rspamd, floor_milter() as (floor_port, floor):
-        site.start()
+    with ExitStack() as stack:
+        sites = {d: stack.enter_context(trained_site(sets_dir, milter={"driver": d})).start() for d in DRIVERS}
+        rspamd = stack.enter_context(peers.rspamd())
         rspamd.learn(sets.load(sets_dir, "spamassassin", "train"))
-        rspamd_processes = [psutil.Process(pid) for pid in rspamd.pids()]
-        _check_rspamd_classifies(rspamd, mails, messages)
-        our_latencies, their_latencies = [], []
-        ours, theirs, least = alternate(
-            rounds,
-            lambda: cpu_a_mail(site.milter_port, site.processes, messages, CLIENTS, is_scored, our_latencies),
-            lambda: cpu_a_mail(
-                rspamd.milter_port, lambda: rspamd_processes, messages, CLIENTS, _is_accepted, their_latencies
-            ),
-            lambda: cpu_a_mail(floor_port, lambda: floor, messages, CLIENTS, lambda answer: "X-Floor" in answer.added),
-        )
-        rows = [
-            ["spamicity, all processes", f"{ours:.2f}", "1", *_latencies(our_latencies)],
-            ["rspamd, Bayes alone, with Redis", f"{theirs:.2f}", f"{theirs / ours:.1f}", *_latencies(their_latencies)],
-            ["a pymilter that only adds headers", f"{least:.2f}", f"{least / ours:.2f}", "", ""],
+        for name, repeats in SETS.items():
+            _compare(name, sets.load(sets_dir, name, "test") * repeats, sites, rspamd, rounds)
+        _print_memory(sites)
+
+
+def parts_of(site):
+    engine, *children = engine_processes(site)
+    readers = site.processes("reader_process")
+    groups = (site.processes("spamicity milter"), [engine], readers, [p for p in children if p not in readers])
+    return dict(zip(PARTS, groups, strict=True))
+
+
+def _compare(name, mails, sites, rspamd, rounds):
+    messages = [split_message(mail.raw) for mail in mails]
+    _check_rspamd_classifies(rspamd, mails, messages)
+    milters = {driver: (site.milter_port, lambda site=site: parts_of(site)) for driver, site in sites.items()}
+    milters["rspamd"] = (rspamd.milter_port, lambda: {"all": [psutil.Process(pid) for pid in rspamd.pids()]})
+    costs, latencies = {milter: [] for milter in milters}, {milter: [] for milter in milters}
+    alone = {milter: [] for milter in milters}
+    for _ in range(rounds):  # they take turns, so that a drift in the machine's speed touches all alike
+        for milter, (port, parts) in milters.items():
+            answers, cpu = cpu_a_mail(port, parts, messages)
+            assert all(answer.outcome == "accept" for answer, _ in answers)
+            assert milter == "rspamd" or all("X-Spamicity" in answer.added for answer, _ in answers)
+            costs[milter].append(cpu)
+            alone[milter].append(sum(cpu_a_mail(port, parts, messages[:: len(messages) // ALONE], 1)[1].values()))
+            latencies[milter] += [seconds * 1000 for _, seconds in answers]
+    totals = {milter: median(sum(cpu.values()) for cpu in costs[milter]) for milter in milters}
+    rows = [
+        [
+            f"spamicity, `{milter}`" if milter in sites else "rspamd, Bayes alone, with Redis",
+            *(f"{median(cpu[part] for cpu in costs[milter]):.2f}" if milter in sites else "" for part in PARTS),
+            f"{totals[milter]:.2f}",
+            f"{totals['rspamd'] / totals[milter]:.1f}x",
+            *(f"{percentile(latencies[milter], share):.1f}" for share in (0.5, 0.99)),
+            f"{median(alone[milter]):.2f}",
         ]
-        header = ["Milter", "CPU a mail, ms", "Ratio", "Median latency, ms", "99th percentile, ms"]
-        print_table(f"At the milter socket, {CLIENTS} clients", header, rows)
-        batches = site.status()["engine"]["batch_size"]
-        print(f"\nMean batch size: {batches['sum'] / sum(batches['counts']):.1f}")
-        daemons = {"engine": engine_processes(site), "milter": site.processes("spamicity milter")}
-        rows = [[name, len(p), f"{megabytes(p):.0f}", f"{megabytes(p, 'pss'):.0f}"] for name, p in daemons.items()]
-        print_table("Memory after that load", ["Daemon", "Processes", "Sum of RSS, MB", "Sum of PSS, MB"], rows)
+        for milter in milters
+    ]
+    header = ["Filter", *PARTS, "All", "Less than rspamd", "Median latency", "99th percentile", "All, one client"]
+    print_table(f"CPU a mail at the milter socket: {name}, {CLIENTS} clients, in ms", header, rows)
+
+
+def _print_memory(sites):
+    rows = [
+        [name, len(processes), f"{megabytes(processes):.0f}", f"{megabytes(processes, 'pss'):.0f}"]
+        for name, processes in {
+            "engine": engine_processes(sites["direct"]),
+            **{f"milter, `{driver}`": site.processes("spamicity milter") for driver, site in sites.items()},
+        }.items()
+    ]
+    print_table("Memory after that load", ["Daemon", "Processes", "Sum of RSS, MB", "Sum of PSS, MB"], rows)
 
 
 def _check_rspamd_classifies(rspamd, mails, messages):
@@ -86,11 +89,3 @@ def _check_rspamd_classifies(rspamd, mails, messages):
     expected = [rspamd.check(mail.raw)["action"] != "no action" for mail in mails]
     assert sum(marked) > len(mails) / 10
     assert sum(map(bool.__ne__, marked, expected)) < len(mails) / 50
-
-
-def _is_accepted(answer):
-    return answer.outcome == "accept"
-
-
-def _latencies(values):
-    return f"{percentile(values, 0.5):.1f}", f"{percentile(values, 0.99):.1f}"

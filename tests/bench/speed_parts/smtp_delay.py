@@ -5,6 +5,7 @@ import statistics
 import time
 from contextlib import ExitStack
 
+from spamicity.daemons.milter_driver import DRIVERS
 from tests.bench import sets
 from tests.bench.measuring import print_table, trained_site
 from tests.support.postfix import Postfix
@@ -13,19 +14,20 @@ from tests.support.postfix import Postfix
 def run(sets_dir, rounds):
     mails = [mail.raw for mail in sets.load(sets_dir, "spamassassin", "test")[:: max(1, 30 // rounds)]]
     with ExitStack() as stack:
-        plain = stack.enter_context(Postfix())
-        tcp_site = stack.enter_context(trained_site(sets_dir)).start()
-        tcp = stack.enter_context(Postfix(f"inet:127.0.0.1:{tcp_site.milter_port}"))
-        unix = stack.enter_context(Postfix("unix:milter/socket"))
-        (unix.queue_dir / "milter").mkdir()
-        shutil.chown(unix.queue_dir / "milter", group="postfix")
-        stack.enter_context(trained_site(sets_dir, milter={"listen": f"unix:{unix.queue_dir}/milter/socket"})).start()
-        servers = {"no milter": plain, "Unix socket": unix, "TCP": tcp}
+        servers = {"no milter": stack.enter_context(Postfix())}
+        for driver in DRIVERS:
+            site = stack.enter_context(trained_site(sets_dir, milter={"driver": driver})).start()
+            servers[f"`{driver}`, TCP"] = stack.enter_context(Postfix(f"inet:127.0.0.1:{site.milter_port}"))
+            servers[f"`{driver}`, Unix socket"] = unix = stack.enter_context(Postfix("unix:milter/socket"))
+            (unix.queue_dir / "milter").mkdir()
+            shutil.chown(unix.queue_dir / "milter", group="postfix")
+            milter = {"driver": driver, "listen": f"unix:{unix.queue_dir}/milter/socket"}
+            stack.enter_context(trained_site(sets_dir, milter=milter)).start()
         fresh = _medians(servers, mails, dict.fromkeys(servers))
         reused = _medians(
             servers, mails, {name: stack.enter_context(server.connect()) for name, server in servers.items()}
         )
-        for server in (unix, tcp):
+        for server in list(servers.values())[1:]:
             assert [bool(mail["X-Spamicity"]) for mail in server.delivered()] == [True] * 2 * len(mails)
     rows = [
         [name, *(f"{times[name]:.1f} ({times[name] - times['no milter']:+.1f})" for times in (fresh, reused))]

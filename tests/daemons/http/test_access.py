@@ -13,6 +13,8 @@ from tests.support.site import wait_for
 
 PRIVATE = [("POST", "/v1/learn/spam"), ("POST", "/v1/learn/ham"), ("POST", "/v1/forget")]
 PRIVATE += [("GET", "/v1/log"), ("GET", "/v1/log/summary"), ("GET", "/v1/%6cog")]
+PRIVATE += [("GET", "/v1/kept/A"), ("POST", "/v1/kept/A/release"), ("POST", "/v1/kept/A/learn/ham")]
+PRIVATE += [("GET", "/v1/ledger?which=suspects"), ("GET", "/v1/ledger/1"), ("POST", "/v1/ledger/1/ham")]
 LOCAL = [("POST", "/v1/check"), ("GET", "/v1/status"), ("GET", "/metrics"), ("GET", "/openapi.json")]
 PUBLIC = [("GET", "/"), ("GET", "/page/main.js"), ("GET", "/healthz")]
 

@@ -3,6 +3,7 @@
 import asyncio
 import os
 import signal
+import socket
 import threading
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
@@ -11,11 +12,19 @@ from contextlib import ExitStack, suppress
 import pytest
 import uvloop
 
-from spamicity.daemons.engine_link import LARGE_AT_ONCE, SMALL_AT_ONCE, EngineLink
+from spamicity.daemons.front_end import (
+    HEAD_BYTES,
+    LARGE_AT_ONCE,
+    MAX_CONNECTIONS,
+    MAX_REQUESTS,
+    SMALL_AT_ONCE,
+    FrontEnd,
+)
 from spamicity.daemons.http.gate import Gate
-from spamicity.daemons.limits import HEAD_BYTES, MAX_CONNECTIONS, MAX_REQUESTS, ROOM_BYTES, Room
+from spamicity.daemons.limits import Room
+from spamicity.policy.envelope import Envelope
 from spamicity.protocol.client import EngineError
-from spamicity.protocol.sockets import listen_on
+from spamicity.protocol.sockets import listening
 from spamicity.settings.address import UnixAddress
 from spamicity.settings.schema import Settings
 from tests.support.fronts import connect, read_to_end, spamd_request
@@ -97,7 +106,7 @@ def test_a_client_that_leaves_halfway_leaves_no_trace(served):
 
 def test_the_explainer_is_replaced_when_it_dies(served):
     before = served.post("/v1/check?explain=1", letter("spam")).json
-    (helper,) = served.processes("helper_process")
+    (helper,) = served.processes("daemons.helper")
     os.kill(helper.pid, signal.SIGKILL)
     wait_for(lambda: not helper.is_running(), "the explainer to end")
     assert served.post("/v1/check?explain=1", letter("spam")).json == before
@@ -105,39 +114,65 @@ def test_the_explainer_is_replaced_when_it_dies(served):
 
 def test_a_large_message_waits_for_room_and_a_small_one_does_not():
     async def scenario():
-        room = Room()
-
-        async def enter(size):
-            async with room.reserved(size):
-                return "entered"
-
-        async with room.reserved(ROOM_BYTES):
-            assert await enter(1000) == "entered"
-            large = asyncio.create_task(enter(1 << 20))
-            with pytest.raises(TimeoutError):
-                await asyncio.wait_for(asyncio.shield(large), 0.05)
-        assert await large == "entered"
+        room = Room(1 << 20)
+        await room.grow("first", 1 << 20)
+        await room.grow("small", 1000)
+        large = asyncio.create_task(room.grow("second", 1 << 20))
+        assert not (await asyncio.wait([large], timeout=0.05))[0]
+        room.give_back("first")
+        await large
 
     asyncio.run(scenario())
+
+
+def test_messages_of_unknown_length_never_wait_for_each_other_for_ever():
+    megabytes = {}
+
+    async def arrive(room, name):
+        with room.share() as grow:
+            for size in range(1, 9):
+                await grow(size << 20)
+                megabytes[name] = size
+                assert sum(megabytes.values()) <= 10 + 8
+                await asyncio.sleep(0)
+            del megabytes[name]
+
+    async def scenario():
+        room = Room(10 << 20)
+        await asyncio.wait_for(asyncio.gather(*(arrive(room, name) for name in range(20))), 30)
+
+    asyncio.run(scenario())
+
+
+def test_a_request_of_unknown_length_holds_up_no_other(served):
+    large = gtube() + b"x" * (1 << 20)
+    with connect(served.spamd_port) as slow:
+        slow.sendall(b"HEADERS SPAMC/1.3\r\n\r\n" + large)
+        assert b"Spam: True" in served.ask_spamd(spamd_request("CHECK", large))
+        slow.shutdown(socket.SHUT_WR)
+        assert b"Spam: True" in read_to_end(slow)
 
 
 def test_requests_that_outlive_their_connections_cannot_pile_up(tmp_path):
     async def scenario():
         gate = Gate(lambda *request: asyncio.Event().wait(), Settings(state_dir=tmp_path), responses := Counter())
-        link, scope = EngineLink(tmp_path / "silent.sock"), {"type": "http", "path": "/healthz", "headers": []}
+        front, scope = (
+            FrontEnd("spamd", Settings(state_dir=tmp_path)),
+            {"type": "http", "path": "/healthz", "headers": []},
+        )
         waiting = [gate(scope, None, None) for _ in range(MAX_REQUESTS)]
-        waiting += [link.scan(b"mail", "spamd") for _ in range(MAX_REQUESTS)]
+        waiting += [front.scan(b"mail", Envelope()) for _ in range(MAX_REQUESTS)]
         waiting = asyncio.gather(*waiting)
         await asyncio.sleep(0)
         await gate(scope, None, asyncio.Queue().put)
         assert responses == {429: 1}
         with pytest.raises(EngineError, match="overloaded"):
-            await link.scan(b"mail", "spamd")
+            await front.scan(b"mail", Envelope())
         waiting.cancel()
         with suppress(asyncio.CancelledError):
             await waiting
 
-    with listen_on(UnixAddress(tmp_path / "silent.sock"), "engine.socket"):
+    with listening(UnixAddress(tmp_path / "engine.sock"), "engine.socket"):
         uvloop.run(scenario())
 
 

@@ -7,9 +7,10 @@ import pytest
 from selenium.webdriver import ActionChains, Keys
 
 from tests.support.browser import chromium, emulate
-from tests.support.fronts import TOKEN, WITH_TOKEN
-from tests.support.letters import letter
+from tests.support.fronts import TOKEN, WITH_TOKEN, FrontSite
+from tests.support.letters import letter, words, write_letters
 from tests.support.milter_client import through_milter
+from tests.support.postfix import Postfix
 from tests.support.site import wait_for
 
 SPAM = letter("spam", body="winner prize lottery jackpot agenda").replace(b"\r\n", b"\n")
@@ -40,7 +41,7 @@ class Page:
         ActionChains(self.browser).send_keys(*keys).perform()
 
     def tab_to(self, selector):
-        for _ in range(30):
+        for _ in range(40):
             if self.browser.switch_to.active_element == self.find(selector):
                 return
             self.press(Keys.TAB)
@@ -49,6 +50,10 @@ class Page:
     def unlock(self):
         self.find("#token").send_keys(TOKEN, Keys.ENTER)
         self.wait_for("#activity")
+
+    def click(self, label):
+        buttons = self.browser.find_elements("xpath", f"//button[text()='{label}']")
+        [button for button in buttons if button.is_displayed()][-1].click()
 
     def drop(self, message):
         self.browser.execute_script(DROP, list(message))
@@ -59,6 +64,17 @@ class Page:
 def browser(tmp_path_factory):
     with chromium(tmp_path_factory.mktemp("profile")) as browser:
         yield browser
+
+
+@pytest.fixture(scope="module")
+def served(tmp_path_factory):
+    """One spam was learned as ham, and one ham as spam."""
+    with FrontSite(tmp_path_factory.mktemp("served"), spamd={"listen": "off"}) as site:
+        for label, other in (("ham", "spam"), ("spam", "ham")):
+            misfiled = write_letters(site.folder / label, other, [50]) / "00050.eml"
+            misfiled.write_bytes(misfiled.read_bytes().replace(b"Subject: ", b"Subject: <b>Misfiled</b> "))
+        site.train(seeds=range(100, 199))
+        yield site.start()
 
 
 @pytest.fixture
@@ -104,8 +120,8 @@ def test_a_mail_is_checked_and_marked_by_keyboard_alone(page, served):
     page.wait_for("#verdict", "Spam")
     assert page.texts("#spamicity") == [f"{served.post('/v1/check', SPAM).json['spamicity']:.4f}"]
     assert f"tag from {served.get('/v1/status').json['thresholds']['tag']:.4f}" in page.find("#scale").text
-    assert "lottery" in page.texts("#content mark.spam")
-    assert "agenda" in page.texts("#content mark.ham")
+    assert "lottery" in page.texts(".content mark.spam")
+    assert "agenda" in page.texts(".content mark.ham")
 
     page.tab_to("#mark-spam")
     page.press(Keys.ENTER)
@@ -122,7 +138,7 @@ def test_a_mail_is_checked_and_marked_by_keyboard_alone(page, served):
 def test_a_dropped_file_is_sent_byte_for_byte(page, served):
     message = "Subject: выигрыш\r\nContent-Type: text/plain; charset=koi8-r\r\n\r\nзаберите winner\r\n".encode("koi8-r")
     page.drop(message)
-    assert "заберите" in page.find("#content").text
+    assert "заберите" in page.find(".content").text
     assert page.texts("#spamicity") == [f"{served.post('/v1/check', message).json['spamicity']:.4f}"]
 
 
@@ -137,7 +153,8 @@ def test_a_wrong_token_and_an_empty_mail_are_explained(page):
 def test_verdicts_are_charted_searched_and_paged(page, served):
     for seed in range(25):
         through_milter(served.milter_port, letter("ham", seed), queue_id=f"HAM{seed}", sender="many@example.org")
-    through_milter(served.milter_port, letter("spam"), queue_id="WANTED", sender="one@example.org")
+    wanted = letter("spam", headers=["From: 8827316452@example.top"])
+    through_milter(served.milter_port, wanted, queue_id="WANTED", sender="one@example.org")
     (entry,) = wait_for(lambda: served.get("/v1/log?queue_id=WANTED", WITH_TOKEN).json, "the log")
     page.unlock()
     verdicts = served.get("/v1/log/summary", WITH_TOKEN).json["verdicts"]
@@ -146,15 +163,90 @@ def test_verdicts_are_charted_searched_and_paged(page, served):
         assert page.find(f"{chart} i.ham").size["height"] > 0
         assert page.find(f"{chart} i.spam").size["height"] > 0
     page.find("#search").send_keys("many@", Keys.ENTER)
-    wait_for(lambda: page.texts(".sender") == ["many@example.org"] * 20, "the first page")
+    wait_for(lambda: page.texts("#entries .sender") == ["many@example.org"] * 20, "the first page")
     page.find("#older").click()
-    wait_for(lambda: len(page.texts(".entry")) == 25, "the second page")
+    wait_for(lambda: len(page.texts("#entries .entry")) == 25, "the second page")
     page.find("#search").clear()
     page.find("#search").send_keys("wanted", Keys.ENTER)
-    wait_for(lambda: page.texts(".sender") == ["one@example.org"], "the search")
-    page.tab_to(".entry summary")
+    wait_for(lambda: page.texts("#entries .sender") == ["one@example.org"], "the search")
+    page.tab_to("#entries summary")
     page.press(Keys.ENTER)
     page.wait_for(".entry dl", entry["evidence"][0])
+    *addends, total = (float(text.replace("\u2212", "-")) for text in page.texts(".tally b"))
+    assert sum(addends) == pytest.approx(total) and total == entry["points"]
+    assert page.texts(".tally code") == ["content", *entry["signals"]] and entry["signals"]
+    assert page.texts("#entries .subject") == [entry["subject"]]
+
+
+def test_a_pasted_check_is_no_traffic_and_its_lines_add_up(page, served):
+    page.drop(letter("spam", 77, headers=["Message-ID: <pasted@example.org>"]))
+    *addends, total = (float(text.replace("\u2212", "-")) for text in page.texts(".sum b"))
+    assert sum(addends) == pytest.approx(total) and f"log-odds +{total:.2f}" in page.find("#scale").text
+    through_milter(served.milter_port, letter("ham"), queue_id="AFTER")
+    wait_for(lambda: served.get("/v1/log?queue_id=AFTER", WITH_TOKEN).json, "the log")
+    assert served.get("/v1/log?message_id=pasted@example.org", WITH_TOKEN).json == []
+
+
+def test_a_refused_mail_is_filtered_explained_released_and_learned(page, served):
+    message = letter("spam", 60, f"Dear Ann, {words('spam', 60)}")
+    with Postfix(f"inet:127.0.0.1:{served.milter_port}") as postfix:
+        kept = {"max_age": "1d", "release_to": f"127.0.0.1:{postfix.port}", "postfix_config": str(postfix.config_dir)}
+        served.reload(policy={"reject_above": 0.9, "dry_run": True}, kept=kept)
+        assert postfix.send(letter("spam", 61), recipients=["bob@example.net"])[0] == 250
+        served.reload(policy={"dry_run": False})
+        assert postfix.send(message, recipients=["ann@example.net", "bob@example.net"])[0] == 550
+        postfix.delivered()
+        wait_for(lambda: [e for e in served.get("/v1/log", WITH_TOKEN).json if e["copy_state"] == "kept"], "the copy")
+        page.unlock()
+        page.find("#dry-run").click()
+        wait_for(lambda: page.texts(".action") == ["would be refused"], "the dry run's")
+        page.find("#dry-run").click()
+        page.find("#action").send_keys("Refused")
+        wait_for(lambda: page.texts(".action, .recipient") == ["refused", "to ann@example.net +1"], "the refused")
+        page.find("#entries summary").click()
+        page.click("Explain")
+        page.wait_for("#entries .content", "Dear Ann,")
+        page.click("Release")
+        page.wait_for(".said", "Released to ann@example.net, bob@example.net.")
+        assert [mail["X-Spam-Flag"] for mail in postfix.delivered()] == [None]
+    page.click("Mark as ham")
+    page.wait_for(".said", "Learned.")
+    page.wait_for("#status", "101 ham")
+    served.post("/v1/forget", message, WITH_TOKEN)
+    served.reload(policy={"reject_above": "never"})
+
+
+def test_suspects_and_disputes_are_settled_with_one_key(page, served):
+    def listed(which):
+        return [entry["subject"] for entry in served.get(f"/v1/ledger?which={which}", WITH_TOKEN).json]
+
+    def learned():
+        return served.get("/v1/status").json["learned"]
+
+    disputed = letter("ham", 70, headers=["Subject: The newsletter"])
+    for user, label in (("ann@example.net", "--ham"), ("bob@example.net", "--spam")):
+        served.run("learn", "--user", user, label, "-", stdin=disputed)
+    page.unlock()
+    wait_for(lambda: len(page.texts("#review .subject")) == 3, "the lists")
+    assert [text.split()[0] for text in page.texts("#review .subject")] == ["The", *["<b>Misfiled</b>"] * 2]
+    page.tab_to("#disputed summary")
+    page.press(Keys.ENTER)
+    page.wait_for("#disputed .opened", "Reported as spam by bob@example.net")
+    page.wait_for("#disputed .content", "The newsletter")
+    page.press("c")
+    wait_for(lambda: not page.texts("#disputed .item"), "the confirmation")
+    assert listed("disputed") == []
+
+    before, (_, second) = learned(), page.texts("#suspects .badge")
+    page.press(Keys.ARROW_DOWN, "r")
+    wait_for(lambda: len(page.texts("#suspects .item")) == 1, "the relabelling")
+    assert learned()[second] == before[second] - 1
+    page.press("c")
+    wait_for(lambda: not page.texts("#suspects .item"), "the confirmation")
+    assert learned()[second] == before[second] - 1 and listed("suspects") == []
+    page.click(f"No, {second}")
+    wait_for(lambda: learned() == before, "the change of mind")
+    served.run("forget", "-", stdin=disputed)
 
 
 @pytest.mark.parametrize("kind", ["html", "plain"])
@@ -165,7 +257,7 @@ def test_mail_stays_text(page, served, other_site, kind):
     wait_for(lambda: served.get(f"/v1/log?queue_id={kind}", WITH_TOKEN).json, "the log")
     page.unlock()
     page.drop(message)
-    page.wait_for("#content", "<img src=")
+    page.wait_for(".content", "<img src=")
     page.wait_for(".sender", "<img src=")
     assert page.browser.find_elements("css selector", "main img, main script") == []
     assert page.browser.title == "spamicity"

@@ -77,6 +77,16 @@ def test_the_explanation_adds_up_to_the_score(served, body):
     assert explanation["model"] == answer["model"]
 
 
+def test_the_explanation_has_the_recipients_own_report(served):
+    message = letter("ham", 4321)
+    assert served.post("/v1/learn/spam?user=dee@example.net", message, WITH_TOKEN).status == 200
+    answer = served.post("/v1/check?explain&recipient=dee@example.net", message).json
+    assert served.post("/v1/forget?user=dee@example.net", message, WITH_TOKEN).status == 200
+    explanation = answer["explanation"]
+    assert explanation["signals"]["user-junked"] == pytest.approx(answer["signals"]["user-junked"])
+    assert sum(line["log_odds"] for line in explanation["lines"]) == pytest.approx(answer["log_odds"], abs=1e-5)
+
+
 @pytest.mark.parametrize(
     ("route", "body", "headers", "status", "cause"),
     [
@@ -150,7 +160,8 @@ def test_the_log_is_searched_paged_and_summed(served):
         return served.get(f"/v1/log?sender=paged@example.org&{filters}", WITH_TOKEN).json
 
     wait_for(lambda: len(found()) == 3, "the log")
-    assert found() == served.json("log", "--sender", "paged@example.org")[::-1]
+    as_logged = [{key: entry[key] for key in entry.keys() - {"tally", "copy_state"}} for entry in found()]
+    assert as_logged == served.json("log", "--sender", "paged@example.org")[::-1]
     assert [entry["queue_id"] for entry in found(f"limit=1&before_id={found()[0]['id']}")] == ["Q1"]
     assert [entry["queue_id"] for entry in found("verdict=ham")] == ["Q0"]
     summary = served.get("/v1/log/summary?sender=paged@example.org", WITH_TOKEN).json

@@ -1,14 +1,20 @@
 """Searching, following and summarising the verdict log."""
 
 import gzip
+import multiprocessing
+import signal
+import sqlite3
+from itertools import count
 from pathlib import Path
 
 import pytest
 
+from spamicity.store.verdicts.logfile import LogFile
 from spamicity.store.verdicts.query import Query, condition
 from spamicity.store.verdicts.reader import fetch
+from spamicity.store.verdicts.rows import MAX_SIGNALS
 from spamicity.store.verdicts.schema import BLOCK_BITS, log_path
-from spamicity.store.verdicts.search import follow, search
+from spamicity.store.verdicts.search import follow, search, session_signals
 from spamicity.store.verdicts.summary import Sender, summarise
 from tests.support.verdicts import logged_queue_ids, make_entry, write_log
 
@@ -22,6 +28,17 @@ ENTRIES = [
     make_entry("D", time=NOON + 7200, sender="", action="tempfail", rule="error: overloaded", **UNSCORED),
     make_entry("E", time=NOON + 7210, sender="Почта@example.com", would="reject", log_odds=2.5, evidence=("100% [a]",)),
 ]
+OF_FORMAT_2 = make_entry(
+    "G",
+    time=NOON + 7300,
+    points=9.5,
+    signals={"dkim-fail": 0.5},
+    subject="Prize",
+    header_from="a@example.org",
+    kept="copy",
+    session_signals=("dkim-fail",),
+    identity=b"one",
+)
 
 
 @pytest.fixture(scope="module")
@@ -111,9 +128,86 @@ def test_summary(state_dir):
     assert [logged.entry.queue_id for logged in summary.near_misses] == ["B", "E", "A", "C"]
 
 
-def test_format_1_is_still_read_and_continued(tmp_path):
-    fixture = Path(__file__).parents[2] / "fixtures" / "verdict-log-v1.db.gz"
-    log_path(tmp_path).write_bytes(gzip.decompress(fixture.read_bytes()))
-    assert [logged.entry for logged in search(tmp_path, Query())] == ENTRIES
-    write_log(tmp_path, [make_entry("F")])
-    assert logged_queue_ids(tmp_path, queue_id="C") + logged_queue_ids(tmp_path, after_id=5) == ["C", "F"]
+def test_the_signals_and_the_subject_come_back_and_are_searched(tmp_path):
+    signals = {"from-digits": 1.5, "sender-known": -2.25}
+    rich = make_entry("R", points=9.2, signals=signals, subject="Übermorgen", header_from="Ann <ann@example.com>")
+    write_log(tmp_path, [*ENTRIES, rich, make_entry("W", would="reject", origin="http", signals={"from-digits-x": 1})])
+    (logged,) = search(tmp_path, Query(signal="from-digits"))
+    assert logged.entry == rich and list(logged.entry.signals) == ["sender-known", "from-digits"]
+    assert logged_queue_ids(tmp_path, signal="from-*") == ["R", "W"]
+    assert logged_queue_ids(tmp_path, text="über") == logged_queue_ids(tmp_path, text="ann@example") == ["R"]
+    assert logged_queue_ids(tmp_path, dry_run=True, origin="http") == ["W"]
+    assert "W" not in logged_queue_ids(tmp_path, dry_run=False)
+
+
+def test_signals_beyond_the_limit_still_add_up(tmp_path):
+    write_log(tmp_path, [make_entry(signals={f"rule-{number}": number / 4 for number in range(500)})])
+    (logged,) = search(tmp_path, Query())
+    assert len(logged.entry.signals) == MAX_SIGNALS + 1 and sum(logged.entry.signals.values()) == sum(range(500)) / 4
+
+
+def test_session_signals_are_those_of_the_first_arrival(tmp_path):
+    assert session_signals(tmp_path, [b"one"]) == {}
+    arrivals = [(b"one", ("spf-fail", "dkim-none")), (None, ()), (b"one", ("spf-pass",)), (b"two", ("dkim-pass",))]
+    write_log(tmp_path, [make_entry(identity=identity, session_signals=names) for identity, names in arrivals])
+    unknown = [b"%d" % number for number in range(40_000)]
+    assert session_signals(tmp_path, [b"one", *unknown, b"two"]) == {
+        b"one": ["spf-fail", "dkim-none"],
+        b"two": ["dkim-pass"],
+    }
+    log_path(tmp_path).write_bytes(b"damaged" * 1000)
+    assert session_signals(tmp_path, [b"one"]) == {}
+
+
+def unpack_format(version, folder):
+    fixture = Path(__file__).parents[2] / "fixtures" / f"verdict-log-v{version}.db.gz"
+    folder.mkdir(exist_ok=True)
+    log_path(folder).write_bytes(gzip.decompress(fixture.read_bytes()))
+
+
+def assert_whole_and_continued(folder):
+    assert [logged.entry for logged in search(folder, Query())] == ENTRIES
+    assert logged_queue_ids(folder, queue_id="C", since=NOON) == ["C"]
+    assert logged_queue_ids(folder, text="minutes") == ["B"] and summarise(folder, Query()).total == 5
+    assert session_signals(folder, [b"one"]) == {}
+    new = make_entry("F", subject="New", signals={"html": 0.5})
+    write_log(folder, [new])
+    assert list(search(folder, Query()))[-1].id == 6
+    assert [logged.entry for logged in search(folder, Query())] == [*ENTRIES, new]
+
+
+def test_format_1_is_read_as_it_is_and_then_continued(tmp_path):
+    unpack_format(1, tmp_path)
+    assert_whole_and_continued(tmp_path)
+
+
+def test_format_2_is_read_whole(tmp_path):
+    unpack_format(2, tmp_path)
+    assert [logged.entry for logged in search(tmp_path, Query())] == [*ENTRIES, OF_FORMAT_2]
+    assert session_signals(tmp_path, [b"one"]) == {b"one": ["dkim-fail"]}
+
+
+def test_an_upgrade_that_is_killed_at_any_statement_loses_nothing(tmp_path):
+    for statement in count():
+        unpack_format(1, folder := tmp_path / str(statement))
+        upgrade = multiprocessing.get_context("fork").Process(target=upgrade_until, args=(folder, statement))
+        upgrade.start()
+        upgrade.join()
+        assert_whole_and_continued(folder)
+        if upgrade.exitcode != -signal.SIGKILL:
+            break
+    assert upgrade.exitcode == 0 and statement > 10
+
+
+def upgrade_until(folder, last_statement):
+    statements, connect = count(), sqlite3.connect
+
+    def doomed(*arguments, **options):
+        connection = connect(*arguments, **options)
+        connection.set_trace_callback(
+            lambda _: next(statements) == last_statement and signal.raise_signal(signal.SIGKILL)
+        )
+        return connection
+
+    sqlite3.connect = doomed
+    LogFile(log_path(folder))

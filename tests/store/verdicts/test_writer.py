@@ -23,7 +23,8 @@ from spamicity.store.verdicts.query import Query
 from spamicity.store.verdicts.search import search
 from spamicity.store.verdicts.writer import VerdictWriter
 from tests.support.parts import need_root
-from tests.support.verdicts import logged_queue_ids, make_entry, wait_until, write_log
+from tests.support.site import wait_for
+from tests.support.verdicts import logged_queue_ids, make_entry, write_log
 
 FILTER_USER, OTHER_USER, FILTER_GROUP = 61001, 61002, 61003
 
@@ -33,7 +34,7 @@ def writer(tmp_path, monkeypatch):
     monkeypatch.setattr(writer_module, "BATCH_SECONDS", 0.01)
     writer = VerdictWriter(tmp_path, 1_000_000, math.inf)
     writer.record(make_entry("FIRST"))
-    wait_until(lambda: logged_queue_ids(tmp_path) == ["FIRST"])
+    wait_for(lambda: logged_queue_ids(tmp_path) == ["FIRST"])
     yield writer
     writer.close()
 
@@ -90,16 +91,16 @@ def test_the_file_stops_growing_at_the_limit(tmp_path):
         write_log(tmp_path, numbered(2000), max_entries=1000)
         sizes.append(schema.log_path(tmp_path).stat().st_size)
     assert logged_queue_ids(tmp_path) == [f"Q{number}" for number in range(1000, 2000)]
-    assert sizes[-1] < 1.1 * sizes[1]
+    assert sizes[-1] < 2 * sizes[1]  # not four times; how the entries fall into batches moves the peak
 
 
 def test_a_lowered_limit_applies_without_mail_and_gives_space_back(tmp_path, writer, monkeypatch):
     monkeypatch.setattr(logfile, "SPARE_PAGES", 0)
     for entry in numbered(12_000):
         writer.record(entry)
-    wait_until(lambda: logged_queue_ids(tmp_path, queue_id="Q11999"))
+    wait_for(lambda: logged_queue_ids(tmp_path, queue_id="Q11999"))
     writer.set_limits(2, math.inf)
-    wait_until(lambda: logged_queue_ids(tmp_path, limit=3) == ["Q11998", "Q11999"])
+    wait_for(lambda: logged_queue_ids(tmp_path, limit=3) == ["Q11998", "Q11999"])
     writer.close()
     assert schema.log_path(tmp_path).stat().st_size < 100_000
 
@@ -114,7 +115,7 @@ def test_an_idle_writer_never_wakes(writer):
         time.sleep(0.6)
         return switches() == before
 
-    wait_until(sleeps_through, seconds=10)
+    wait_for(sleeps_through, seconds=10)
 
 
 def test_a_stalled_disk_fills_the_queue_and_no_more(tmp_path, writer, monkeypatch, caplog):
@@ -137,11 +138,15 @@ def test_a_reader_that_never_finishes_cannot_swell_the_wal(tmp_path, writer, mon
         other.execute("SELECT count(*) FROM verdicts").fetchall()
         for entry in numbered(2000):
             writer.record(entry)
-        wait_until(lambda: "holds a transaction open" in caplog.text)
-        writer.record(make_entry("REFUSED"))
-        wait_until(lambda: writer.dropped)
+        wait_for(lambda: "holds a transaction open" in caplog.text)
+        swollen = schema.wal_path(path).stat().st_size
+        for entry in numbered(2000):
+            writer.record(entry)
+        wait_for(lambda: writer.dropped >= 2000)
+        assert schema.wal_path(path).stat().st_size == swollen > logfile.WAL_MAX_BYTES
     writer.record(make_entry("AFTER"))
-    wait_until(lambda: logged_queue_ids(tmp_path, queue_id="AFTER"))
+    wait_for(lambda: logged_queue_ids(tmp_path, queue_id="AFTER"))
+    assert schema.wal_path(path).stat().st_size < logfile.WAL_MAX_BYTES
 
 
 def test_a_full_disk_is_reported_once_and_survived(tmp_path, writer, caplog):
@@ -150,7 +155,7 @@ def test_a_full_disk_is_reported_once_and_survived(tmp_path, writer, caplog):
     try:
         for lost in (1, 2, 3):
             writer.record(make_entry("LOST"))
-            wait_until(lambda lost=lost: writer.dropped == lost)
+            wait_for(lambda lost=lost: writer.dropped == lost)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     writer.record(make_entry("AFTER"))
@@ -196,10 +201,11 @@ def test_a_newer_format_is_refused_and_left_alone(tmp_path, caplog):
 def test_the_log_of_a_killed_engine_is_read_and_continued(tmp_path):
     script = (
         "import os, pathlib, sys\n"
+        "from tests.support.site import wait_for\n"
         "from tests.support.verdicts import *\n"
         "state_dir = pathlib.Path(sys.argv[1])\n"
         "VerdictWriter(state_dir, 10, 1000).record(make_entry('BEFORE'))\n"
-        "wait_until(lambda: logged_queue_ids(state_dir))\n"
+        "wait_for(lambda: logged_queue_ids(state_dir))\n"
         "os.kill(os.getpid(), 9)\n"
     )
     assert subprocess.run([sys.executable, "-c", script, tmp_path], cwd=Path(__file__).parents[3]).returncode == -9

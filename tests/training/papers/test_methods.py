@@ -14,10 +14,11 @@ from spamicity.match.matchers import open_matcher
 from spamicity.model.keywords.writing import keyword_list_text
 from spamicity.model.risk import REJECT_RISK, TAG_RISK
 from spamicity.model.scorer import Scorer
-from spamicity.training.corpus.examples import Example, MemoryCorpus, MemoryShards
+from spamicity.training.corpus.examples import Example
 from spamicity.training.corrections import corrected
 from spamicity.training.papers import bayes, keywords, smo, static, vocabulary, words
 from spamicity.training.trainer import Options
+from tests.support.memory_corpus import MemoryCorpus, MemoryShards
 
 TRAINED = [keywords, bayes, words, smo]
 HAM_WORDS = ["agenda", "budget", "meeting", "report", "quarter", "invoice", "réunion"]
@@ -152,6 +153,14 @@ def test_words_blocks_hosts_from_spam_and_from_a_list(tmp_path):
     hosts = ["new", "once", "both", "listed", "mail.listed", "wild", "unlisted"]
     new, *others = scores(model, *(f"http://{host}.example/page" for host in hosts))
     assert expit(others - new) == pytest.approx([0.99, 0.5, 1, 1, 1, 0.5], abs=0.009)
+
+
+def test_a_page_on_a_shared_host_does_not_block_the_host(tmp_path):
+    mail = examples(["budget"] * 30 + ["http://forms.example/survey http://ours.example/"], ["pills"] * 31)
+    pages = ["https://forms.example/d/1", "docs.google.com/forms/d/2", "github.io/x", "ours.example", "bad.example/a"]
+    model = train(words, mail, blocked_urls=written(tmp_path, "\n".join(pages)))
+    hosts = ["forms.example", "docs.google.com", "project.github.io", "ours.example", "bad.example"]
+    assert [score > 10 for score in scores(model, *(f"http://{host}/b" for host in hosts))] == [0, 0, 0, 1, 1]
 
 
 def test_feedback_corrects_words_and_is_exported_with_it(tmp_path):

@@ -3,6 +3,7 @@
 import pytest
 
 from spamicity.match.names import MATCHERS
+from tests.support.doctor import doctor
 from tests.support.letters import letter
 from tests.support.milter_client import through_milter
 from tests.support.site import Site
@@ -38,7 +39,7 @@ def test_each_method_serves_and_so_does_its_export(site, method):
     assert site.status()["model"] in served(site)[0]
     score = site.check(SPAM)["log_odds"]
 
-    site.run("keywords", site.folder / "list.tsv")
+    site.run("keywords", "--force", site.folder / "list.tsv")
     assert f"the method {method}" in (site.folder / "list.tsv").read_text()
     site.run("retrain", "--method", "static", "--keywords", site.folder / "list.tsv")
     assert site.status()["model"] in served(site)[0]
@@ -51,3 +52,30 @@ def test_static_needs_no_mail_and_an_edit_takes_effect(tmp_path):
     assert site.check(message)["verdict"] == "ham"
     site.run("retrain", "--method", "static", "--keywords", tmp_path / "list.tsv")
     assert site.check(message)["verdict"] == "spam"
+
+
+def test_a_written_list_is_not_overwritten(tmp_path):
+    (tmp_path / "list.tsv").write_text("zebra\t0.99\n")
+    assert "--force" in Site(tmp_path).error("keywords", tmp_path / "list.tsv")
+    assert (tmp_path / "list.tsv").read_text() == "zebra\t0.99\n"
+
+
+@pytest.mark.parametrize("words", [("--blocked-urls", "x"), ("--keywords", "x"), ("--method", "bayes", "--seed", "0")])
+def test_an_option_that_the_method_would_ignore_is_refused_before_any_work(tmp_path, words):
+    site = Site(tmp_path)
+    assert f"would ignore {words[-2]}" in site.error("retrain", *words)
+    assert not site.state_dir.exists()
+
+
+def test_a_block_list_outlasts_the_nightly_retrain_or_its_loss_is_foretold(site):
+    blocked, linking = site.folder / "blocked.txt", letter("ham", body="See http://listed.example/offer")
+    blocked.write_text("listed.example\n")
+    site.reload(training={"method": "words"})
+    assert f"set training.blocked_urls to {blocked}" in site.run("retrain", "--force", "--blocked-urls", blocked).stdout
+    assert any("training.blocked_urls" in step for line in doctor(site, status=0) for step in line.fix)
+    score = site.check(linking)["log_odds"]
+    site.reload(training={"blocked_urls": str(blocked)})
+    site.run("retrain", "--force")
+    assert site.check(linking)["log_odds"] == score
+    site.reload(training={"method": None})
+    assert any("ignores training.blocked_urls" in line.text for line in doctor(site, status=0))

@@ -68,7 +68,7 @@ def test_without_the_extra_it_says_what_to_install(site):
     words = ["retrain", "--spark", "local[2]", "--config", site.config]
     done = subprocess.run([sys.executable, "-c", program, *words], capture_output=True, text=True)
     (line,) = done.stderr.splitlines()
-    assert done.returncode == 2 and "pip install 'spamicity[spark]'" in line
+    assert done.returncode == 2 and f"({sys.executable} -m pip install 'pyspark>=4.0')" in line
 
 
 @pytest.mark.parametrize(

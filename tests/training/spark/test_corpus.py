@@ -11,17 +11,20 @@ from dataclasses import asdict
 import numpy as np
 import pytest
 
-from spamicity.admin.labelled_mail import NOTHING_ATTACHED, labelled_files, read_records
+from spamicity.admin.labelled_mail import labelled_files, read_records
 from spamicity.errors import SpamicityError
+from spamicity.mailboxes.files import Remark
 from spamicity.settings.schema import Settings
-from spamicity.store.ledger import ledger_path, open_ledger
+from spamicity.store.ledger import Standing, ledger_path, open_ledger
 from spamicity.training.corpus import sharding
 from spamicity.training.corpus.from_ledger import ledger_corpus
+from spamicity.training.held_out.folds import cut_folds
 from spamicity.training.methods import trainer_for
 from spamicity.training.ngrams.grams import count_grams, index_corpus
-from spamicity.training.records import record_of
+from spamicity.training.records import NOTHING_ATTACHED, record_of
 from spamicity.training.spark.session import one_line_errors
 from spamicity.training.trainer import Options
+from tests.support.ledgers import wrapped
 from tests.support.letters import letter, words, write_letters
 from tests.support.spark import substance
 
@@ -42,26 +45,36 @@ def write(path, content):
 
 
 def write_mail(folder):
-    """320 ham and 280 spam in every form, with six duplicates. The spam lies inside the ham."""
+    """321 ham and 279 spam in every form, with six duplicates. The spam lies inside the ham."""
     ham, spam = folder / "ham", folder / "ham/.Junk"
     for number in range(20):
-        write(ham / f"odd name [1] 100%/{number}.eml", undated("ham", number))
+        write(ham / f"odd name [1] 100% a%20b/{number}.eml", undated("ham", number))
         write(
-            ham / f".Sent/cur/{number}", letter("ham", number, words("ham", number) + "\n\n" + mbox([b"A: b"]).decode())
+            ham / f".Lists/cur/{number}",
+            letter("ham", number, words("ham", number) + "\n\n" + mbox([b"A: b"]).decode()),
         )
-    write(ham / "large [1] 100%.mbox", mbox([*(undated("ham", n) for n in range(20, 200)), undated("spam", 0)]))
+    write(ham / "large [1] 100% a%20b.mbox", mbox([*(undated("ham", n) for n in range(20, 200)), undated("spam", 0)]))
     write(ham / "small.mbox", mbox(letter("ham", seed) for seed in range(100, 110)))
+    write(ham / ".Sent/cur/1", letter("ham", 900))
+    write(ham / ".Lists/cur/90;2,ST", letter("ham", 901))
+    write(
+        ham / "Old",
+        mbox([b"X-Mozilla-Status: 0009\n" + letter("ham", 902), b"X-Gmail-Labels: Spam\n" + letter("spam", 9)]),
+    )
+    write(ham / "empty.eml", b"")
     write(ham / "dovecot-uidlist", b"3 V1 N2\n")
     write(ham / "notes.txt", b"not a mail\n")
     write(spam / "old.mbox.gz", gzip.compress(mbox(letter("spam", seed) for seed in range(100, 220)), 0))
     write(spam / "large", mbox(undated("spam", seed) for seed in range(150)))
     write(spam / "again.eml", b"Received: by mx.example.net; 1 Jun 2024 00:00:00 +0000\r\n" + letter("spam", 100))
     write_letters(spam, "spam", range(300, 304))
+    write(spam / "00303.eml", wrapped(letter("spam", 303)))
     learned = [(letter("ham", seed), False) for seed in (100, 101, *range(300, 390))]
     learned += [(letter("spam", 300), False), *((undated("spam", seed), True) for seed in range(149, 156))]
     (folder / "state").mkdir()
     with open_ledger(ledger_path(folder / "state")) as ledger:
         ledger.learn((record_of(message), label) for message, label in learned)
+        ledger.learn([(record_of(letter("spam", 300))._replace(standing=Standing.VOUCHED), False)])
 
 
 @pytest.fixture(scope="module")
@@ -86,7 +99,7 @@ def local_state(folder):
     state_dir = shutil.copytree(folder / "state", folder / "local")
     with open_ledger(ledger_path(state_dir)) as ledger:
         for label, records in read_records(
-            Settings(state_dir=folder), local_files(folder), False, lambda problem: None
+            Settings(state_dir=folder), local_files(folder), False, Standing.FILED, lambda problem: None
         ):
             ledger.learn((record, label == "spam") for record in records)
     return state_dir
@@ -133,10 +146,14 @@ def stored(spark, folder):
 @pytest.mark.parametrize("source", ["mounted", "stored"])
 def test_each_shard_equals_the_local_one(request, folder, local_state, source):
     corpus, problems = request.getfixturevalue(source)
-    assert (corpus.ham, corpus.spam, corpus.outside_ledger, corpus.duplicates) == (320, 280, 500, 6)
-    assert [problem.rpartition("/")[2][:19] for problem in problems] == ["notes.txt: not mail"]
+    assert (corpus.ham, corpus.spam, corpus.outside_ledger, corpus.duplicates) == (321, 279, 500, 6)
+    assert [line.rpartition("/")[2][:19] for line in problems if not isinstance(line, Remark)] == [
+        "notes.txt: not mail"
+    ]
     with ledger_corpus(local_state, 1) as local:
         assert corpus.shards.fold(list, operator.add) == local.shards.fold(list, operator.add)
+        assert [mail.spam for mail in corpus.shards.fold(list, operator.add) if mail.vouched] == [False]
+        assert sorted(corpus.ids.collect()) == [pair for pair in enumerate(local.ids) if pair[1] <= 100]
         assert corpus.shards.fold(len, max) == 150
     with open_ledger(ledger_path(folder / "state")) as ledger:
         assert sum(ledger.counts().values()) == 100
@@ -149,11 +166,13 @@ def test_mail_that_did_reach_the_driver_would_be_noticed(mounted):
 
 @no_mail_reaches_the_driver()
 def test_pattern_counts_equal_the_local_ones(mounted, local_state):
-    corpus, _ = mounted
+    def counts(corpus):
+        return count_grams(corpus, index_corpus(corpus, cut_folds(corpus)), np.zeros(corpus.ham + corpus.spam, bool))
+
     with ledger_corpus(local_state, 1) as local:
-        expected = count_grams(local, index_corpus(local))
+        expected = counts(local)
     assert len(expected.grams) > 1000
-    np.testing.assert_equal(asdict(count_grams(corpus, index_corpus(corpus))), asdict(expected))
+    np.testing.assert_equal(asdict(counts(mounted[0])), asdict(expected))
 
 
 @pytest.mark.parametrize("method", ["keywords", "bayes", "words"])
@@ -179,6 +198,16 @@ def test_values_are_dropped_with_their_shards(spark, mounted):
     count = len(kept())
     del derived
     assert len(kept()) == count - 1
+
+
+def test_executors_read_mail_with_the_drivers_compiled_modules(spark):
+    def reader_file(_):
+        from spamicity.mail import reading
+
+        return reading.__file__
+
+    (path,) = spark.sparkContext.parallelize([0], 1).map(reader_file).collect()
+    assert path.endswith(".so") and "userFiles" in path
 
 
 def test_a_missing_path_is_named(spark, folder):
@@ -211,5 +240,5 @@ def test_attached_messages_are_taken_out_of_reports(spark, tmp_path):
     write(tmp_path / "reports/2.eml", letter("spam", 1))
     files, problems = labelled_files(Namespace(ham=[], spam=[str(tmp_path / "reports")])), []
     corpus, _ = read_corpus(spark, tmp_path, ClusterMail(files, {"ham": [], "spam": []}, True), problems.append)
-    assert corpus.shards.fold(list, operator.add) == [(record_of(letter("spam")).scan_text, True, 0)]
+    assert corpus.shards.fold(list, operator.add) == [(record_of(letter("spam")).scan_text, True, 0, False)]
     assert problems == [f"{tmp_path}/reports/2.eml: {NOTHING_ATTACHED}"]

@@ -1,5 +1,6 @@
 """Checks the running filter from outside: the engine, its device, the milter and the other listeners."""
 
+import os
 import shlex
 import socket
 from collections.abc import Iterator
@@ -8,11 +9,14 @@ from pathlib import Path
 
 from spamicity import __version__
 from spamicity.admin.checks.finding import Finding, failure, ok, warning
-from spamicity.admin.checks.milter_probe import Answer, NotAMilter, send_message
+from spamicity.admin.checks.gpu import check_gpus
+from spamicity.admin.checks.milter_probe import SENDER, Answer, NotAMilter, send_message
 from spamicity.admin.checks.permissions import describe
 from spamicity.admin.checks.state import diagnosis
 from spamicity.admin.postconf import ANY_HOST
+from spamicity.daemons.milter_driver import driver_in_use, warning_about
 from spamicity.errors import SpamicityError
+from spamicity.policy.lists import sender_rule
 from spamicity.protocol.client import EngineClient, EngineDown, EngineError
 from spamicity.protocol.sockets import connect_unix
 from spamicity.protocol.wire import Fields
@@ -24,6 +28,8 @@ from spamicity.store.locks import claimant
 QUEUE_ID = "DOCTOR"  # of the test mail, in the logs
 _PATIENCE_SECONDS = 5
 _ON_OPENCL = ("pfac", "shift-or-exact")
+# From ranges that are never routed. Nothing connects to them: they are only named to the milter.
+_CLIENTS = ("192.0.2.1", "198.51.100.1", "203.0.113.1", "198.18.0.1", "240.0.0.1")
 _AS_ROOT = "sudo spamicity doctor"
 
 
@@ -48,25 +54,28 @@ def check_device(settings: Settings) -> Iterator[Finding]:
     status: Fields = {}
     with suppress(EngineError):
         status = _engine_status(settings)
-    try:
-        status = status or _try_device(settings)
-    except SpamicityError as error:
-        yield failure(diagnosis(error, "")[0], "install the device's OpenCL driver, or set engine.device to auto")
-        return
-    for name in status.get("failed_devices", ()):
+    status = status or _try_device(settings)
+    seen, failed = status.get("devices", []), status.get("failed_devices", [])
+    on_opencl = settings.engine.device != "none" and settings.engine.matcher in _ON_OPENCL
+    for name in failed:
         yield warning(f"{name} failed and was set aside", "see the engine's log; `spamicity reload` tries it again")
-    if status["backend"] != "opencl" and settings.engine.device != "none" and settings.engine.matcher in _ON_OPENCL:
-        text = "no OpenCL device works, so the slower NumPy matcher scores mail"
+    if "problem" in status:
+        yield failure(status["problem"], "install the device's OpenCL driver, or set engine.device to auto")
+    elif status["backend"] != "opencl" and on_opencl:
+        text = "no OpenCL device is of use, so the slower NumPy matcher scores mail"
         yield warning(text, "apt-get install pocl-opencl-icd, or the GPU's driver", _restart("engine"))
     else:
         yield ok(f"{status['device']} (backend {status['backend']})")
+    if on_opencl and settings.engine.device != "cpu" and "devices" in status:
+        untold = [{**each, "problem": None} if each["name"] in failed else each for each in seen]
+        yield from check_gpus(untold, status["pid"])
 
 
 def check_milter(settings: Settings) -> Iterator[Finding]:
     address, gtube = settings.milter.listen, shipped_file("config/gtube.eml").read_bytes()
     try:
         with _connect(address, settings.milter.timeout + _PATIENCE_SECONDS) as connection:
-            answer = send_message(connection, gtube, QUEUE_ID)
+            answer = send_message(connection, gtube, QUEUE_ID, _unlisted_client(settings))
     except (NotAMilter, TimeoutError, ConnectionResetError, BrokenPipeError):
         fix = f"if another program has that address, change milter.listen; otherwise {_restart('milter')}"
         yield failure(f"what listens on {address} does not answer as a milter", fix)
@@ -74,6 +83,8 @@ def check_milter(settings: Settings) -> Iterator[Finding]:
         yield _unreachable("milter", address, error)
     else:
         yield _judge_answer(answer, settings)
+    if unsafe := warning_about(driver_in_use(settings)):
+        yield warning(*unsafe.split("; "))
     if isinstance(address, TcpAddress) and not address.loopback:
         fix = "let a firewall admit only your mail servers, or listen on 127.0.0.1"
         yield warning(f"{address} is open to the network, and the milter protocol has no login", fix)
@@ -90,10 +101,15 @@ def check_listeners(settings: Settings) -> Iterator[Finding]:
                 yield ok(f"{name} takes connections on {address}")
 
 
+def _unlisted_client(settings: Settings) -> str:
+    return next((client for client in _CLIENTS if not sender_rule(settings.policy, client, SENDER)), _CLIENTS[0])
+
+
 def _judge_answer(answer: Answer, settings: Settings) -> Finding:
     address, why = settings.milter.listen, f"`spamicity log --queue-id {QUEUE_ID}` or the milter's log says why"
+    driver = f"({driver_in_use(settings)} driver)"
     if answer.outcome.startswith("5"):
-        return ok(f"GTUBE through {address} was rejected: {answer.outcome}")
+        return ok(f"GTUBE through {address} was rejected: {answer.outcome} {driver}")
     if "X-Spamicity" not in answer.headers and _milter_is_away(settings):
         text = f"another milter answers on {address} (OpenDKIM often has port 8891), or ours uses another state_dir"
         return failure(text, "give milter.listen an address of its own", _restart("milter"))
@@ -102,7 +118,7 @@ def _judge_answer(answer: Answer, settings: Settings) -> Finding:
         fix = f"see that the engine runs and that the milter's user can write to {settings.engine_socket}"
         return failure(f"GTUBE through {address} was {fate}: the milter got no verdict from the engine", fix)
     if answer.headers.get("X-Spam-Flag") == "YES":
-        return ok(f"GTUBE through {address} was tagged as spam")
+        return ok(f"GTUBE through {address} was tagged as spam {driver}")
     return failure(f"GTUBE through {address} passed as ham", f"narrow policy.allow or set policy.tag_above; {why}")
 
 
@@ -143,10 +159,15 @@ def _engine_status(settings: Settings) -> Fields:
 
 def _try_device(settings: Settings) -> Fields:
     from spamicity.match.matcher import PatternSet
-    from spamicity.match.matchers import open_matcher
+    from spamicity.match.matchers import device_report, open_matcher
 
-    matcher = open_matcher(settings.engine.matcher, PatternSet.unweighted([b"spam"]), settings.engine.device)
-    return {"backend": matcher.backend, "device": matcher.device}
+    try:
+        matcher = open_matcher(settings.engine.matcher, PatternSet.unweighted([b"spam"]), settings.engine.device)
+    except SpamicityError as error:
+        outcome = {"problem": diagnosis(error, "")[0]}
+    else:
+        outcome = {"backend": matcher.backend, "device": matcher.device}
+    return {**outcome, "devices": device_report(), "pid": os.getpid()}
 
 
 def _connect(address: Address, timeout: float) -> socket.socket:

@@ -4,6 +4,7 @@ import socket
 import struct
 from dataclasses import dataclass
 
+SENDER = "doctor@spamicity.invalid"
 _VERSION, _ALL_ACTIONS = 6, 0x1FF
 _LEFT_OUT = 0x342  # HELO, the end of the headers, unknown commands and DATA; the milter must answer all other steps
 _MAX_PACKET_BYTES = 1 << 20
@@ -21,15 +22,15 @@ class Answer:
     headers: dict[str, str]  # those added
 
 
-def send_message(connection: socket.socket, message: bytes, queue_id: str) -> Answer:
-    """`message` has no folded headers. The envelope is from the ranges kept for documentation."""
+def send_message(connection: socket.socket, message: bytes, queue_id: str, client: str) -> Answer:
+    """`message` has no folded headers."""
     head, _, body = message.partition(b"\n\n")
     _write(connection, b"O", struct.pack("!III", _VERSION, _ALL_ACTIONS, _LEFT_OUT))
     if _read(connection)[0] != b"O":
         raise NotAMilter
     steps = [
-        (b"C", b"doctor.invalid\x004\x00\x19192.0.2.1\x00"),  # name, family, port 25, address
-        (b"M", b"<doctor@spamicity.invalid>\0"),
+        (b"C", b"doctor.invalid\x004\x00\x19%b\x00" % client.encode()),  # name, family, port 25, address
+        (b"M", b"<%b>\0" % SENDER.encode()),
         (b"R", b"<test@spamicity.invalid>\0"),
         *((b"L", line.replace(b": ", b"\0", 1) + b"\0") for line in head.splitlines()),
         (b"B", body.replace(b"\n", b"\r\n")),

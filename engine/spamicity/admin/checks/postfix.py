@@ -15,8 +15,10 @@ from spamicity.admin.postconf import (
     leads_to,
     milter_entries,
     milters_with,
+    milters_without,
     path_in_queue,
     read_postfix,
+    service_option,
 )
 from spamicity.admin.snippets.mail_servers import steps_into_chroot
 from spamicity.errors import SpamicityError
@@ -38,12 +40,18 @@ def check_postfix(settings: Settings, directory: Path | None) -> Iterator[Findin
     if postfix is None:
         return
     # Submission and re-injection services often leave the filter out on purpose. Mail from outside must not.
-    main = [smtpd for smtpd in postfix.services if smtpd.name.rpartition(":")[2] in ("smtp", "smtpd", "25")]
+    main = [smtpd for smtpd in postfix.services if smtpd.port in ("smtp", "smtpd", "25")]
     main = main or postfix.services[:1]
     if not main:
         yield warning("master.cf has no smtpd service", "enable the smtp service, if this machine is to receive mail")
     findings: list[Finding] = []
+    # Behind smtpd_proxy_filter, the first smtpd shows a milter no message.
+    scanned = not any(smtpd.parameters["smtpd_proxy_filter"] for smtpd in main)
+    returning = [smtpd for smtpd in postfix.return_ports if scanned and smtpd not in main]
+    findings += _second_scans(returning, settings, postfix)
     for smtpd in postfix.services:
+        if smtpd in returning:
+            continue
         if smtpd in main or any(_entry(smtpd, settings, postfix, chrooted) for chrooted in (False, True)):
             findings += _check_service(smtpd, settings, postfix, smtpd in main)
     if directory is None and not _is_running(postfix):  # it may be installed and not in use
@@ -76,6 +84,21 @@ def _check_service(smtpd: Smtpd, settings: Settings, postfix: PostfixConfig, mai
     faults = list(_socket_faults(smtpd, address.path, postfix)) if isinstance(address, UnixAddress) else []
     yield from faults or [ok(f"service {smtpd.name}{' (chrooted)' if smtpd.chrooted else ''} uses {entry}")]
     yield from _advice(smtpd, entry, settings, postfix)
+
+
+def _second_scans(returning: list[Smtpd], settings: Settings, postfix: PostfixConfig) -> Iterator[Finding]:
+    address, harm = settings.milter.listen, "scans it again, which can strip its tag or bounce it"
+    for smtpd in returning:
+        named = any(_entry(smtpd, settings, postfix, chrooted) for chrooted in (False, True))
+        if named and "no_milters" not in _words(smtpd.parameters["receive_override_options"]):
+            others = milters_without(address, smtpd.parameters["smtpd_milters"], postfix.queue)
+            text = f"service {smtpd.name} takes mail back from a content filter and {harm}"
+            yield failure(text, _edit(postfix, service_option(smtpd, "smtpd_milters", others)))
+    local = postfix.parameters["non_smtpd_milters"]
+    others = milters_without(address, local, postfix.queue)
+    if postfix.filters_through_a_pipe and milter_entries(others) != milter_entries(local):
+        text = f"the content filter gives mail back with sendmail, and non_smtpd_milters {harm}"
+        yield failure(text, _edit(postfix, "-e " + shlex.quote(f"non_smtpd_milters = {others}")))
 
 
 def _socket_faults(smtpd: Smtpd, path: Path, postfix: PostfixConfig) -> Iterator[Finding]:
@@ -116,12 +139,14 @@ def _entry(smtpd: Smtpd, settings: Settings, postfix: PostfixConfig, chrooted: b
 
 def _change(postfix: PostfixConfig, smtpd: Smtpd, parameter: str, value: str) -> str:
     """The commands that set a parameter in whichever file this service takes it from."""
+    if parameter in smtpd.overridden:
+        return _edit(postfix, service_option(smtpd, parameter, value))
+    return _edit(postfix, "-e " + shlex.quote(f"{parameter} = {value}"))
+
+
+def _edit(postfix: PostfixConfig, edit: str) -> str:
     directory = postfix.parameters["config_directory"]
     instance = "" if directory == "/etc/postfix" else f" -c {shlex.quote(directory)}"
-    if parameter in smtpd.overridden:  # an -o option holds no spaces
-        edit = "-P " + shlex.quote(f"{smtpd.name}/{smtpd.kind}/{parameter}={','.join(_words(value))}")
-    else:
-        edit = "-e " + shlex.quote(f"{parameter} = {value}")
     return f"postconf{instance} {edit} && postfix{instance} reload"
 
 

@@ -11,12 +11,16 @@ from pathlib import Path
 
 from spamicity.admin.checks.finding import Finding, failure, ok, warning
 from spamicity.admin.checks.permissions import ENTER, READ, READ_WRITE, allows, describe, obstacle
+from spamicity.admin.retrain_options import ignored_settings
 from spamicity.errors import SpamicityError
+from spamicity.policy.model_warnings import warnings_about
+from spamicity.policy.warnings import settings_warnings
 from spamicity.settings.schema import SYSTEM_STATE_DIR, Settings, default_state_dir
 from spamicity.store import inbox
 from spamicity.store.files import INBOX, is_owner
 from spamicity.store.ledger import ledger_path, open_ledger
 from spamicity.store.models import ModelStore
+from spamicity.training.papers.blocked_urls import blocks_hosts
 
 _LOW_DISK_BYTES = 100 << 20  # a few models and a day of a busy verdict log
 _INBOX_SECONDS = 600  # the engine empties it within seconds
@@ -26,7 +30,15 @@ def check_settings(settings: Settings) -> Iterator[Finding]:
     yield ok(f"{settings.source} is valid" if settings.source else "there is no file, so the defaults hold")
     if settings.state_dir == default_state_dir() != SYSTEM_STATE_DIR and SYSTEM_STATE_DIR.exists():
         yield warning(f"this looks at {settings.state_dir}, not at {SYSTEM_STATE_DIR}", "sudo spamicity doctor")
-    named = {"training.keywords": settings.training.keywords, "http.token_file": settings.http.token_file}
+    card = None
+    with suppress(SpamicityError, OSError):  # the model's own check says so
+        card = ModelStore(settings.state_dir).active_card()
+    yield from (warning(*each) for each in (*settings_warnings(settings, card), *ignored_settings(settings)))
+    named = {
+        "training.keywords": settings.training.keywords,
+        "training.blocked_urls": settings.training.blocked_urls,
+        "http.token_file": settings.http.token_file,
+    }
     owner = _owner(settings.state_dir)
     for setting, path in {"the settings file": settings.source, **named}.items():
         if path and not path.is_file():
@@ -72,14 +84,19 @@ def check_model(settings: Settings) -> Iterator[Finding]:
         return
     store = ModelStore(settings.state_dir)
     try:
-        card = store.load(store.history()[-1], corrected=False).card
+        model = store.load(store.history()[-1], corrected=False)
     except SpamicityError as error:
         yield failure(diagnosis(error, "")[0], "spamicity retrain, or spamicity rollback")
         return
+    card = model.card
+    if blocks_hosts(model) and not settings.training.blocked_urls:
+        yield warning(f"the nightly retrain will drop the hosts that {card.name} blocks", "set training.blocked_urls")
     if card.trained:
         yield ok(f"{card.name}, trained on {card.ham:,} ham and {card.spam:,} spam")
+        yield from (warning(*each) for each in warnings_about(card, settings.policy))
     else:
-        yield warning("untrained: the starter keywords catch little", "spamicity retrain --spam PATH --ham PATH")
+        fix = "spamicity retrain --mailboxes /var/vmail, or wherever the mailboxes are; or give --spam PATH --ham PATH"
+        yield warning("untrained: the starter keywords catch little", fix)
 
 
 def diagnosis(error: Exception, usual_fix: str) -> tuple[str, str]:

@@ -1,16 +1,23 @@
-"""The snippets for Postfix, Sendmail and Dovecot. Each starts from the shipped file in config/."""
+"""The snippets for Postfix and Sendmail. Each starts from the shipped file in config/."""
 
 import math
 import shlex
 from pathlib import Path
 
-from spamicity.admin.postconf import ANY_HOST, DEFAULT_QUEUE, PostfixConfig, milters_with, path_in_queue
-from spamicity.admin.snippets.installation import SHIPPED_ACCOUNT, SHIPPED_PROGRAM, account, command_line
+from spamicity.admin.postconf import (
+    ANY_HOST,
+    DEFAULT_QUEUE,
+    PostfixConfig,
+    milters_with,
+    milters_without,
+    path_in_queue,
+    service_option,
+)
+from spamicity.admin.snippets.installation import account
 from spamicity.settings.address import Address, UnixAddress
 from spamicity.settings.schema import MilterSettings, Settings
 from spamicity.shipped import shipped_file
 
-DOVECOT_DIR = Path("/etc/dovecot")
 _SENDMAIL_REPLY_SECONDS = 30  # as shipped
 
 
@@ -23,6 +30,10 @@ def postfix_lines(settings: Settings, postfix: PostfixConfig | None) -> str:
     if isinstance(address, UnixAddress) and not path_in_queue(address.path, queue):
         advice = ["An smtpd that is chrooted, as Debian's is, cannot see that socket. To move it into the chroot:"]
         text += "".join(f"# {line}\n" for line in advice + steps_into_chroot(settings, queue, "postfix"))
+    for smtpd in postfix.return_ports if postfix else ():
+        if "smtpd_milters" not in smtpd.overridden and "no_milters" not in smtpd.parameters["receive_override_options"]:
+            option = service_option(smtpd, "smtpd_milters", milters_without(address, milters, queue))
+            text += f"# Mail that comes back from the content filter must not be scanned again:\n# postconf {option}\n"
     return text
 
 
@@ -50,19 +61,3 @@ def spelled_for_sendmail(address: Address) -> str:
         return str(address)
     host = ANY_HOST.get(address.host, address.host)
     return f"{'inet6' if ':' in host else 'inet'}:{address.port}@{host}"
-
-
-def dovecot_files(settings: Settings, directory: Path) -> dict[str, str]:
-    """By their paths from `directory`, which is where Dovecot will find them."""
-    changes = {
-        str(DOVECOT_DIR): str(directory),
-        f"mail_access_groups = {SHIPPED_ACCOUNT}": f"mail_access_groups = {account(settings)[1]}",
-        SHIPPED_PROGRAM: shlex.join(command_line(settings)),
-    }
-    files, shipped = {}, shipped_file("config/dovecot")
-    for path in sorted(shipped.glob("*/*")):
-        text = path.read_text()
-        for old, new in changes.items():
-            text = text.replace(old, new)
-        files[str(path.relative_to(shipped))] = text
-    return files

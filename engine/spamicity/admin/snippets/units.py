@@ -1,16 +1,21 @@
 """The systemd units. Each is the shipped one, with its sandbox opened just as far as these settings need."""
 
+import grp
 import re
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 from spamicity.admin.snippets.installation import SHIPPED_PROGRAM, account, command_line
+from spamicity.mailboxes.stores import takes_dovecot
 from spamicity.settings.address import Address, TcpAddress, UnixAddress
 from spamicity.settings.schema import SYSTEM_STATE_DIR, Settings
 from spamicity.shipped import shipped_file
 
+GPU_GROUPS = ("render", "video")
 _HOMES = ("/home", "/root", "/run/user")
 _TEMPORARY = ("/tmp", "/var/tmp")
+_SECRETS = ("/etc/shadow", "/etc/shadow-", "/etc/gshadow", "/etc/gshadow-", "/etc/ssh", "/root/.ssh", "/var/backups")
 _FIRST_FREE_PORT = 1024
 
 
@@ -27,7 +32,27 @@ def unit_files(settings: Settings) -> dict[str, str]:
         unit = f"spamicity-{name}.service"
         text = _with_lines(units[unit], _to_listen(address, group, settings))
         units[unit] = _opened(_fitted(text, settings), _paths_used(settings, address))
+    units["spamicity-engine.service"] = _with_lines(units["spamicity-engine.service"], _to_reach_gpus(settings))
+    if settings.training.mailboxes:
+        units["spamicity-retrain.service"] = _reading_mailboxes(units["spamicity-retrain.service"], settings)
     return units
+
+
+def _reading_mailboxes(unit: str, settings: Settings) -> str:
+    """Mail is closed even to its owner's group, so no membership would do: it takes the right to read any file."""
+    mailboxes = list(settings.training.mailboxes)
+    places = [spelling for path in mailboxes for spelling in (path, path.resolve())]
+    unit = _opened(unit, [*places, *filter(None, [settings.training.dovecot_config])])
+    hidden = "InaccessiblePaths=" + " ".join(f"-{path}" for path in _SECRETS)
+    if not any(takes_dovecot(str(path)) for path in mailboxes):
+        unit = unit.replace("CapabilityBoundingSet=\n", "CapabilityBoundingSet=CAP_DAC_READ_SEARCH\n")
+        return _with_lines(unit, ["AmbientCapabilities=CAP_DAC_READ_SEARCH", hidden])
+    # doveadm starts as root, becomes each mail's user and updates the indexes.
+    # systemd would hand a StateDirectory to the unit's user, and the state must stay the filter's.
+    unit = re.sub(r"(?m)^(User|Group|(State|Cache)Directory(Mode)?|Environment)=.*\n", "", unit)
+    unit = unit.replace("CapabilityBoundingSet=\n", "CapabilityBoundingSet=CAP_DAC_READ_SEARCH CAP_SETUID CAP_SETGID\n")
+    writable = [f"ReadWritePaths={_quoted(str(path))}" for path in (settings.state_dir, *mailboxes)]
+    return _with_lines(unit, [*writable, hidden])
 
 
 def _fitted(unit: str, settings: Settings) -> str:
@@ -39,6 +64,15 @@ def _fitted(unit: str, settings: Settings) -> str:
         return unit
     writable = f"ReadWritePaths={_quoted(str(settings.state_dir))}\n"
     return unit.replace("StateDirectory=spamicity\nStateDirectoryMode=0750\n", writable)
+
+
+def _to_reach_gpus(settings: Settings) -> list[str]:
+    """A unit that names a group which does not exist cannot start."""
+    user, lacking = account(settings)[0], []
+    for name in GPU_GROUPS:
+        with suppress(KeyError):
+            lacking += [] if user in grp.getgrnam(name).gr_mem else [name]
+    return [f"SupplementaryGroups={' '.join(lacking)}"] if lacking else []
 
 
 def _to_listen(address: Address | None, group: str | None, settings: Settings) -> list[str]:

@@ -13,14 +13,25 @@ from starlette.responses import Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from spamicity import __version__
-from spamicity.daemons.front_end import FrontEnd
-from spamicity.daemons.helper import HelperBusy
+from spamicity.daemons.front_end import (
+    BODY_SECONDS,
+    HEAD_BYTES,
+    HEAD_SECONDS,
+    LARGE_AT_ONCE,
+    MAX_CONNECTIONS,
+    ROOM_BYTES,
+    SMALL_AT_ONCE,
+    FrontEnd,
+)
+from spamicity.daemons.helper import MAX_WAITING, HelperBusy
 from spamicity.daemons.http.access import PAGE_PREFIX, Refusal
+from spamicity.daemons.http.desk_routes import add_desk_routes
 from spamicity.daemons.http.gate import problem
 from spamicity.daemons.http.mail_routes import CHECK_PATH, add_mail_routes, check_message
 from spamicity.daemons.http.shapes import Problem, describe_faults
 from spamicity.daemons.http.state_routes import add_log_routes, add_state_routes
-from spamicity.errors import SpamicityError
+from spamicity.daemons.limits import SMALL_BYTES
+from spamicity.errors import NotMail, SpamicityError
 from spamicity.protocol.client import EngineError
 
 log = logging.getLogger(__name__)
@@ -29,12 +40,24 @@ _PAGE_FOLDER = Path(__file__).with_name("page")
 _MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _EXPECTED = (SpamicityError, HTTPException, RequestValidationError, ClientDisconnect, TimeoutError)
 _FAILURES: dict[int | str, dict[str, Any]] = {
-    "4XX": {"model": Problem, "description": "The request is refused, for the cause that `error` names."},
+    "4XX": {
+        "model": Problem,
+        "description": "`error` names the cause. 400, 415, 422: a bad body or parameter. 401: the token is missing or "
+        "wrong. 403: no token is set, or the request came from another site's page. 404: no such mail. "
+        "413: too large. 429: too much is waiting; try again.",
+    },
     503: {"model": Problem, "description": "The engine or the state directory cannot serve this now."},
 }
 _DESCRIPTION = (
-    "Scores mail, learns from it and reads the verdict log. Learning and the log need the bearer token in "
-    "`http.token_file`. Beyond loopback, so does every route but `/healthz`."
+    "Scores mail, learns from it and reads the verdict log. Learning, the log, kept mail and the ledger need the "
+    "bearer token in `http.token_file`. Beyond loopback, so does every route but `/healthz`.\n\n"
+    "Thresholds are set on whole messages, so they fit JSON without header fields less well.\n\n"
+    "Limits keep a slow or flooding client away from the mail at the milter; spamd has the same, counted apart. "
+    f"The engine gets {SMALL_AT_ONCE} messages of up to {SMALL_BYTES >> 10} KiB at once, and {LARGE_AT_ONCE} larger. "
+    f"Larger ones wait unread beyond {ROOM_BYTES >> 20} MiB in all. "
+    f"Beyond {MAX_CONNECTIONS} connections, the one nearest its deadline is closed. A request's head has "
+    f"{HEAD_BYTES >> 10} KiB and {HEAD_SECONDS:g} s, and its body {BODY_SECONDS:g} s. Explaining, learning and "
+    f"reviewing each take one message at a time, at a lower priority, while {MAX_WAITING} may wait."
 )
 
 
@@ -51,6 +74,7 @@ def make_app(front: FrontEnd, responses: Counter[int]) -> ASGIApp:
     )
     add_mail_routes(app, front)
     add_log_routes(app, front)
+    add_desk_routes(app, front)
     add_state_routes(app, front, responses)
     for file in _PAGE_FOLDER.iterdir():
         if file.suffix in _MEDIA_TYPES:
@@ -106,6 +130,8 @@ async def _answer_failure(request: Request, error: Exception) -> Response:
             return problem(error.status_code, f"{error.detail.lower()}; /openapi.json lists the routes")
         case ClientDisconnect():
             return problem(400, "the connection ended before the body did")
+        case NotMail():
+            return problem(422, str(error))
         case HelperBusy():
             return problem(429, str(error))
         case TimeoutError():

@@ -8,7 +8,7 @@ from starlette.requests import Request
 
 from spamicity.daemons.http.access import Refusal
 from spamicity.daemons.http.shapes import Letter, describe_faults
-from spamicity.daemons.limits import Room
+from spamicity.daemons.limits import Grow, Room
 from spamicity.mail.limits import MAX_MESSAGE_BYTES
 
 MAX_JSON_BYTES = 4 << 20  # JSON is parsed on the event loop
@@ -37,21 +37,23 @@ async def message_in(request: Request, room: Room) -> AsyncIterator[bytes]:
         raise Refusal(415, "Content-Encoding is not supported; send the message uncompressed")
     is_json = media_type == b"application/json"
     limit = MAX_JSON_BYTES if is_json else MAX_MESSAGE_BYTES
-    most_bytes = limit if b"transfer-encoding" in headers else int(headers.get(b"content-length", 0))
-    if most_bytes > limit:
+    announced = int(headers.get(b"content-length", 0))
+    if announced > limit:
         raise _too_large(limit)
-    async with room.reserved(most_bytes):
-        body = await _read(request, limit)
+    with room.share() as grow:
+        await grow(announced)
+        body = await _read(request, limit, grow)
         yield _composed(body) if is_json else body
 
 
-async def _read(request: Request, limit: int) -> bytes:
+async def _read(request: Request, limit: int, grow: Grow) -> bytes:
     chunks, size = [], 0
     async for chunk in request.stream():
         size += len(chunk)
         if size > limit:
             raise _too_large(limit)
         chunks.append(chunk)
+        await grow(size)
     body = b"".join(chunks)
     if not body or body.isspace():
         raise Refusal(400, "the body is empty; send a message, as with curl --data-binary @FILE")

@@ -4,7 +4,8 @@ import asyncio
 
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
-from spamicity.daemons.limits import ANSWER_SECONDS, BODY_SECONDS, HEAD_BYTES, HEAD_SECONDS, Deadlines
+from spamicity.daemons.front_end import ANSWER_SECONDS, BODY_SECONDS, HEAD_BYTES, HEAD_SECONDS
+from spamicity.daemons.limits import Deadlines
 
 _MAX_PIPELINED = 16
 _HTTP2_OFFER = b"\r\nUpgrade: h2c\r\n"
@@ -17,7 +18,7 @@ def limited_protocol(deadlines: Deadlines) -> type[asyncio.Protocol]:
 
         def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
             super().connection_made(transport)
-            deadlines.admit(transport)
+            deadlines.admit(transport, HEAD_SECONDS)
 
         def connection_lost(self, exc: Exception | None) -> None:
             deadlines.forget(self.transport)

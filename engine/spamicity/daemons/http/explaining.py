@@ -4,24 +4,37 @@ from functools import lru_cache
 from pathlib import Path
 
 from spamicity.match.matchers import open_matcher
-from spamicity.model.explanation import explain
+from spamicity.model.account import account
+from spamicity.model.rules import SiteRules
 from spamicity.model.scorer import Scorer
+from spamicity.model.site_scorer import scorer_for
+from spamicity.policy.envelope import Envelope
+from spamicity.policy.explaining import explain_verdict
 from spamicity.protocol.wire import Fields
-from spamicity.scan_text import scan_text
 from spamicity.settings.schema import Settings
 from spamicity.store.models import ModelStore
 
 
-def explain_message(settings: Settings, message: bytes) -> Fields:
+def explain_message(settings: Settings, message: bytes, envelope: Envelope) -> Fields:
     """The fields of http.shapes.Explanation."""
-    scorer = _scorer(settings.state_dir, _models_version(settings.state_dir))
-    return {"model": scorer.model.card.name, **explain(scorer, scan_text(message)).as_fields()}
+    return dict(check_here(settings, message, envelope)["explanation"])
+
+
+def check_here(settings: Settings, message: bytes, envelope: Envelope) -> Fields:
+    """The fields of http.shapes.Checked, without asking the engine."""
+    scorer = _scorer(settings.state_dir, settings.policy.site_rules, _models_version(settings.state_dir))
+    judgement, explanation = explain_verdict(settings, scorer, message, envelope)
+    lines = [line._asdict() for line in account(explanation)]
+    return {
+        **judgement.as_check("-"),
+        **{name: getattr(judgement, name) for name in ("threshold", "rule", "points", "signals")},
+        "explanation": {"model": judgement.model, **explanation.as_fields(), "lines": lines},
+    }
 
 
 @lru_cache(maxsize=1)
-def _scorer(state_dir: Path, version: object) -> Scorer:
-    model = ModelStore(state_dir).active()
-    return Scorer(model, open_matcher("pfac", model.pattern_set, "none"))
+def _scorer(state_dir: Path, rules: SiteRules, version: object) -> Scorer:
+    return scorer_for(ModelStore(state_dir).active(), rules, lambda patterns: open_matcher("pfac", patterns, "none"))
 
 
 def _models_version(state_dir: Path) -> int | None:

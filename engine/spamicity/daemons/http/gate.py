@@ -6,8 +6,8 @@ from collections import Counter
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from spamicity.daemons.front_end import MAX_REQUESTS
 from spamicity.daemons.http.access import Refusal, check_access, is_exposed, read_token
-from spamicity.daemons.limits import MAX_REQUESTS
 from spamicity.errors import SpamicityError
 from spamicity.settings.schema import Settings
 

@@ -9,11 +9,12 @@ from contextlib import asynccontextmanager, contextmanager
 
 import uvicorn
 
-from spamicity.daemons.front_end import FINISH_SECONDS, FrontEnd, run_front_end
+from spamicity.daemons.front_end import FrontEnd, run_front_end
 from spamicity.daemons.http.access import read_token
 from spamicity.daemons.http.app import make_app
 from spamicity.daemons.http.connection import limited_protocol
 from spamicity.daemons.http.gate import Gate
+from spamicity.daemons.lifecycle import FINISH_SECONDS
 from spamicity.protocol.sockets import BACKLOG
 from spamicity.settings.schema import Settings
 
@@ -26,9 +27,8 @@ class _Server(uvicorn.Server):
 
 
 def run_http(settings: Settings) -> None:
-    assert settings.http.listen
     read_token(settings)  # before the port opens
-    run_front_end("http", settings, settings.http.listen, _serving)
+    run_front_end("http", settings, _serving)
 
 
 @asynccontextmanager

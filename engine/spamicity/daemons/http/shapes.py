@@ -34,13 +34,20 @@ class Piece(BaseModel):
     log_odds: float = Field(description="What the piece adds to the score: above zero for spam, below for ham.")
 
 
+class Line(Piece):
+    kind: Literal["field", "text", "words", "rest", "signal", "start"]
+
+
 class Explanation(BaseModel):
-    """The scan text, cut into pieces. The bias and all pieces add up to the model's log-odds."""
+    """What the model read, cut into words. The bias and all pieces add up to the model's log-odds."""
 
     model: str
     bias: float
-    headers: list[Piece] = Field(description="Markers and header fields.")
+    part: str = Field(description="What decided, if not the whole mail as it is shown.")
+    signals: dict[str, float] = Field(description="The signals that fired. They lead `headers` too, as <name>.")
+    headers: list[Piece] = Field(description="Signals, markers and header fields.")
     content: list[Piece] = Field(description="Subject, visible text and links.")
+    lines: list[Line] = Field(description="The same sum in a few lines, as `spamicity explain` prints it.")
 
 
 class Checked(BaseModel):
@@ -53,13 +60,37 @@ class Checked(BaseModel):
     threshold: float | None = Field(None, description="With explain: the log-odds from which mail is tagged.")
     rule: str | None = Field(None, description="With explain: what decided, if not the score alone.")
     evidence: list[str] | None = Field(None, description="With explain: the strongest passages for the verdict.")
+    points: float | None = Field(None, description="With explain: as in X-Spam-Score.")
+    signals: dict[str, float] | None = Field(None, description="With explain: those that fired, with their points.")
     explanation: Explanation | None = None
+    authentication_results: str | None = Field(None, description="With senders.verify: the value of our header.")
 
 
 class Taught(BaseModel):
-    outcome: Literal["added", "moved", "known", "forgotten", "unknown", "queued"] = Field(
-        description="moved: it had the other label. known, unknown: nothing changed. queued: the engine will do it."
+    outcome: Literal["added", "moved", "relearned", "known", "forgotten", "unknown", "queued"] = Field(
+        description="moved: it had the other label. relearned: it had this one, but was still misjudged. "
+        "known, unknown: nothing changed. queued: the engine will do it."
     )
+
+
+class Released(BaseModel):
+    recipients: list[str] = Field(description="For whom the mail server took the mail.")
+    refused: dict[str, str] = Field(description="The other recipients, with the mail server's reply.")
+    remark: str = Field(description="What became of a quarantined mail's original.")
+
+
+class LedgerEntry(BaseModel):
+    """As `spamicity ledger list --json`."""
+
+    model_config = ConfigDict(extra="allow")
+
+    id: int
+    label: Literal["ham", "spam"]
+    subject: str
+    sender: str
+    spamicity: float | None
+    reports: dict[str, list[str]] = Field(description="The users who said ham, and those who said spam.")
+    dispute: str | None
 
 
 class Counts(BaseModel):
@@ -91,13 +122,17 @@ class LogFilter(BaseModel):
 
     model_config = ConfigDict(extra="forbid")
 
-    text: str | None = Field(None, max_length=_MAX_FILTER, description="In the ids, addresses, rule or evidence.")
+    text: str | None = Field(None, max_length=_MAX_FILTER, description="In ids, addresses, subject, rule, evidence.")
     queue_id: str | None = Field(None, max_length=_MAX_FILTER)
     message_id: str | None = Field(None, max_length=_MAX_FILTER)
     sender: str | None = Field(None, max_length=_MAX_FILTER, description="An address, a part, or a pattern with *.")
     recipient: str | None = Field(None, max_length=_MAX_FILTER)
     verdict: Verdict | None = None
     action: Action | None = None
+    would: Action | None = Field(None, description="The action that a dry run withheld.")
+    dry_run: bool | None = Field(None, description="Whether a dry run withheld any.")
+    origin: Literal["milter", "http", "spamd"] | None = None
+    signal: str | None = Field(None, max_length=_MAX_FILTER, description="A signal that fired; * is a wildcard.")
     since: float | None = Field(None, ge=0, le=_LAST_TIME, description="Unix time, inclusive.")
     until: float | None = Field(None, ge=0, le=_LAST_TIME, description="Unix time, exclusive.")
 
@@ -112,21 +147,45 @@ class LogSpan(LogFilter):
 
 
 class LogEntry(BaseModel):
-    """As `spamicity log --json`."""
-
-    model_config = ConfigDict(extra="allow")
+    """As `spamicity log --json`. Text that is not known is empty, and the numbers of unscored mail are null."""
 
     id: int
     time: float
     queue_id: str
     message_id: str
+    client: str
     sender: str
     recipients: list[str]
+    recipient_count: int = Field(description="With those cut from the list.")
+    size: int
+    subject: str
+    header_from: str
     verdict: Verdict
     action: Action
+    rule: str = Field(description="What decided, if not the score alone.")
+    would: str = Field(description="The action that a dry run withheld.")
     spamicity: float | None
+    log_odds: float | None
+    threshold: float | None = Field(description="For tagging, in log-odds.")
+    points: float | None = Field(description="As in X-Spam-Score.")
+    signals: dict[str, float] = Field(description="Those that fired, with their points.")
+    session_signals: list[str] = Field(description="Those from the SMTP session, whatever their points.")
     evidence: list[str]
+    kept: str = Field(description="The name under which a copy was kept.")
+    model: str
+    milliseconds: float
     origin: str
+
+
+class Points(BaseModel):
+    name: str
+    points: float
+    meaning: str
+
+
+class ShownEntry(LogEntry):
+    tally: list[Points] = Field(description="The content and each signal. They add up to `points`.")
+    copy_state: Literal["kept", "released", "gone", ""]
 
 
 class LogSummary(BaseModel):

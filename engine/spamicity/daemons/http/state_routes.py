@@ -15,10 +15,13 @@ from spamicity.daemons.front_end import FrontEnd
 from spamicity.daemons.http.access import Refusal
 from spamicity.daemons.http.mail_routes import NEEDS_TOKEN
 from spamicity.daemons.http.metrics import CONTENT_TYPE, exposition
-from spamicity.daemons.http.shapes import Health, LogEntry, LogPage, LogSpan, LogSummary, Status
+from spamicity.daemons.http.shapes import Health, LogPage, LogSpan, LogSummary, ShownEntry, Status
 from spamicity.daemons.status import status_of
 from spamicity.protocol.client import EngineError
+from spamicity.signals.tally import tally
+from spamicity.store.kept import KeptMail
 from spamicity.store.verdicts.query import Query
+from spamicity.store.verdicts.schema import Logged
 from spamicity.store.verdicts.search import as_plain, search
 from spamicity.store.verdicts.summary import summarise
 
@@ -29,7 +32,7 @@ _AS_TEXT = {"content": {"text/plain": {"schema": {"type": "string"}}}}
 def add_log_routes(app: fastapi.FastAPI, front: FrontEnd) -> None:
     searcher = ThreadPoolExecutor(1)  # a search can read the whole log, and should take one core at most
 
-    @app.get("/v1/log", summary="Search the verdict log", response_model=list[LogEntry], openapi_extra=NEEDS_TOKEN)
+    @app.get("/v1/log", summary="Search the verdict log", response_model=list[ShownEntry], openapi_extra=NEEDS_TOKEN)
     async def search_log(wanted: Annotated[LogPage, fastapi.Query()]) -> JSONResponse:
         """Newest first."""
         return await asyncio.wrap_future(searcher.submit(_entries, front.settings.state_dir, wanted))
@@ -50,7 +53,7 @@ def add_state_routes(app: fastapi.FastAPI, front: FrontEnd, responses: Counter[i
     @app.get("/metrics", summary="Metrics for Prometheus", response_class=fastapi.Response, responses={200: _AS_TEXT})
     async def metrics() -> PlainTextResponse:
         try:
-            engine = await front.engine.status()
+            engine = await front.engine_status()
         except EngineError:
             engine = None
         return PlainTextResponse(exposition(engine, responses), media_type=CONTENT_TYPE)
@@ -59,14 +62,21 @@ def add_state_routes(app: fastapi.FastAPI, front: FrontEnd, responses: Counter[i
     @app.get("/healthz", summary="Whether mail can be scored", response_model=Health, openapi_extra={"security": []})
     async def health() -> JSONResponse:
         try:
-            await front.engine.status()
+            await front.engine_status()
         except EngineError:
             raise Refusal(503, "the engine does not answer") from None  # anyone may ask, so no path is named
         return JSONResponse({"status": "ok"})
 
 
 def _entries(state_dir: Path, wanted: LogPage) -> JSONResponse:
-    return JSONResponse([as_plain(logged) for logged in search(state_dir, Query(**wanted.model_dump()))][::-1])
+    kept = KeptMail(state_dir)
+    return JSONResponse([_shown(logged, kept) for logged in search(state_dir, Query(**wanted.model_dump()))][::-1])
+
+
+def _shown(logged: Logged, kept: KeptMail) -> dict[str, object]:
+    entry = logged.entry
+    lines = [] if entry.points is None else tally(entry.points, entry.signals, entry.rule)
+    return {**as_plain(logged), "tally": [line._asdict() for line in lines], "copy_state": kept.state_of(entry.kept)}
 
 
 def _summary(state_dir: Path, wanted: LogSpan) -> JSONResponse:

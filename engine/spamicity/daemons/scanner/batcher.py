@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
-from spamicity.daemons.child import Child
+from spamicity.daemons.child import WatchedChild
 from spamicity.daemons.scanner.job import Job
 from spamicity.errors import SpamicityError
 from spamicity.protocol import wire
@@ -42,6 +42,7 @@ class Batcher:
         self._batch: list[Job] = []
         self._refreshes: deque[tuple[int, Callable[[str], None]]] = deque()
         self._refreshes_asked = 0
+        self._rules_sent = settings.policy.site_rules
         self._restart: asyncio.TimerHandle | None = None
         self.failed_devices: list[str] = []
         self.waiting: deque[Job] = deque()
@@ -57,7 +58,7 @@ class Batcher:
         self._refreshes_asked += 1
         self._refreshes.append((self._refreshes_asked, on_done))
         if self._state:
-            self._child.send(wire.REFRESH, {"number": self._refreshes_asked})
+            self._ask_for_refresh()
 
     def reconfigure(self, settings: Settings) -> None:
         """Also gives failed devices another try."""
@@ -74,10 +75,11 @@ class Batcher:
         if self._restart:
             self._restart.cancel()
 
-    def _new_child(self) -> Child:
+    def _new_child(self) -> WatchedChild:
+        self._trying = ""  # the device that a starting scorer has named last
         job = {"state_dir": str(self._settings.state_dir), "matcher": self._settings.engine.matcher}
         argument = json.dumps({**job, "device": self._device, "avoid": self.failed_devices})
-        child = Child("spamicity.daemons.scanner.scorer_process", [argument], self._answered, self._ended)
+        child = WatchedChild(["spamicity.daemons.scanner.scorer_process", argument], self._answered, self._ended)
         child.expect_within(START_SECONDS)
         return child
 
@@ -88,27 +90,37 @@ class Batcher:
             log.error("cannot start the scorer: %s", error)
             self._restart = self._loop.call_later(1, self._start)
 
+    def _ask_for_refresh(self) -> None:
+        rules = self._settings.policy.site_rules
+        self._child.send((self._refreshes_asked, None if rules == self._rules_sent else rules))
+        self._rules_sent = rules
+
     def _dispatch(self) -> None:
         if self._batch or not self.waiting or not self._state:
             return
         self._batch = [self.waiting.popleft() for _ in range(min(len(self.waiting), MAX_BATCH))]
         texts = [job.scan_text for job in self._batch]
-        self._child.send(wire.SCAN, {"lengths": [len(text) for text in texts]}, texts)
+        self._child.send(texts)
         fast = self._state["backend"] == "opencl" and self._settings.engine.matcher == "pfac"
         self._child.expect_within(BATCH_SECONDS + (0 if fast else HOST_SECONDS_A_MAIL * len(texts)))
 
-    def _answered(self, child: Child, frame: wire.Frame) -> None:
-        if frame.kind == wire.ANSWER:
+    def _answered(self, child: WatchedChild, answer: Any) -> None:
+        if isinstance(answer, list):
             child.expect_within(None)
             batch, self._batch = self._batch, []
             self._dispatch()
-            self._on_scored(batch, frame.fields["scores"])
-        elif frame.kind == wire.READY:
-            self._announced(frame.fields)
-        elif frame.fields["device"] or self.started.done():
-            child.fail(f"failed: {frame.fields['error']}")
+            self._on_scored(batch, answer)
+        elif isinstance(answer, dict):
+            self._announced(answer)
+        elif answer is None:
+            self._rules_sent = self._settings.policy.site_rules
+            child.send(self._rules_sent)
+        elif isinstance(answer, str):
+            self._trying = answer
+        elif isinstance(answer, SpamicityError) and not self.started.done():
+            self._give_up(str(answer))
         else:
-            self._give_up(frame.fields["error"])
+            child.fail(f"failed: {answer}")
 
     def _announced(self, state: wire.Fields) -> None:
         first, self._state = self._state is None, state
@@ -118,18 +130,18 @@ class Batcher:
         if first:
             self._child.expect_within(None)
             if self._refreshes:
-                self._child.send(wire.REFRESH, {"number": self._refreshes_asked})
+                self._ask_for_refresh()
             if not self.started.done():
                 self.started.set_result(None)
             self._dispatch()
 
-    def _ended(self, child: Child, what_happened: str) -> None:
+    def _ended(self, child: WatchedChild, what_happened: str) -> None:
         state, delay, plan = self._state, 0, "starting another"
         if child.killed_from_outside:
             pass  # not the device's doing
-        elif state and state["backend"] == "opencl":
-            self.failed_devices.append(state["device"])
-            plan = f"falling back from {state['device']!r} to the next backend until `spamicity reload`"
+        elif device := (state["device"] if state["backend"] == "opencl" else "") if state else self._trying:
+            self.failed_devices.append(device)
+            plan = f"falling back from {device!r} to the next backend until `spamicity reload`"
         elif not state and self._device != "none":
             self._device, plan = "none", "falling back to NumPy until `spamicity reload`"
         elif not self.started.done():

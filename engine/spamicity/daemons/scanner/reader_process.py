@@ -1,37 +1,32 @@
 """A reader: turns messages into scan text."""
 
-from contextlib import suppress
-
-from spamicity.daemons.scanner.parent import connect_to_parent
+from spamicity.daemons.log import start_log
+from spamicity.daemons.scanner.particulars import Particulars, particulars_of
 from spamicity.mail.reading import read_message
-from spamicity.processes import cap_memory, relax_collector
-from spamicity.protocol import wire
+from spamicity.processes import Link, cap_memory, relax_collector
 from spamicity.scan_text import compose
 
 MEMORY_CAP = 768 << 20  # the worst message known needs under half of this
-_WARM_UP = b"Subject: =?utf-8?q?=C3=A9?=\nContent-Type: text/html\n\n<a href='http://example.org'>&eacute;</a>"
+_WARM_UP = (
+    b"From: a@example.org\nSubject: =?utf-8?q?=C3=A9?=\nContent-Type: text/html\n\n"
+    b"<a href='http://example.org'>&eacute;</a>"
+)
 
 
-def main() -> None:
-    channel = connect_to_parent()
-    cap_memory(MEMORY_CAP)
-    read_message(_WARM_UP)
-    relax_collector()
-    with suppress(ConnectionError):
-        channel.send(wire.READY, {})
-        while True:
-            _read_some(channel)
-
-
-def _read_some(channel: wire.Channel) -> None:
-    frame = channel.receive()
-    careful, messages = frame.fields["careful"], frame.parts()
-    del frame  # a second copy of the messages
-    readings = [read_message(message, careful) for message in messages]
-    texts = [compose(reading) for reading in readings]
-    facts = [(reading.gtube, reading.message_id) for reading in readings]
-    channel.send(wire.ANSWER, {"lengths": list(map(len, texts)), "facts": facts}, texts)
+def read_some(messages: list[tuple[bytes, bool]], careful: bool) -> list[tuple[bytes, bool, Particulars]]:
+    """With each message comes whether to work out its identity."""
+    readings = [read_message(raw, careful) for raw, _ in messages]
+    return [
+        (compose(reading, careful), reading.gtube, particulars_of(reading, raw, identify))
+        for reading, (raw, identify) in zip(readings, messages, strict=True)
+    ]
 
 
 if __name__ == "__main__":
-    main()
+    start_log("engine")
+    cap_memory(MEMORY_CAP)
+    engine = Link()
+    read_some([(_WARM_UP, False)], careful=False)
+    relax_collector()
+    engine.send("ready")
+    engine.serve(read_some)

@@ -9,11 +9,13 @@ import logging
 import time
 from collections import deque
 from collections.abc import Callable
+from pickle import PickleBuffer
+from typing import Any
 
-from spamicity.daemons.child import Child
+from spamicity.daemons.child import WatchedChild
+from spamicity.daemons.scanner.gathering import GROUP, Gathering
 from spamicity.daemons.scanner.job import Job
 from spamicity.processes import cores
-from spamicity.protocol import wire
 
 log = logging.getLogger(__name__)
 
@@ -23,39 +25,38 @@ _MAX_FAILURES = 5  # three readers ended by one message
 _AT_START = 2
 _SPARES = 2  # beyond one a core, for when slow messages hold the others
 _STALL_SECONDS = 0.1
-_SMALL_BYTES, _GROUP = 32 << 10, 12
-GATHER_SECONDS = 0.005  # how long mail waits for company, and only when the engine is crowded
-_WORTH_GATHERING = 3  # mails; while a wait brings this many, the next mail waits too
+_SMALL_BYTES = 128 << 10  # a third of HTML mail is over 32 KB
+_GROUP_BYTES = 1 << 20
 
 
 class Readers:
     """Starts more of them as load needs it. A message that ends its reader is read again, alone and carefully."""
 
     def __init__(
-        self, workers: int | None, on_read: Callable[[list[Job]], None], on_fail: Callable[[Job, str], None]
+        self,
+        workers: int | None,
+        in_hand: Callable[[], int],
+        on_read: Callable[[list[Job]], None],
+        on_fail: Callable[[Job, str], None],
     ) -> None:
         self._on_read, self._on_fail = on_read, on_fail
         self._loop = asyncio.get_running_loop()
         self._usual = workers or max(cores(), _AT_START)
         self._most = workers or self._usual + _SPARES
-        self._starting: set[Child] = set()
-        self._idle: list[Child] = []
-        self._busy: dict[Child, list[Job]] = {}
+        self._starting: set[WatchedChild] = set()
+        self._idle: list[WatchedChild] = []
+        self._busy: dict[WatchedChild, list[Job]] = {}
         self._stall_timer: asyncio.TimerHandle | None = None
-        self._gathering: asyncio.TimerHandle | None = None
-        self._crowded_until = 0.0
         self._stopped = False
         self.waiting: deque[Job] = deque()
+        self._gathering = Gathering(self.waiting, in_hand, self._release)
         self.ready = asyncio.Event()
         for _ in range(min(_AT_START, self._usual)):
             self._start()
 
-    def submit(self, job: Job, crowded: bool) -> None:
+    def submit(self, job: Job) -> None:
         self.waiting.append(job)
-        if not self._gathering and (crowded or job.started < self._crowded_until):
-            self._gathering = self._loop.call_later(GATHER_SECONDS, self._release)
-        elif not self._gathering or len(self.waiting) >= _GROUP:
-            self._release()
+        self._gathering.note_arrival(job.started)
 
     def stop(self) -> None:
         self._stopped = True
@@ -69,15 +70,11 @@ class Readers:
         if self._stopped or self._count() >= self._most:
             return
         try:
-            self._starting.add(Child("spamicity.daemons.scanner.reader_process", [], self._answered, self._ended))
+            self._starting.add(WatchedChild(["spamicity.daemons.scanner.reader_process"], self._answered, self._ended))
         except OSError as error:
             log.error("cannot start a reader: %s", error)
 
     def _release(self) -> None:
-        if self._gathering:
-            self._gathering.cancel()
-            self._gathering = None
-            self._crowded_until = time.monotonic() + 4 * GATHER_SECONDS if len(self.waiting) >= _WORTH_GATHERING else 0
         self._dispatch()
         if self.waiting and not self._starting and self._count() < self._usual:
             self._start()
@@ -89,13 +86,14 @@ class Readers:
             if group := self._next_group():
                 child = self._idle.pop()  # the last used has the warmest caches
                 self._busy[child] = group
-                messages = [job.message for job in group]
-                child.send(wire.SCAN, {"careful": group[0].failures > 1, "lengths": list(map(len, messages))}, messages)
+                messages = [(PickleBuffer(job.message), bool(job.envelope.signals)) for job in group]
+                child.send((messages, group[0].failures > 1))
                 child.expect_within(READ_SECONDS)
 
     def _next_group(self) -> list[Job]:
         group: list[Job] = []
-        while self.waiting and len(group) < _GROUP:
+        room = _GROUP_BYTES
+        while self.waiting and len(group) < GROUP and room > 0:
             job = self.waiting[0]
             alone = job.failures > 0 or len(job.message) > _SMALL_BYTES
             if alone and group:
@@ -107,24 +105,28 @@ class Readers:
                 return [job]
             else:
                 group.append(job)
+                room -= len(job.message)
         return group
 
-    def _answered(self, child: Child, frame: wire.Frame) -> None:
+    def _answered(self, child: WatchedChild, answer: Any) -> None:
+        if isinstance(answer, Exception):
+            child.fail(f"failed: {answer!r}")
+            return
         child.expect_within(None)
         group = self._busy.pop(child, None)
         self._idle.append(child)
-        if not self._gathering:
+        if not self._gathering.is_under_way:
             self._dispatch()
         if group is None:
             self._starting.discard(child)
             self.ready.set()
             return
-        for job, text, (gtube, message_id) in zip(group, frame.parts(), frame.fields["facts"], strict=True):
-            job.scan_text, job.gtube, job.message_id = text, gtube, message_id
-            job.message, job.failures = b"", 0
+        for job, reading in zip(group, answer, strict=True):
+            job.scan_text, job.gtube, job.particulars = reading
+            job.failures = 0
         self._on_read(group)
 
-    def _ended(self, child: Child, what_happened: str) -> None:
+    def _ended(self, child: WatchedChild, what_happened: str) -> None:
         log.warning("a reader %s; starting another", what_happened)
         self._loop.call_later(1 if child in self._starting else 0, self._start)
         self._starting.discard(child)

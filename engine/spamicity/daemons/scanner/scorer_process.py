@@ -1,4 +1,9 @@
-"""The scorer: owns the device, keeps the automaton on it, and scores the batches that the engine sends."""
+"""The scorer: owns the device, keeps the automaton on it, and scores the batches that the engine sends.
+
+A list of scan texts is answered with a list of scores. A number, with the site's rules if they have changed, asks for
+a look at the models on disk, and is answered with the scorer's state, as the start is. While it starts, the scorer
+asks for the rules by sending None, and names each device that it is about to try.
+"""
 
 import json
 import logging
@@ -6,15 +11,19 @@ import os
 import queue
 import sys
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 
-from spamicity.daemons.scanner.parent import connect_to_parent
+from spamicity.daemons.log import start_log
 from spamicity.errors import SpamicityError
-from spamicity.match.matchers import open_matcher
+from spamicity.match.matchers import device_report, open_matcher
+from spamicity.model.rules import SiteRules
 from spamicity.model.scorer import Scorer
-from spamicity.protocol import wire
+from spamicity.model.site_scorer import scorer_for
+from spamicity.processes import Link, relax_collector
 from spamicity.store.models import ModelStore
 
 log = logging.getLogger("spamicity.scorer")
@@ -26,44 +35,47 @@ _STARTED_AGAIN = "SPAMICITY_SCORER_STARTED_AGAIN"
 class ScorerProcess:
     """A second thread prepares a new model while the first goes on scoring with the old one."""
 
-    def __init__(self, channel: wire.Channel, state_dir: str, matcher: str, device: str, avoid: list[str]) -> None:
+    def __init__(self, engine: Link, state_dir: str, matcher: str, device: str, avoid: list[str]) -> None:
         _find_kernel_cache(state_dir)
-        self._channel = channel
+        self._engine = engine
         self._store = ModelStore(Path(state_dir))
         self._matcher, self._device, self._avoid = matcher, device, avoid
         self._turn = threading.Lock()  # the engine must hear of a swap between the batches that it falls between
-        self._refreshes: queue.SimpleQueue[int] = queue.SimpleQueue()
-        self._stamp = self._files_stamp()
-        self._scorer = self._load()
+        self._refreshes: queue.SimpleQueue[tuple[int, SiteRules | None]] = queue.SimpleQueue()
+        engine.send(None)
+        self._rules: SiteRules = engine.receive()
+        self._loaded = (self._files_stamp(), self._rules)
+        self._scorer = self._load(on_try=engine.send)
 
     def serve(self) -> None:
         self._scorer.scores([b"the first launch compiles"])
         _shed_compiler()
+        relax_collector()
         self._announce(0, "")
         threading.Thread(target=self._keep_refreshing, daemon=True).start()
         while True:
-            frame = self._channel.receive()
-            if frame.kind == wire.REFRESH:
-                self._refreshes.put(frame.fields["number"])
+            request = self._engine.receive()
+            if isinstance(request, tuple):
+                self._refreshes.put(request)
                 continue
             with self._turn:
-                scores = self._scorer.scores(frame.parts())
-                answer = [(log_odds, _as_text(for_spam), _as_text(for_ham)) for log_odds, for_spam, for_ham in scores]
-                self._channel.send(wire.ANSWER, {"scores": answer})
+                self._engine.send(list(map(tuple, self._scorer.scores_with_evidence(request))))
 
-    def _load(self) -> Scorer:
-        model = self._store.active()
-        matcher = open_matcher(self._matcher, model.pattern_set, self._device, self._avoid)
-        if matcher.backend != "opencl":
+    def _load(self, on_try: Callable[[str], None] | None = None) -> Scorer:
+        opening = partial(open_matcher, self._matcher, device=self._device, avoid=self._avoid, on_try=on_try)
+        on_device = self._device != "none" and self._matcher == "pfac"
+        scorer = scorer_for(self._store.active(), self._rules, opening, on_device)
+        if scorer.matcher.backend != "opencl":
             self._device = "none"  # having warned once
-        return Scorer(model, matcher)
+        return scorer
 
     def _keep_refreshing(self) -> None:
         while True:
-            number, scorer, problem = self._refreshes.get(), self._scorer, ""
-            if (stamp := self._files_stamp()) != self._stamp:
+            (number, rules), scorer, problem = self._refreshes.get(), self._scorer, ""
+            self._rules = self._rules if rules is None else rules
+            if (wanted := (self._files_stamp(), self._rules)) != self._loaded:
                 try:
-                    scorer, self._stamp = self._load(), stamp
+                    scorer, self._loaded = self._load(), wanted
                 except Exception as error:
                     problem = str(error)
                     log.error("%s; still serving %s", problem, scorer.model.card.name)
@@ -73,8 +85,8 @@ class ScorerProcess:
 
     def _announce(self, refresh: int, problem: str) -> None:
         matcher, card = self._scorer.matcher, asdict(self._scorer.model.card)
-        state = {"backend": matcher.backend, "device": matcher.device, "card": card}
-        self._channel.send(wire.READY, {**state, "refresh": refresh, "problem": problem})
+        state = {"backend": matcher.backend, "device": matcher.device, "devices": device_report(), "card": card}
+        self._engine.send({**state, "refresh": refresh, "problem": problem})
 
     def _files_stamp(self) -> list[tuple[str, int, int]] | None:
         try:
@@ -94,25 +106,21 @@ def _shed_compiler() -> None:
 def _find_kernel_cache(state_dir: str) -> None:
     """PoCL offers no device to a user who has nowhere to keep its builds, as system users often do not."""
     has_home = os.access(os.environ.get("HOME", ""), os.W_OK)
-    if not has_home and "XDG_CACHE_HOME" not in os.environ:
+    if os.geteuid() and not has_home and "XDG_CACHE_HOME" not in os.environ:
         os.environ.setdefault("POCL_CACHE_DIR", os.path.join(state_dir, "kernel-cache"))
 
 
-def _as_text(passages: list[bytes]) -> str:
-    """Separated by NUL, which scan text never holds. Latin-1 carries any bytes through JSON."""
-    return b"\0".join(passages).decode("latin-1")
-
-
 def main() -> None:
-    channel = connect_to_parent()
+    start_log("engine")
+    engine = Link()
     sys.setswitchinterval(0.0005)  # a batch waits this long at most for the thread that loads a model
     with suppress(ConnectionError):
         try:
-            ScorerProcess(channel, **json.loads(sys.argv[2])).serve()
+            ScorerProcess(engine, **json.loads(sys.argv[1])).serve()
         except SpamicityError as error:
-            channel.send(wire.ERROR, {"error": str(error), "device": False})
-        except Exception as error:
-            channel.send(wire.ERROR, {"error": f"{type(error).__name__}: {error}", "device": True})
+            engine.send(SpamicityError(str(error)))
+        except Exception as error:  # its own class could make the engine import OpenCL
+            engine.send(RuntimeError(f"{type(error).__name__}: {error}"))
 
 
 if __name__ == "__main__":

@@ -1,11 +1,13 @@
-"""Notices changes that the engine was not told of. It looks only when mail arrives, so an idle engine sleeps."""
+"""Notices changes that the engine was not told of: reports in the inbox at once, and a new model when mail arrives."""
 
 import asyncio
+import ctypes
 import logging
 import os
-import sys
 from collections.abc import Callable
 
+from spamicity.daemons.helper import Helper
+from spamicity.errors import SpamicityError
 from spamicity.settings.schema import Settings
 from spamicity.store import inbox
 from spamicity.store.files import INBOX
@@ -13,45 +15,67 @@ from spamicity.store.files import INBOX
 log = logging.getLogger(__name__)
 
 _LOOK_SECONDS = 1.0
+_LEARN_SECONDS = 600
+_PAUSE_SECONDS = 0.5  # between rounds, so that a stream of reports does not swap the model for each
+_IN_MOVED_TO, _IN_CREATE = 0x80, 0x100
 
 
 class StateWatch:
     def __init__(self, settings: Settings, on_models_changed: Callable[[], None]) -> None:
-        self._settings = settings
+        self.settings = settings
         self._on_models_changed = on_models_changed
         self._next_look = 0.0
         self._seen = {name: self._changed_at(name) for name in ("models", INBOX)}
+        self._learner = Helper("learn", "spamicity.training.reports:apply_reports", _LEARN_SECONDS)
+        self._wanted = asyncio.Event()
         self._learning: asyncio.Task[None] | None = None
-        self._learn_again = False
+        self._events = -1
+
+    def start(self) -> None:
+        self._learning = asyncio.create_task(self._learn())
+        self._wanted.set()
+        libc, path = ctypes.CDLL(None), os.fsencode(self.settings.state_dir / INBOX)
+        self._events = libc.inotify_init1(os.O_NONBLOCK | os.O_CLOEXEC)
+        if self._events >= 0 and libc.inotify_add_watch(self._events, path, _IN_MOVED_TO | _IN_CREATE) >= 0:
+            asyncio.get_running_loop().add_reader(self._events, self._notified)
+        else:
+            log.warning("cannot watch the inbox (see fs.inotify.max_user_instances); reports wait for the next mail")
+
+    def stop(self) -> None:
+        if self._learning:
+            self._learning.cancel()
+        self._learner.stop()
+        if self._events >= 0:
+            asyncio.get_running_loop().remove_reader(self._events)
+            os.close(self._events)
 
     def look(self, now: float) -> None:
         if now < self._next_look:
             return
         self._next_look = now + _LOOK_SECONDS
-        for name, react in (("models", self._on_models_changed), (INBOX, self.empty_inbox)):
+        for name, react in (("models", self._on_models_changed), (INBOX, self._wanted.set)):
             if (changed_at := self._changed_at(name)) != self._seen[name]:
                 self._seen[name] = changed_at
                 react()
 
-    def empty_inbox(self) -> None:
-        """Has `spamicity learn` do it: training never runs in a process that serves mail."""
-        self._learn_again = True
-        if not self._learning or self._learning.done():
-            self._learning = asyncio.create_task(self._learn())
+    def _notified(self) -> None:
+        os.read(self._events, 1 << 16)
+        self._wanted.set()
 
     async def _learn(self) -> None:
-        config = ["--config", str(self._settings.source)] if self._settings.source else []
-        while self._learn_again and inbox.waiting(self._settings.state_dir):
-            self._learn_again = False
-            command = [sys.executable, "-P", "-m", "spamicity", "learn", "--inbox", *config]
-            try:
-                process = await asyncio.create_subprocess_exec(*command, stdin=asyncio.subprocess.DEVNULL)
-                await process.wait()
-            except OSError as error:
-                log.error("cannot learn from the inbox: %s", error)
+        """Learning never runs in a process that serves mail. After a failure, only a change starts another try."""
+        while await self._wanted.wait():
+            self._wanted.clear()
+            if inbox.waiting(self.settings.state_dir):
+                try:
+                    await self._learner.run(self.settings)
+                except SpamicityError as error:
+                    log.error("cannot learn from the inbox: %s", error)
+                self._on_models_changed()
+                await asyncio.sleep(_PAUSE_SECONDS)
 
     def _changed_at(self, name: str) -> int | None:
         try:
-            return os.stat(self._settings.state_dir / name).st_mtime_ns
+            return os.stat(self.settings.state_dir / name).st_mtime_ns
         except OSError:
             return None

@@ -5,14 +5,18 @@ import logging
 import os
 from contextlib import suppress
 
-from spamicity.daemons.front_end import FrontEnd
-from spamicity.daemons.limits import ANSWER_SECONDS, BODY_SECONDS, HEAD_SECONDS
-from spamicity.daemons.scanner.connections import SMALL_BYTES
+from spamicity.daemons.front_end import ANSWER_SECONDS, BODY_SECONDS, HEAD_SECONDS, FrontEnd
+from spamicity.daemons.limits import SMALL_BYTES
 from spamicity.daemons.spamd.replies import PONG, failure, success, verdict_reply
 from spamicity.daemons.spamd.request import Head, Refusal, read_body, read_head
-from spamicity.errors import SpamicityError
+from spamicity.daemons.spamd.rewriting import with_results
+from spamicity.errors import NotMail, SpamicityError
+from spamicity.policy.envelope import Envelope
+from spamicity.policy.judgement import Judgement
 from spamicity.printable import key_values
 from spamicity.protocol.wire import Buffer
+from spamicity.senders.server_notes import noted_envelope
+from spamicity.users.names import user_named
 
 log = logging.getLogger(__name__)
 
@@ -22,7 +26,7 @@ _UNCHANGED = ("known", "unknown")  # outcomes for which spamc says "Message was 
 async def converse(front: FrontEnd, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
     transport = writer.transport
     transport.set_write_buffer_limits(0)  # so that a large reply holds its room until all of it is sent
-    front.deadlines.admit(transport)
+    front.deadlines.admit(transport, HEAD_SECONDS)
     try:
         with suppress(OSError):  # the client went away, was too slow, or found no room in time
             try:
@@ -42,12 +46,12 @@ async def _serve(front: FrontEnd, reader: asyncio.StreamReader, writer: asyncio.
     if head is None or head.command == "SKIP":
         return
     if head.command == "PING":
-        await front.engine.status()  # a monitor wants to know whether mail can be scored
+        await front.engine_status()  # a monitor wants to know whether mail can be scored
         await _send(writer, [PONG])
         return
     front.deadlines.allow(writer.transport, BODY_SECONDS)
-    async with front.room.reserved(head.most_bytes):
-        message = await read_body(reader, head)
+    with front.room.share() as grow:
+        message = await read_body(reader, head, grow)
         front.deadlines.allow(writer.transport, ANSWER_SECONDS)
         await _send(writer, await _reply(front, head, message))
 
@@ -55,10 +59,19 @@ async def _serve(front: FrontEnd, reader: asyncio.StreamReader, writer: asyncio.
 async def _reply(front: FrontEnd, head: Head, message: bytes) -> list[Buffer]:
     if head.command == "TELL":
         return [success(await _tell(front, head, message))]
-    judgement = await front.engine.scan(message, "spamd")
+    origin, recipients = noted_envelope(message, front.settings.senders.relays)
+    envelope = Envelope("", str(origin.client or ""), origin.sender or "", [head.user] if head.user else [])
+    envelope, results = await front.verified(message, origin, [*envelope.recipients, *recipients], envelope)
+    judgement = await front.scan(message, envelope)
     if len(message) <= SMALL_BYTES:
-        return verdict_reply(head, message, judgement)
-    return await asyncio.to_thread(verdict_reply, head, message, judgement)
+        return _verdict_reply(head, message, judgement, results)
+    return await asyncio.to_thread(_verdict_reply, head, message, judgement, results)
+
+
+def _verdict_reply(head: Head, message: bytes, judgement: Judgement, results: str) -> list[Buffer]:
+    if results and head.command in ("PROCESS", "HEADERS"):
+        message = with_results(message, results)
+    return verdict_reply(head, message, judgement)
 
 
 async def _tell(front: FrontEnd, head: Head, message: bytes) -> list[str]:
@@ -73,10 +86,15 @@ async def _tell(front: FrontEnd, head: Head, message: bytes) -> list[str]:
         return []
     if not forget and kind not in ("spam", "ham"):
         raise Refusal(os.EX_USAGE, "TELL needs Message-class: spam or Message-class: ham")
-    if not message.strip():
-        raise Refusal(os.EX_DATAERR, "the message is empty")
-    outcome = await front.teach(str(kind), message)
-    log.info("%s", key_values(report=kind, outcome=outcome))
+    try:
+        user = head.user and user_named(front.settings, head.user)
+    except SpamicityError as error:
+        raise Refusal(os.EX_USAGE, str(error)) from error
+    try:
+        outcome = await front.teach(str(kind), message, user)
+    except NotMail as error:
+        raise Refusal(os.EX_DATAERR, str(error)) from error
+    log.info("%s", key_values(report=kind, outcome=outcome, user=user or None))
     return [] if outcome in _UNCHANGED else ["DidRemove: local" if forget else "DidSet: local"]
 
 

@@ -3,13 +3,13 @@
 import asyncio
 import logging
 import socket
-import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from functools import partial
 
-from spamicity.daemons.front_end import FINISH_SECONDS, FrontEnd, run_front_end
-from spamicity.daemons.limits import HEAD_BYTES
+from spamicity.daemons.front_end import HEAD_BYTES, FrontEnd, run_front_end
+from spamicity.daemons.lifecycle import FINISH_SECONDS
+from spamicity.daemons.limits import wait_while
 from spamicity.daemons.spamd.conversation import converse
 from spamicity.protocol.sockets import BACKLOG
 from spamicity.settings.address import TcpAddress
@@ -19,8 +19,7 @@ log = logging.getLogger(__name__)
 
 
 def run_spamd(settings: Settings) -> None:
-    assert settings.spamd.listen
-    run_front_end("spamd", settings, settings.spamd.listen, _serving)
+    run_front_end("spamd", settings, _serving)
 
 
 @asynccontextmanager
@@ -30,9 +29,7 @@ async def _serving(front: FrontEnd, listener: socket.socket) -> AsyncIterator[No
     server = await asyncio.start_server(partial(converse, front), sock=listener, backlog=BACKLOG, limit=HEAD_BYTES)
     yield
     server.close()
-    deadline = time.monotonic() + FINISH_SECONDS
-    while front.deadlines and time.monotonic() < deadline:
-        await asyncio.sleep(0.02)
+    await wait_while(lambda: front.deadlines, FINISH_SECONDS)
 
 
 def _warn_if_exposed(settings: Settings) -> None:

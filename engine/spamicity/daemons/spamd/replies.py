@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from spamicity.daemons.spamd.request import Head
 from spamicity.daemons.spamd.rewriting import rewritten
 from spamicity.model.card import STARTER
+from spamicity.model.score import strongest_first
 from spamicity.policy.judgement import Judgement
 from spamicity.policy.score import TAG_POINTS, spamicity_of
 from spamicity.printable import printable
 from spamicity.protocol.wire import Buffer
+from spamicity.signals.tally import tally
 
 PONG = b"SPAMD/1.5 0 PONG\r\n"
 
@@ -21,7 +23,8 @@ def verdict_reply(head: Head, message: bytes, judgement: Judgement) -> list[Buff
         header_block, rest = rewritten(message, judgement)
         body = [header_block, rest] if head.command == "PROCESS" else [header_block]
     elif head.command == "SYMBOLS":
-        body = [",".join(_symbols(judgement)).encode() + (b"" if head.version >= (1, 3) else b"\r\n")]
+        symbols = [*_symbols(judgement), *strongest_first(judgement.signals)]
+        body = [_ascii(",".join(symbols)) + (b"" if head.version >= (1, 3) else b"\r\n")]
     elif head.command == "REPORT" or (head.command == "REPORT_IFSPAM" and spam):
         body = [_report(judgement)]
     # Exim speaks 1.2, and fails on any line between the status and Spam, or after Spam.
@@ -52,14 +55,16 @@ def _symbols(judgement: Judgement) -> list[str]:
 def _report(judgement: Judgement) -> bytes:
     """Exim puts this in a header, so it is ASCII and has no line break from the mail."""
     verdict_symbol, *other_symbols = _symbols(judgement)
+    content, *signals = tally(judgement.points, judgement.signals)
     score = f"spamicity={judgement.spamicity:.5f} threshold={spamicity_of(judgement.threshold):.5f}"
     lines = [
         f"Content analysis details: ({judgement.points:.1f} points, {TAG_POINTS} required)",
         "",
         " pts rule name              description",
         f"---- {'-' * 22} {'-' * 50}",
-        f"{judgement.points:4.1f} {verdict_symbol:<22} {score} model={judgement.model}",
+        f"{content.points:4.1f} {verdict_symbol:<22} {score} model={judgement.model}",
         *(f'{"":<28}["{passage}"]' for passage in judgement.evidence),
+        *(f"{points:4.1f} {name:<22} {meaning}".rstrip() for name, points, meaning in signals),
         *(f" 0.0 {symbol:<22} {_MEANINGS[symbol]}" for symbol in other_symbols),
     ]
     return b"".join(_ascii(line) + b"\n" for line in lines)

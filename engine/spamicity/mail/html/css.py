@@ -1,161 +1,234 @@
-"""The little of CSS that decides whether text can be seen, and whether it is red."""
+# cython: wraparound=False
+"""Reads style sheets and style attributes in one pass, and keeps the rules that bear on text."""
 
-import re
-from collections.abc import Iterator
-from typing import NamedTuple
+import cython
 
-Colour = tuple[int, int, int]
-UNKNOWN: Colour = (-999, -999, -999)  # a picture, or a colour that is not understood: it contrasts with any other
-TRANSPARENT: Colour = (999, 999, 999)
+from spamicity.mail.html import boxes, media
+from spamicity.mail.html.declarations import is_harmless, parse_declaration
+from spamicity.mail.html.elements import Compound
+from spamicity.mail.html.selectors import parse_selectors
+from spamicity.mail.html.style import Style
+from spamicity.mail.memo import Memo
+from spamicity.mail.spans import byte_set
 
-_NAMED = {
-    "white": "ffffff", "snow": "fffafa", "ivory": "fffff0", "ghostwhite": "f8f8ff", "whitesmoke": "f5f5f5",
-    "black": "000000", "gray": "808080", "grey": "808080", "silver": "c0c0c0", "red": "ff0000", "crimson": "dc143c",
-    "maroon": "800000", "blue": "0000ff", "navy": "000080", "green": "008000", "yellow": "ffff00",
-}  # fmt: skip
-_HEX = re.compile(r"#?([0-9a-f]{6})(00)?|#([0-9a-f]{3})(0)?")
-_RGB = re.compile(r"rgba?\(\s*(\d{1,3})[\s,]+(\d{1,3})[\s,]+(\d{1,3})(?:[\s,/]+(\d?\.?\d{1,9}))?\s*\)")
-_LENGTH = re.compile(r"(-?\d{0,9}\.?\d{1,9})(px|pt|r?em|%|)")
-_PIXELS = {"": 1, "px": 1, "pt": 1.33, "em": 16, "rem": 16, "%": 0.16}
-_DECLARATION = re.compile(
-    r"(?:^|;)\s*+(display|visibility|opacity|color|background(?:-color|-image)?|font(?:-size)?|overflow(?:-[xy])?"
-    r"|(?:max-)?(?:height|width)|position|left|top|right|text-indent|margin-(?:left|top)|clip|transform)\s*+:([^;!]*+)"
-)
-_COMMENT = re.compile(r"/\*.*?(?:\*/|\Z)", re.DOTALL)
-_BRACES = re.compile(r"([{}])")
-_SIMPLE_SELECTOR = re.compile(r"[a-z0-9]*+(?:[.#][\w-]++)?")
-_CLASS_OR_ID = re.compile(r"[.#][\w-]++")
-_DISPLAYED = re.compile(r"display\s*+:\s*+(?!none)")
-_MAX_DECLARATIONS = 1000  # characters for one selector
-_OFF_SCREEN = -500  # pixels
-_LEGIBLE = 3  # pixels
+if not cython.compiled:
+    from spamicity.mail.spans import cut, find, find_any
+
+_NOTHING = cython.declare(Style, Style())
+_SUSPECT = cython.declare(Style, Style(suspect=boxes.OTHER))
+_OTHER = cython.declare(cython.int, media.OTHER)
+_NO_SPACE = cython.declare(bytes, byte_set(b" \n\t\r\f", inverse=True))
+_SIGNS = cython.declare(bytes, byte_set(b";{}\\\"'/()[]"))
+_LONGEST_BLOCK = cython.declare(cython.int, 600)  # bytes, to be remembered
+# Most mail is made from a few templates, so most of its CSS has been met before. A remembered style never changes.
+_HARMLESS = cython.declare(Memo, Memo(1024, 40))
+_DECLARATIONS = cython.declare(Memo, Memo(8192, 120))
+_ATTRIBUTES = cython.declare(Memo, Memo(4096, _LONGEST_BLOCK))
+_BLOCKS = cython.declare(Memo, Memo(2048, _LONGEST_BLOCK))
+_SELECTORS = cython.declare(Memo, Memo(2048, 120))
+_AT_RULES = cython.declare(Memo, Memo(256, 120))
 
 
-class Style(NamedTuple):
-    """What an element sets. None leaves a property as it is inherited."""
-
-    removed: bool | None = None  # with all that it holds
-    invisible: bool | None = None
-    tiny: bool | None = None
-    colour: Colour | None = None
-    background: Colour | None = None
-
-
-def parse_style(declarations: str) -> Style:
-    """`declarations` is in lower case. The last of a property counts."""
-    if "/*" in declarations:
-        declarations = _COMMENT.sub("", declarations)
-    found = {name: value.strip() for name, value in _DECLARATION.findall(declarations)}
-    if not found:
-        return Style()
-    size = found.get("font-size") or found.get("font")
-    visibility = found.get("visibility")
-    colour = found.get("color")
-    return Style(
-        _is_removed(found) or (False if "display" in found else None),
-        visibility in ("hidden", "collapse") if visibility else None,
-        _is_tiny(size) if size else None,
-        parse_colour(colour) if colour and colour != "inherit" else None,
-        _background(found),
-    )
+@cython.no_gc
+@cython.freelist(256)
+@cython.cclass
+class Rule:
+    def fill(self, subject: Compound, style: Style, rank: cython.longlong, views: cython.int) -> None:
+        self.subject, self.style, self.views = subject, style, views
+        self.rank = rank  # the higher overrules the lower
 
 
-def parse_colour(value: str) -> Colour:
-    if value == "transparent":
-        return TRANSPARENT
-    if match := _HEX.fullmatch(_NAMED.get(value, value)):
-        red, green, blue = bytes.fromhex(match[1] or "".join(digit * 2 for digit in match[3]))
-        return TRANSPARENT if match[2] or match[4] else (red, green, blue)
-    if match := _RGB.fullmatch(value):
-        return TRANSPARENT if match[4] and float(match[4]) < 0.1 else (int(match[1]), int(match[2]), int(match[3]))
-    return UNKNOWN
+class Sheet:
+    """All the rules of a page, each filed under one thing that its subject must have."""
 
+    def __init__(self) -> None:
+        self.by_key: dict[int, list[Rule]] = {}
+        self.for_all: list[Rule] = []
+        self.name_bits = 0  # of the tags' names in `by_key`
+        self.rules = 0
+        self.attribute_bits = 0  # of the names that selectors ask about
+        self.texts: list[str] = []  # that `content` declarations show
+        self._inline: dict[bytes, Style] = {}  # those that are remembered for this page only
 
-def blends_in(colour: Colour, background: Colour) -> bool:
-    if colour == TRANSPARENT:
+    def inline_style(self, declarations: bytes) -> Style:
+        style: Style | None = _ATTRIBUTES.get(declarations, 0, len(declarations))
+        if style is None and self._inline:
+            style = self._inline.get(declarations)
+        if style is not None:
+            return style
+        style = _new_style()
+        texts: cython.Py_ssize_t = len(self.texts)
+        at: cython.int = 0
+        while at < len(declarations):
+            end: cython.int = _next_mark(declarations, at)
+            if end < len(declarations) and declarations[end] != ord(";"):
+                style.suspect |= boxes.OTHER
+            self._declare(style, declarations, at, end)
+            at = end + 1
+        if len(self.texts) == texts and len(declarations) <= _LONGEST_BLOCK:
+            _ATTRIBUTES.keep(declarations, 0, len(declarations), style)
+        else:
+            self._inline[declarations] = style
+        return style
+
+    def add(self, css: bytes, views: cython.int) -> None:
+        outer: list[tuple[bytes, Style | None, int]] = []
+        selectors: bytes = b""
+        style: Style | None = None  # of the rule that is open
+        unsure: cython.bint = False  # stray marks before a rule void it in a browser
+        opened: cython.int = 0  # where its block starts, as long as that holds nothing but declarations without text
+        at: cython.int = 0
+        while at < len(css) or outer:
+            at = _after_blanks(css, at)
+            end: cython.int = _next_mark(css, at)
+            mark: cython.uchar = css[end] if end < len(css) else ord("}")
+            if mark == ord("{"):
+                inner_views: cython.int = views & _OTHER if unsure or style is not None else views
+                unsure, opened = False, 0
+                if css[at] == ord("@"):
+                    outer.append((selectors, style, views))
+                    views, style = inner_views & _at_rule_views(css, at, end), None if style is None else _new_style()
+                elif closed := self._add_known_rule(css, at, end, inner_views):
+                    end = closed
+                else:
+                    outer.append((selectors, style, views))
+                    selectors, style, views, opened = cut(css, at, end), _new_style(), inner_views, end + 1
+            elif style is not None:
+                if self._declare(style, css, at, end):
+                    opened = 0
+            else:
+                unsure = not (css.startswith(b"@", at) if mark == ord(";") else outer)
+            if mark == ord("}") and outer:
+                if opened and end < len(css):
+                    _BLOCKS.keep(css, opened, end, style)
+                opened = 0
+                if style is not None:
+                    self._add_rule(selectors, 0, len(selectors), style, views)
+                selectors, style, views = outer.pop()
+            at = min(end + 1, len(css))
+
+    def _add_known_rule(self, css: bytes, start: cython.int, opening: cython.int, views: cython.int) -> cython.int:
+        """If the block is remembered, adds its rule and returns the place of its closing brace. Otherwise 0."""
+        closing: cython.int = find(css, ord("}"), opening, min(len(css), opening + _LONGEST_BLOCK + 2))
+        style: Style | None = _BLOCKS.get(css, opening + 1, closing) if closing < len(css) else None
+        if style is None:
+            return 0
+        self._add_rule(css, start, opening, style, views)
+        return closing
+
+    def _declare(self, style: Style, css: bytes, start: cython.int, end: cython.int) -> cython.bint:
+        """Tells whether the declaration puts text on the page."""
+        while start < end and css[start] in b" \n\t\r":
+            start += 1
+        colon: cython.int = find(css, ord(":"), start, end)
+        if colon == end:
+            return False
+        harmless = _HARMLESS.get(css, start, colon)
+        if harmless is None:
+            harmless = _HARMLESS.keep(css, start, colon, is_harmless(cut(css, start, colon).lower().decode("latin-1")))
+        if harmless:
+            return False
+        declared: Style | None = _DECLARATIONS.get(css, start, end)
+        if declared is None:
+            parsed = parse_declaration(cut(css, start, end).decode("utf-8", "replace"))
+            declared = _DECLARATIONS.keep(css, start, end, parsed or _NOTHING)
+        if declared.important is None:
+            style.take(declared)
+        else:
+            if style.important is None:
+                style.important = _new_style()
+            style.important.take(declared.important)
+        if not declared.text:
+            return False
+        self.texts.append(declared.text)
         return True
-    distance = abs(colour[0] - background[0]) + abs(colour[1] - background[1]) + abs(colour[2] - background[2])
-    return distance <= 36 and colour != UNKNOWN  # #f3f3f3 on white is the darkest grey that cannot be read
+
+    def _add_rule(self, css: bytes, start: cython.int, end: cython.int, style: Style, views: cython.int) -> None:
+        """The stretch holds its selectors."""
+        if not views or style.is_empty():
+            return
+        subjects: list[Compound] | None = _SELECTORS.get(css, start, end)
+        if subjects is None:
+            subjects = _SELECTORS.keep(css, start, end, parse_selectors(cut(css, start, end)))
+        subject: Compound
+        for subject in subjects:
+            self.rules += 1
+            rule: Rule = Rule.__new__(Rule)
+            rule.fill(subject, style, subject.specificity << 32 | self.rules, views if subject.sure else _OTHER)
+            if rule.views == _OTHER and style.hides():
+                rule.style = _SUSPECT  # so that it does not undo another such rule, which shows the text
+            self.attribute_bits |= subject.attribute_bits
+            if not subject.keys:
+                self.name_bits |= subject.name_bit
+            if subject.keys or subject.name_key >= 0:
+                self.by_key.setdefault(subject.keys[0] if subject.keys else subject.name_key, []).append(rule)
+            else:
+                self.for_all.append(rule)
 
 
-def is_red(colour: Colour) -> bool:
-    return colour[0] >= 190 and colour[1] <= 70 and colour[2] <= 70
+@cython.cfunc
+def _new_style() -> Style:
+    style: Style = Style.__new__(Style)
+    style.clear()
+    return style
 
 
-def parse_sheet(sheet: str) -> tuple[dict[str, str], bool]:
-    """The declarations for each selector of the form tag, .class, #id or tag.class, and whether any other rule sets
-    a background. What a conditional or more intricate rule displays is taken to be seen."""
-    rules: dict[str, str] = {}
-    displayed = []
-    unknown_background = False
-    for selector, text, conditional in _rules(sheet):
-        if not conditional and _SIMPLE_SELECTOR.fullmatch(selector):
-            rules[selector] = f"{rules.get(selector, '')};{text}"[-_MAX_DECLARATIONS:]
-            continue
-        unknown_background = unknown_background or (not conditional and "background" in text)
-        if "display" in text and _DISPLAYED.search(text):
-            displayed += _CLASS_OR_ID.findall(selector)[-1:]
-    for selector in displayed:
-        rules[selector] = (
-            rules.get(selector, "")[-_MAX_DECLARATIONS:] + ";display:block;max-height:none;overflow:visible"
-        )
-    return rules, unknown_background
+@cython.cfunc
+def _at_rule_views(css: bytes, start: cython.int, end: cython.int) -> cython.int:
+    views: int | None = _AT_RULES.get(css, start, end)
+    if views is None:
+        views = _AT_RULES.keep(css, start, end, media.at_rule_views(cut(css, start, end).decode("utf-8", "replace")))
+    return views
 
 
-def _rules(sheet: str) -> Iterator[tuple[str, str, bool]]:
-    """Each selector, its declarations, and whether it applies on some screens only."""
-    pieces = _BRACES.split(_COMMENT.sub("", sheet.lower()).replace("<!--", "").replace("-->", ""))
-    opened: list[str] = []
-    for text, brace in zip(pieces[::2], pieces[1::2], strict=False):
-        if brace == "{":
-            opened.append(text.rpartition(";")[2].strip())
-        elif opened:
-            selectors = opened.pop()
-            conditional = bool(opened) and opened[-1] not in ("@media screen", "@media all", "@media only screen")
-            for selector in selectors.split(",", 50):
-                yield selector.strip(), text[-_MAX_DECLARATIONS:], conditional
+@cython.cfunc
+def _after_blanks(css: bytes, at: cython.int) -> cython.int:
+    """Passes over white space and comments, HTML's too."""
+    while at < len(css):
+        byte: cython.uchar = css[at]
+        if byte in b" \n\t\r\f":
+            at = find_any(css, _NO_SPACE, at, len(css))
+        elif byte == ord("/") and css.startswith(b"/*", at):
+            at = _after_comment(css, at + 2)
+        elif byte in b"<-" and (css.startswith(b"<!--", at) or css.startswith(b"-->", at)):
+            at += 4 if byte == ord("<") else 3
+        else:
+            break
+    return at
 
 
-def _pixels(value: str | None) -> float | None:
-    match = _LENGTH.match(value) if value else None
-    return float(match[1]) * _PIXELS[match[2]] if match else None
+@cython.cfunc
+def _next_mark(css: bytes, at: cython.int) -> cython.int:
+    """The place of the next semicolon or brace outside strings, comments and brackets, or the end."""
+    length: cython.int = len(css)
+    brackets: cython.int = 0
+    while (at := find_any(css, _SIGNS, at, length)) < length:
+        byte: cython.uchar = css[at]
+        at += 1
+        if byte in b";{}":
+            if not brackets:
+                return at - 1
+        elif byte == ord("\\"):
+            at += 1
+        elif byte in b"\"'":
+            while at < length and css[at] != byte and css[at] != ord("\n"):
+                at += 2 if css[at] == ord("\\") else 1
+            at += 1
+        elif byte == ord("/"):
+            if at < length and css[at] == ord("*"):
+                at = _after_comment(css, at + 1)
+        elif byte in b")]":
+            brackets = max(0, brackets - 1)
+        elif byte == ord("(") and 1 < at < length and css[at - 2] in b"lL" and css[at] not in b"\"' ":
+            at = find(css, ord(")"), at, length) + 1  # an address without quotes
+        else:
+            brackets += 1
+    return length
 
 
-def _is_tiny(size: str) -> bool | None:
-    pixels = _pixels(size)
-    if pixels is not None and pixels < _LEGIBLE:
-        return pixels >= 0
-    return None if size.endswith(("%", "inherit")) or (size.endswith("em") and not size.endswith("rem")) else False
-
-
-def _is_removed(found: dict[str, str]) -> bool:
-    for name, value in found.items():
-        if name == "display":
-            if value == "none":
-                return True
-        elif name == "opacity":
-            opacity = _pixels(value.removesuffix("%"))
-            if opacity is not None and opacity < 0.1:
-                return True
-        elif name.endswith(("height", "width")):
-            clipped = "hidden" in (found.get("overflow"), found.get("overflow-x"), found.get("overflow-y"))
-            if clipped and (pixels := _pixels(value)) is not None and pixels <= 1:
-                return True
-        elif name in ("text-indent", "margin-left", "margin-top") or (
-            name in ("left", "top", "right") and "position" in found
-        ):
-            if (_pixels(value) or 0) <= _OFF_SCREEN:
-                return True
-        elif name in ("clip", "transform") and value.startswith(("rect(0", "rect(1px", "scale(0)")):
-            return True
-    return False
-
-
-def _background(found: dict[str, str]) -> Colour | None:
-    if found.get("background-image", "none") != "none":
-        return UNKNOWN
-    value = found.get("background-color") or found.get("background")
-    if not value or value in ("none", "inherit"):
-        return None
-    colour = parse_colour(value)
-    return None if colour == TRANSPARENT else colour
+@cython.cfunc
+def _after_comment(css: bytes, start: cython.int) -> cython.int:
+    at: cython.int = find(css, ord("/"), start + 1, len(css))
+    while at < len(css) and css[at - 1] != ord("*"):
+        at = find(css, ord("/"), at + 1, len(css))
+    return min(at + 1, len(css))

@@ -1,137 +1,194 @@
-"""How text looks inside an HTML element, from its attributes, the style sheet and the elements round it."""
+# cython: wraparound=False
+"""What CSS sets on an element, and how its text then looks."""
 
-from collections.abc import Iterable, Mapping
-from functools import lru_cache
-from typing import NamedTuple
+from __future__ import annotations
 
-from spamicity.mail.html import css
+import cython
 
-BLOCKS = frozenset({
-    "address", "article", "aside", "blockquote", "br", "button", "caption", "center", "dd", "div", "dl", "dt",
-    "fieldset", "figcaption", "figure", "footer", "form", "h1", "h2", "h3", "h4", "h5", "h6", "header", "hr", "li",
-    "main", "nav", "ol", "option", "p", "pre", "section", "select", "table", "td", "textarea", "th", "tr", "ul",
-})  # fmt: skip
-ELEMENT_MARKERS = {"form": "html-form", "iframe": "html-frame", "object": "html-object", "script": "html-script"}
-URL_ATTRIBUTES = {"a": "href", "area": "href", "form": "action", "iframe": "src", "img": "src"}
-NEVER_SHOWN = frozenset({"datalist", "noembed", "noframes", "template"})
-MAX_LINKS = 200
+from spamicity.mail.html import boxes, values
 
-_CACHED_STYLE = 600  # characters
-_MAX_COLOUR_PAIRS = 2000
-_PLAIN = css.Style()
-
-
-class Page(NamedTuple):
-    text: str
-    hidden: str
-    links: list[tuple[str, str]]  # target and text
-    images: list[str]
+_UNSET = cython.declare(cython.int, -1)
+_TRANSPARENT = cython.declare(cython.int, values.TRANSPARENT)
+_INVISIBLE = cython.declare(cython.int, boxes.INVISIBLE)
+_INHERITED = cython.declare(cython.int, boxes.INHERITED)
+_IF_CLIPPED = cython.declare(cython.int, boxes.IF_CLIPPED)
+_ALWAYS = cython.declare(cython.int, boxes.ALWAYS)
+_UNLESS_INLINE = cython.declare(cython.int, boxes.UNLESS_INLINE)
+_IF_POSITIONED = cython.declare(cython.int, boxes.IF_POSITIONED)
+_POSITION = cython.declare(cython.int, boxes.POSITION)
+_OVERFLOW = cython.declare(cython.int, boxes.OVERFLOW)
+_MIN_SIZE = cython.declare(cython.int, boxes.MIN_SIZE)
+_BACKWARDS = cython.declare(cython.int, boxes.BACKWARDS)
+_ILLEGIBLE = cython.declare(cython.double, 3)  # pixels of font size
+_SMALL = cython.declare(cython.double, 6)
+_BLENDING = cython.declare(cython.int, 36)  # #f3f3f3 on white is the darkest grey that cannot be read
+_PALE = cython.declare(cython.int, 100)
 
 
-class Look(NamedTuple):
-    seen: bool = True
-    removed: bool = False
-    invisible: bool = False
-    tiny: bool = False
-    colour: css.Colour = (0, 0, 0)
-    background: css.Colour = (255, 255, 255)
+@cython.no_gc
+@cython.freelist(64)
+@cython.cclass
+class Style:
+    """The sum of some declarations. `sets`, `hiding` and `suspect` hold the bits of boxes.py."""
+
+    def __init__(
+        self,
+        *,
+        sets: cython.int = 0,
+        hiding: cython.int = 0,
+        suspect: cython.int = 0,
+        flow: cython.int = -1,
+        visibility: cython.int = -1,
+        opacity: cython.double = -1,
+        size: cython.double = -1,  # of the font, in pixels
+        scale: cython.double = -1,  # of the font, against that of the element round it
+        colour: cython.int = -1,
+        inherits_colour: cython.bint = False,
+        background: cython.int = -1,
+        backed: cython.bint = False,  # something unknown may set the text off from its background
+        text: str | None = None,  # that the style itself puts on the page
+        important: Style | None = None,
+    ) -> None:
+        self.sets, self.hiding, self.suspect = sets, hiding, suspect
+        self.flow, self.visibility, self.opacity = flow, visibility, opacity
+        self.size, self.scale = size, scale
+        self.colour, self.inherits_colour, self.background, self.backed = colour, inherits_colour, background, backed
+        self.text, self.important = text, important
+
+    def clear(self) -> None:
+        self.sets = self.hiding = self.suspect = 0
+        self.opacity = self.size = self.scale = self.colour = self.background = self.flow = self.visibility = _UNSET
+        self.inherits_colour = self.backed = False
+        self.text = self.important = None
+
+    def take(self, over: Style) -> None:
+        """Lets another style overrule this one. What hid and is overruled stays suspect, in case it is not."""
+        self.suspect |= over.suspect | (self.hiding & over.sets & ~over.hiding)
+        self.hiding = self.hiding & ~over.sets | over.hiding
+        self.sets |= over.sets
+        self.backed |= over.backed
+        if over.flow >= 0:
+            self.flow = over.flow
+        if over.visibility >= 0:
+            if self.visibility == _INVISIBLE != over.visibility:
+                self.suspect |= boxes.VISIBILITY
+            self.visibility = over.visibility
+        if over.opacity >= 0:
+            if 0 <= self.opacity < 0.1 <= over.opacity:
+                self.suspect |= boxes.OPACITY
+            self.opacity = over.opacity
+        if over.size >= 0 or over.scale >= 0:
+            if 0 <= self.size < _ILLEGIBLE and not 0 <= over.size < _ILLEGIBLE:
+                self.suspect |= boxes.FONT_SIZE
+            self.size, self.scale = over.size, over.scale
+        if over.colour >= 0 or over.inherits_colour:
+            self.colour, self.inherits_colour = over.colour, over.inherits_colour
+        if over.background >= 0:
+            self.background = over.background
+
+    def hides(self) -> cython.bint:
+        """Whether it hides a block whatever the colours round it."""
+        if self.visibility == _INVISIBLE or 0 <= self.opacity < 0.1 or 0 <= self.size < _ILLEGIBLE:
+            return True
+        if _removes(self.hiding, False, False):
+            return True
+        return self.important is not None and self.important.hides()
+
+    def is_empty(self) -> cython.bint:
+        return (
+            not (self.sets or self.suspect or self.backed or self.inherits_colour)
+            and max(self.opacity, self.size, self.scale) < 0
+            and max(self.colour, self.background, self.visibility) < 0
+            and self.important is None
+        )
 
 
-def any_name(names: Iterable[str]) -> str:
-    """A pattern for any of these tag names, in either case. Branching letter by letter is what makes it fast."""
-    endings: dict[str, list[str]] = {}
-    for name in sorted(names):
-        endings.setdefault(name[:1], []).append(name[1:])
-    branches = [f"[{first}{first.upper()}]{any_name(rest)}" if first else "" for first, rest in endings.items()]
-    return f"(?:{'|'.join(reversed(branches))})" if len(branches) > 1 else branches[0]
+@cython.no_gc
+@cython.freelist(256)
+@cython.cclass
+class Look:
+    """How the text of an element looks. A new one is that of a page without styles."""
+
+    def __init__(self) -> None:
+        self.colour, self.background = 0x000000, 0xFFFFFF
+        self.size, self.opacity = 16.0, 1.0
+        self.removed = self.invisible = self.backed = self.backwards = False
+        self.seen = True
+        self.faint = False  # seen, but perhaps not well enough to be read
+        self.doubts = 0  # elements round the text that may hide it
+
+    def inside(self, style: Style, inline: cython.bint, in_table: cython.bint) -> Look:
+        """The look within an element of that style."""
+        look: Look = Look.__new__(Look)
+        look.removed, look.doubts = self.removed, self.doubts
+        look.backwards = self.backwards or style.sets & _BACKWARDS != 0
+        if _removes(style.hiding, inline, in_table):
+            look.removed = True
+        elif _casts_doubt(style.hiding, style.suspect):
+            look.doubts += 1
+        look.opacity = self.opacity * style.opacity if style.opacity >= 0 else self.opacity
+        look.removed |= look.opacity < 0.1
+        look.invisible = self.invisible
+        if 0 <= style.visibility != _INHERITED:
+            look.invisible = style.visibility == _INVISIBLE
+        look.size = style.size if style.size >= 0 else self.size
+        if style.scale >= 0:
+            look.size = min(self.size * style.scale, 10_000.0)
+        look.colour = style.colour if style.colour >= 0 else self.colour
+        covered: cython.bint = 0 <= style.background < _TRANSPARENT
+        look.background = style.background if covered else self.background
+        look.backed = style.backed or (self.backed and not covered)
+        contrast: cython.int = _contrast(look.colour, look.background)
+        look.seen = not (
+            look.removed or look.invisible or look.size < _ILLEGIBLE or (contrast <= _BLENDING and not look.backed)
+        )
+        look.faint = look.size < _SMALL or contrast * look.opacity <= _PALE
+        return look
+
+    def is_illegible(self) -> cython.bint:
+        """Whether only the size or the colour of its text hides it."""
+        return not (self.seen or self.removed or self.invisible)
+
+    def is_red(self) -> cython.bint:
+        return 190 <= self.colour >> 16 <= 255 and self.colour >> 8 & 255 <= 70 and self.colour & 255 <= 70
+
+    def equals(self, other: Look) -> cython.bint:
+        return (
+            self.colour == other.colour
+            and self.background == other.background
+            and self.size == other.size
+            and self.opacity == other.opacity
+            and self.removed == other.removed
+            and self.invisible == other.invisible
+            and self.backed == other.backed
+            and self.backwards == other.backwards
+            and self.doubts == other.doubts
+        )
 
 
-def read_sheets(sheets: list[str]) -> tuple[dict[str, css.Style], Look]:
-    """A page's rules, and the look that it starts with."""
-    if not sheets:
-        return {}, Look()
-    rules, unknown_background = css.parse_sheet("\n".join(sheets))
-    styles = {selector: style for selector, text in rules.items() if (style := _parsed(text))}
-    return styles, Look(background=css.UNKNOWN) if unknown_background else Look()
+@cython.cfunc
+def _removes(hiding: cython.int, inline: cython.bint, in_table: cython.bint) -> cython.bint:
+    if hiding & _ALWAYS or (hiding & _UNLESS_INLINE and not inline) or (hiding & _POSITION and hiding & _IF_POSITIONED):
+        return True
+    return hiding & _OVERFLOW != 0 and hiding & _IF_CLIPPED != 0 and not (inline or in_table or hiding & _MIN_SIZE)
 
 
-def element_style(name: str, attributes: Mapping[str, str | None], rules: dict[str, css.Style]) -> css.Style | None:
-    style = None
-    if name == "font":
-        style = _font_style((attributes.get("color") or "")[:40], "size" in attributes)
-    elif name == "a":
-        style = _LINK if "href" in attributes else None
-    elif "bgcolor" in attributes or "background" in attributes or "text" in attributes:
-        text = attributes.get("text") if name == "body" else None
-        background = "url" if attributes.get("background") else attributes.get("bgcolor") or ""
-        style = _parsed(f"background:{background};color:{text or ''}")
-    if "hidden" in attributes or name in NEVER_SHOWN:
-        style = _overlay(style, _REMOVED)
-    if rules:
-        for selector in _selectors(name, attributes):
-            if selector in rules:
-                style = _overlay(style, rules[selector])
-    if (inline := attributes.get("style")) and (own := _parsed(inline)):
-        style = _overlay(style, own) if style else own
-    return style
+@cython.cfunc
+def _casts_doubt(hiding: cython.int, suspect: cython.int) -> cython.bint:
+    """`suspect` has the properties with a value that is not understood, hides in part, or hid and was overruled."""
+    either: cython.int = hiding | suspect
+    if not either & _OVERFLOW:
+        either &= ~_IF_CLIPPED
+    if not either & _POSITION:
+        either &= ~_IF_POSITIONED
+    return either & ~(_OVERFLOW | _MIN_SIZE | _POSITION) != 0 or suspect & _POSITION != 0
 
 
-def hiding_styles(styles: set[css.Style], page_look: Look) -> set[css.Style]:
-    """Those of a page's styles that could hide text, if nested in the right way."""
-    colours = {style.colour or page_look.colour for style in styles} | {page_look.colour}
-    backgrounds = {style.background or page_look.background for style in styles} | {page_look.background}
-    if len(colours) * len(backgrounds) > _MAX_COLOUR_PAIRS:
-        return styles
-    blending = {colour for colour in colours for background in backgrounds if css.blends_in(colour, background)}
-    hiding = {style for style in styles if style.removed or style.invisible or style.tiny or style.colour in blending}
-    if page_look.colour in blending:
-        hiding |= {style for style in styles if style.background and css.blends_in(page_look.colour, style.background)}
-    return hiding
-
-
-def _selectors(name: str, attributes: Mapping[str, str | None]) -> list[str]:
-    """Those that match the element, the weakest first."""
-    selectors = [name]
-    if classes := attributes.get("class"):
-        for each in classes[:300].lower().split():
-            selectors += (f".{each}", f"{name}.{each}")
-    if own_id := attributes.get("id"):
-        selectors += (f"#{own_id.lower()}", f"{name}#{own_id.lower()}")
-    return selectors
-
-
-def _parsed(declarations: str) -> css.Style | None:
-    # Generated HTML repeats a few styles, within a mail and from one mail to the next.
-    return _parsed_short(declarations) if len(declarations) < _CACHED_STYLE else _parsed_short.__wrapped__(declarations)
-
-
-@lru_cache(maxsize=2048)
-def _parsed_short(declarations: str) -> css.Style | None:
-    style = css.parse_style(declarations.lower())
-    return None if style == _PLAIN else style
-
-
-@lru_cache(maxsize=256)
-def _font_style(colour: str, sized: bool) -> css.Style | None:
-    return _parsed(f"color:{colour}" + (";font-size:medium" if sized else ""))
-
-
-@lru_cache(maxsize=1024)
-def _overlay(under: css.Style | None, over: css.Style) -> css.Style:
-    if under is None:
-        return over
-    return css.Style._make(old if new is None else new for old, new in zip(under, over, strict=True))
-
-
-@lru_cache(maxsize=1024)
-def inherit(outer: Look, style: css.Style) -> Look:
-    removed = bool(outer.removed or style.removed)
-    invisible = outer.invisible if style.invisible is None else style.invisible
-    tiny = outer.tiny if style.tiny is None else style.tiny
-    colour, background = style.colour or outer.colour, style.background or outer.background
-    seen = not (removed or invisible or tiny or css.blends_in(colour, background))
-    return Look(seen, removed, invisible, tiny, colour, background)
-
-
-_LINK = css.Style(colour=(0, 0, 238))
-_REMOVED = css.Style(removed=True)
+@cython.cfunc
+def _contrast(colour: cython.int, background: cython.int) -> cython.int:
+    if colour == _TRANSPARENT:
+        return 0
+    red: cython.int = (colour >> 16) - (background >> 16)
+    green: cython.int = (colour >> 8 & 255) - (background >> 8 & 255)
+    blue: cython.int = (colour & 255) - (background & 255)
+    return abs(red) + abs(green) + abs(blue)

@@ -1,123 +1,211 @@
-"""Renders HTML through lexbor, which builds the same tree as a browser. html.py checks first that it is safe."""
+# cython: wraparound=False
+"""Keeps the open elements as a browser's parser would, closely enough to tell which holds a text, in linear time."""
 
-import re
+import cython
 
-from selectolax.lexbor import LexborHTMLParser, LexborNode
+from spamicity.mail.html.cascade import Cascade
+from spamicity.mail.html.elements import Element
+from spamicity.mail.html.names import Attributes, Tag
+from spamicity.mail.html.page import Page
+from spamicity.mail.html.style import Look
+from spamicity.mail.html.tags import TAGS
+from spamicity.mail.limits import MAX_HTML_DEPTH
 
-from spamicity.mail.html.css import Style, is_red
-from spamicity.mail.html.style import (
-    BLOCKS,
-    ELEMENT_MARKERS,
-    MAX_LINKS,
-    NEVER_SHOWN,
-    URL_ATTRIBUTES,
-    Look,
-    Page,
-    any_name,
-    element_style,
-    hiding_styles,
-    inherit,
-    read_sheets,
-)
-
-# Only the edge of a block separates words. It is marked in the source, as that costs less than a walk of the tree.
-_EDGE = "\f"
-_NO_EDGE = "\ufdd0"  # a non-character that follows the edge of a block that is not displayed
-_BLOCK_TAG = re.compile(f"<(?=/?+{any_name(BLOCKS)}[\\s/>])")
-_NOT_TEXT = "style,script,title"
-_TELLING = "[style],[color],[href],[src],[bgcolor],[background],[hidden],body,form,object," + ",".join(NEVER_SHOWN)
-_OFTEN_STYLED = BLOCKS | {"a", "b", "body", "font", "html", "img", "input", "span", "strong"}
-_RED_ELEMENTS = 10  # looked into for text
+_MAX_DEPTH = cython.declare(cython.int, MAX_HTML_DEPTH)
+_SEARCHED_DEPTH = cython.declare(cython.int, 48)  # open elements that a tag looks through
+_MAX_INTERRUPTED = cython.declare(cython.int, 8)
+_MAX_REOPENED = cython.declare(cython.int, 20_000)  # in a page; the standard's algorithm is quadratic in these
+_A = cython.declare(Tag, TAGS["a"])
+_P = cython.declare(Tag, TAGS["p"])
+_TABLE = cython.declare(Tag, TAGS["table"])
+_CAPTION = cython.declare(Tag, TAGS["caption"])
+_COLUMNS = cython.declare(Tag, TAGS["colgroup"])
+_BODY_ROWS = cython.declare(Tag, TAGS["tbody"])
+_SVG = cython.declare(Tag, TAGS["svg"])
+_MATH = cython.declare(Tag, TAGS["math"])
+_HEADINGS = cython.declare(object, TAGS["h1"].ends)
+_DOCUMENT = Tag("#document", scope=True, special=True)
 
 
-def render_tree(source: str, markers: set[str]) -> Page:
-    tree = LexborHTMLParser(_BLOCK_TAG.sub(_EDGE + "<", source))
-    sheets = []
-    for node in tree.css(_NOT_TEXT):
-        if node.tag == "style":
-            sheets.append(node.text())
-        elif node.tag == "script":
-            markers.add(ELEMENT_MARKERS["script"])
-        node.decompose(recursive=False)
-    rules, page_look = read_sheets(sheets)
+class Tree:
+    """It marks the edges of blocks and the ends of links in the page."""
 
-    styled, linking = [], []
-    for node in tree.css(_telling_selector(rules)):
-        name, attributes = node.tag or "", node.attributes
-        if style := element_style(name, attributes, rules):
-            styled.append((node, style))
-        if name in URL_ATTRIBUTES and (url := attributes.get(URL_ATTRIBUTES[name])):
-            linking.append((node, name, url))
-        if name in ELEMENT_MARKERS:
-            markers.add(ELEMENT_MARKERS[name])
+    def __init__(self, cascade: Cascade, page: Page) -> None:
+        self.current = Element(_DOCUMENT, Look())
+        self._cascade, self._page = cascade, page
+        self._interrupted: list[Element] = []  # formatting elements that another's end has closed, the outermost last
+        self._reopened = 0
 
-    styles = {style for _, style in styled}
-    hiding = hiding_styles(styles, page_look)
-    hidden, looks = _take_hidden(styled, hiding, page_look) if hiding else ([], {})
-    if red := {style for style in styles if style.colour and is_red(style.colour)}:
-        elements = [node for node, style in styled if style in red]
-        if any(node.text().strip() for node in elements[:_RED_ELEMENTS]):
-            markers.add("red-text")
-    if looks:
-        linking = [link for link in linking if not looks.get(link[0].mem_id, page_look).removed]
-    images = [url for _, name, url in linking if name == "img"]
-    anchors = [link for link in linking if link[1] != "img"][:MAX_LINKS]
-    links = [(url, node.text()[:300] if name == "a" else "") for node, name, url in anchors]
-    text = tree.root.text() if tree.root else ""
-    if _NO_EDGE in text:
-        text = text.replace(_EDGE + _NO_EDGE, "").replace(_NO_EDGE, "")
-    return Page(text, "".join(hidden), links, images)
+    def start(self, tag: Tag, attributes: Attributes | None) -> Element | None:
+        """Opens an element, unless a browser would ignore its tag."""
+        if tag.special or tag.formatting or tag.void:
+            while self.current.in_foreign and tag is not _A:
+                self.pop()
+        if tag.table_depth:
+            if not self._prepare_table(tag):
+                return None
+        else:
+            if tag.ends is not None:
+                self._end_sibling(tag)
+            if tag is _A:
+                self._end_formatting(tag)
+            if tag.ends_paragraph and self.current.in_paragraph:
+                self.end(_P)
+            if self._interrupted and not tag.ends_paragraph:
+                self._reopen()
+        return self.push(tag, attributes)
+
+    def end(self, tag: Tag) -> None:
+        if tag.formatting:
+            self._end_formatting(tag)
+            return
+        element: Element | None = self._open_element(tag)
+        if element is not None:
+            self._close(element)
+        elif tag is _P or tag.name == "br":
+            self.push(tag, None)
+            self.pop()
+
+    def holder_of_text(self) -> Element:
+        if self._interrupted:
+            self._reopen()
+        return _outside_table(self.current)
+
+    def push(self, tag: Tag, attributes: Attributes | None) -> Element:
+        if self.current.depth >= _MAX_DEPTH:
+            self._page.markers.add("limit-html-depth")
+            self.pop()
+        self._nest(tag, attributes)
+        self._mark_edge(self.current)
+        return self.current
+
+    def _nest(self, tag: Tag, attributes: Attributes | None) -> None:
+        parent: Element = self.current
+        element: Element = Element.__new__(Element)
+        element.tag, element.attributes, element.parent, element.depth = tag, attributes, parent, parent.depth + 1
+        element.table = parent if parent.tag is _TABLE else parent.table
+        element.in_paragraph = tag is _P or (parent.in_paragraph and not tag.scope)
+        element.in_foreign = tag is _SVG or tag is _MATH or (parent.in_foreign and tag.name != "foreignobject")
+        element.link, element.own_bits, element.key_bits, element.keys = 0, 0, 0, None
+        self._cascade.apply(element, parent if tag.table_depth > 1 else _outside_table(parent))
+        self.current = element
+
+    def pop(self) -> None:
+        element: Element = self.current
+        if element.parent is not None:
+            self.current = element.parent
+            self._mark_edge(element)
+            if element.link:
+                self._page.end_link(element.link)
+
+    def _prepare_table(self, tag: Tag) -> cython.bint:
+        """Closes and opens what a part of a table implies. False if there is no table for it."""
+        table: Element | None = self.current if self.current.tag is _TABLE else self.current.table
+        if table is None:
+            return tag is _TABLE
+        holder: Element = self.current
+        if tag is _TABLE:
+            if _outside_table(holder) is not holder:
+                self._close(table)
+            return True
+        while holder.parent is not None and not 0 < holder.tag.table_depth < tag.table_depth:
+            holder = holder.parent
+        if holder.tag is _CAPTION or holder.tag is _COLUMNS:
+            holder = table
+        self._close_down_to(holder)
+        if self._interrupted:
+            self._interrupted = []
+        if holder is table and tag.table_depth > 2:
+            self.push(_BODY_ROWS, None)
+        if tag.table_depth == 4 and self.current.tag.table_depth == 2:
+            self.push(TAGS["tr"], None)
+        return True
+
+    def _end_sibling(self, tag: Tag) -> None:
+        assert tag.ends is not None
+        element: Element = self.current
+        is_item: cython.bint = tag.name in ("li", "dd", "dt", "button")
+        while element.tag.name not in tag.ends:
+            passable: cython.bint = not element.tag.special or element.tag.name in ("address", "div", "p")
+            if not (is_item and passable) or element.parent is None:
+                return
+            element = element.parent
+            if self.current.depth - element.depth > _SEARCHED_DEPTH:
+                return
+        self._close(element)
+
+    def _end_formatting(self, tag: Tag) -> None:
+        """The blocks that were opened inside it stay open, but are no longer formatted by it."""
+        element: Element | None
+        for element in self._interrupted:
+            if element.tag is tag:
+                self._interrupted.remove(element)
+                return
+        element = self._open_element(tag)
+        if element is self.current:
+            self.pop()
+        elif element is not None and element.parent is not None:
+            inner = []
+            while self.current is not element and self.current.parent is not None:
+                inner.append(self.current)
+                self.current = self.current.parent
+            self.pop()
+            for element in reversed(inner):
+                if element.tag.special or element.tag.formatting:
+                    self._nest(element.tag, element.attributes)
+                    self.current.link = element.link
+
+    def _open_element(self, tag: Tag) -> Element | None:
+        """The element that this end tag is for."""
+        element: Element = self.current
+        if tag is _TABLE:
+            return element if element.tag is _TABLE else element.table
+        while element.tag is not tag and not (tag.ends is _HEADINGS and element.tag.ends is _HEADINGS):
+            if element.parent is None or self.current.depth - element.depth > _SEARCHED_DEPTH:
+                return None
+            if _keeps_in(element.tag, tag):
+                return None
+            element = element.parent
+        return element
+
+    def _close_down_to(self, element: Element) -> None:
+        while self.current.depth > element.depth:
+            if self.current.tag.scope and self._interrupted:
+                self._interrupted = []
+            elif self.current.tag.formatting and len(self._interrupted) < _MAX_INTERRUPTED:
+                self._interrupted.append(self.current)
+            self.pop()
+
+    def _close(self, element: Element) -> None:
+        if element.parent is not None:
+            self._close_down_to(element.parent)
+
+    def _reopen(self) -> None:
+        while self._interrupted:
+            element: Element = self._interrupted.pop()
+            self._reopened += 1
+            if self._reopened < _MAX_REOPENED:
+                self.push(element.tag, element.attributes)
+
+    def _mark_edge(self, element: Element) -> None:
+        if element.block:
+            self._page.add_blank(element.box_sight)
 
 
-def _telling_selector(rules: dict[str, Style]) -> str:
-    """Selects the elements that can have a style, a URL or a marker."""
-    if not rules:
-        return _TELLING
-    names = {selector for selector in rules if selector.isalnum()}
-    return ",".join([_TELLING, "[class],[id]", *names]) if names <= _OFTEN_STYLED else "*"
+@cython.cfunc
+def _outside_table(element: Element) -> Element:
+    """What stands in a table but in none of its cells is shown as if it stood before the table."""
+    if not 0 < element.tag.table_depth < 4 or element.tag is _CAPTION:
+        return element
+    table: Element | None = element if element.tag is _TABLE else element.table
+    return element if table is None or table.parent is None else table.parent
 
 
-def _take_hidden(
-    styled: list[tuple[LexborNode, Style]], hiding: set[Style], page_look: Look
-) -> tuple[list[str], dict[int, Look]]:
-    """Removes the text that cannot be seen from the tree. Returns it, and the looks worked out on the way."""
-    styles = {node.mem_id: style for node, style in styled}
-    looks: dict[int, Look] = {}
-    hidden = []
-    for top, style in styled:
-        if style not in hiding or top.mem_id in looks:
-            continue
-        look = looks[top.mem_id] = inherit(_outer_look(top, styles, looks, page_look), style)
-        if look.removed and top.tag in BLOCKS:
-            top.insert_before(_NO_EDGE)
-        pending = [(top.first_child, look)]
-        while pending:
-            node, look = pending.pop()
-            if node is None:
-                continue
-            pending.append((node.next, look))
-            if not node.is_text_node:
-                key = node.mem_id
-                looks[key] = inherit(look, styles[key]) if key in styles else look
-                pending.append((node.first_child, looks[key]))
-            elif not look.seen:
-                text = node.text()
-                if look.removed or not text.isspace():  # blanks that cannot be seen still separate words
-                    hidden.append(text)
-                    if not look.removed and _EDGE in text:
-                        node.insert_before(" ")
-                    node.decompose()
-    return hidden, looks
-
-
-def _outer_look(element: LexborNode, styles: dict[int, Style], looks: dict[int, Look], page_look: Look) -> Look:
-    """The look of an element's parent. Each ancestor's is noted, so that none is worked out twice."""
-    unknown = []
-    parent = element.parent
-    while parent is not None and parent.mem_id not in looks:
-        unknown.append(parent.mem_id)
-        parent = parent.parent
-    look = page_look if parent is None else looks[parent.mem_id]
-    for key in reversed(unknown):
-        look = looks[key] = inherit(look, styles[key]) if key in styles else look
-    return look
+@cython.cfunc
+def _keeps_in(open_tag: Tag, end_tag: Tag) -> cython.bint:
+    """Whether an open element keeps an end tag from those round it."""
+    if end_tag.table_depth:
+        return open_tag is _TABLE
+    if open_tag.scope or not open_tag.special:
+        return open_tag.scope
+    return not (end_tag.special or end_tag.formatting) or (end_tag.name == "li" and open_tag.name in ("ol", "ul"))

@@ -1,9 +1,13 @@
 """Turns bytes into text when the charset's label may be missing, misspelled or wrong."""
 
 import codecs
-import re
 from encodings.aliases import aliases
-from functools import cache
+from functools import cache, lru_cache
+
+import cython
+
+if not cython.compiled:
+    from spamicity.mail.spans import find, find_high
 
 # Mail clients read each of these labels as a larger charset, and senders rely on it.
 _READ_AS = {
@@ -48,15 +52,13 @@ _COMMON = {
     "cp866": _RUSSIAN,
 }
 _SAMPLE = 1024  # bytes that a guess looks at
-_ASCII = bytes(range(128))
-_HIGH_BYTE = re.compile(rb"[\x80-\xff]")
-_HIGH_RUN = re.compile(rb"[\x80-\xff]{3,}")
+_ESCAPE = cython.declare(cython.int, 0x1B)
 _NOT_ALPHANUMERIC = bytes(byte for byte in range(256) if not bytes([byte]).isalnum())
 
 
 def decode_text(data: bytes, label: bytes = b"") -> str:
     """Never fails. What the bytes show (a byte-order mark, valid UTF-8, escape sequences) outweighs the label."""
-    codec = _codec(label) if label else None
+    codec = _codec(label[:40]) if label else None
     if codec in _WIDE or b"\0" in data[:4]:
         wide = _wide_codec(data, codec)
         if wide:
@@ -74,9 +76,52 @@ def decode_text(data: bytes, label: bytes = b"") -> str:
         return data.decode("utf-8")
     except UnicodeDecodeError:
         pass
-    if codec and (codec in _WIDE or codec in _SEVEN_BIT or codec.startswith("iso2022")):
+    if _changes_ascii(label[:40]):
         codec = None
     return data.decode(_best_codec(data, codec), "replace")
+
+
+def is_plain_utf8(data: bytes, label: bytes) -> cython.bint:
+    """True only if `decode_text` would give just what the bytes say in UTF-8, as it does for most mail."""
+    length: cython.Py_ssize_t = len(data)
+    if find(data, 0, 0, min(length, 4)) < min(length, 4) or (label and _changes_ascii(label[:40])):
+        return False
+    at: cython.Py_ssize_t = find_high(data, 0, length)
+    if at == length:
+        return find(data, _ESCAPE, 0, length) == length
+    while at < length:
+        size: cython.int = _character_size(data, at)
+        if not size:
+            return False
+        at = find_high(data, at + size, length)
+    return not data.startswith(b"\xef\xbb\xbf")
+
+
+@cython.cfunc
+@cython.wraparound(False)
+def _character_size(data: bytes, at: cython.Py_ssize_t) -> cython.int:
+    """Of a character beyond ASCII in UTF-8, or 0 if it is not valid."""
+    lead: cython.int = data[at]
+    size: cython.int = 2 if lead < 0xE0 else 3 if lead < 0xF0 else 4
+    if not 0xC2 <= lead <= 0xF4 or at + size > len(data):
+        return 0
+    lowest: cython.int = 0xA0 if lead == 0xE0 else 0x90 if lead == 0xF0 else 0x80  # no longer than it need be
+    highest: cython.int = 0x9F if lead == 0xED else 0x8F if lead == 0xF4 else 0xBF  # no surrogate, and within Unicode
+    valid: cython.bint = lowest <= data[at + 1] <= highest and data[at + size - 1] >> 6 == 2
+    return size if valid and (size < 4 or data[at + 2] >> 6 == 2) else 0
+
+
+def ascii_as_it_stands(data: bytes, label: bytes, decoded: str) -> str | None:
+    """The text for a client that ignores what made `decoded` read ASCII bytes as something else, if anything did."""
+    if len(decoded) == len(data):
+        return None
+    codec = _codec(label[:40])
+    if codec in _WIDE or (codec and codec.startswith("iso2022_jp")):  # labels that all clients follow
+        return None
+    is_wide = len(decoded) <= len(data) // 2 + 1 and _wide_codec(data, codec) not in (None, "utf_8_sig")
+    if not (is_wide or data.isascii()):
+        return None
+    return data.decode("cp1252", "replace")
 
 
 def decode_unlabelled(data: bytes, hint: bytes = b"") -> str:
@@ -84,7 +129,9 @@ def decode_unlabelled(data: bytes, hint: bytes = b"") -> str:
     data = data.replace(b"\0", b"")
     if data.isascii():
         return decode_text(data)
-    return decode_text(b" " + data, b"" if _codec(hint) in _WIDE else hint)[1:]  # the blank disarms a byte-order mark
+    return decode_text(b" " + data, b"" if _codec(hint[:40]) in _WIDE else hint)[
+        1:
+    ]  # the blank disarms a byte-order mark
 
 
 def _decode_seven_bit(data: bytes, codec: str) -> str:
@@ -116,9 +163,8 @@ def _wide_codec(data: bytes, codec: str | None) -> str | None:
 
 def _best_codec(data: bytes, labelled: str | None) -> str:
     """The labelled codec, unless the text reads far better in another."""
-    first = _HIGH_BYTE.search(data)
-    start = first.start() if first else 0
-    sample = data[start : start + _SAMPLE]
+    start: cython.Py_ssize_t = find_high(data, 0, len(data))
+    sample: bytes = data[start : start + _SAMPLE]
     as_utf8 = sample.decode("utf-8", "replace")
     broken = as_utf8.count("\ufffd")
     if len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) > 3 * broken:
@@ -126,8 +172,7 @@ def _best_codec(data: bytes, labelled: str | None) -> str:
     fallback = "cp1252" if labelled in (None, "utf_8") else labelled
     assert fallback is not None
     # Western text has its accented letters one or two at a time; other scripts come in runs.
-    high = len(sample.translate(None, _ASCII))
-    if high < 6 or sum(map(len, _HIGH_RUN.findall(sample))) < high * 0.25:
+    if not _has_runs(sample):
         return fallback
     if fallback in _COMMON:
         if _fit(sample, fallback) > 0.4:
@@ -141,17 +186,40 @@ def _best_codec(data: bytes, labelled: str | None) -> str:
     return best if fit > needed else fallback
 
 
+@cython.cfunc
+def _has_runs(sample: bytes) -> cython.bint:
+    """Whether it has six bytes beyond ASCII, and a quarter of them in runs of three or more."""
+    high: cython.Py_ssize_t = 0
+    in_runs: cython.Py_ssize_t = 0
+    end: cython.Py_ssize_t = 0
+    start: cython.Py_ssize_t
+    while (start := find_high(sample, end, len(sample))) < len(sample):
+        end = start + 1
+        while end < len(sample) and sample[end] > 127:
+            end += 1
+        high += end - start
+        in_runs += end - start if end - start >= 3 else 0
+    return high >= 6 and 4 * in_runs >= high
+
+
 def _fit(sample: bytes, codec: str) -> float:
     """About 1 for prose in the codec's language, and near 0 for text that is misread."""
     common, usual_share = _COMMON[codec]
     text = sample.decode(codec, "replace")
     foreign = len(text) - len(text.encode("ascii", "ignore"))
-    hits = sum(map(common.__contains__, text)) - 2 * text.count("\ufffd", 0, -1)
+    hits = sum(map(text.count, common)) - 2 * text.count("\ufffd", 0, -1)
     return hits / max(foreign, 1) / usual_share
 
 
+@lru_cache(maxsize=256)
+def _changes_ascii(label: bytes) -> bool:
+    codec = _codec(label) or ""
+    return codec in _WIDE or codec in _SEVEN_BIT or codec.startswith("iso2022")
+
+
+@lru_cache(maxsize=256)
 def _codec(label: bytes) -> str | None:
-    key = label[:40].lower().removeprefix(b"3d").removeprefix(b"x-").translate(None, _NOT_ALPHANUMERIC)
+    key = label.lower().removeprefix(b"3d").removeprefix(b"x-").translate(None, _NOT_ALPHANUMERIC)
     return _codecs().get(key.removesuffix(b"charset"))
 
 

@@ -1,212 +1,247 @@
 """Finds the parts of a message by their offsets, so that an attachment is never copied or decoded.
 
 General MIME parsers build the whole tree or refuse the message. This walk stops at a limit and keeps what it has.
+Where clients would disagree it notes a doubt, and the message is walked again the other way.
 """
 
-import re
-from functools import lru_cache
-from typing import NamedTuple
+import cython
 
-from spamicity.mail import limits
-from spamicity.mail.mime.charsets import decode_text
-from spamicity.mail.mime.fields import first_values, split_head
-from spamicity.mail.mime.transfer import decode_transfer
-from spamicity.mail.mime.values import decode_value, joined_parameter, parameters
+from spamicity.mail.limits import (
+    MAX_DEPTH,
+    MAX_HEADER_BYTES,
+    MAX_PART_HEADER_BYTES,
+    MAX_PARTS,
+    MAX_PLAIN_BYTES,
+    MAX_SEARCHED_BYTES,
+)
+from spamicity.mail.mime.boundaries import Splitter, loose_spans
+from spamicity.mail.mime.fields import Head, first_values, other_head
+from spamicity.mail.mime.labels import (
+    BOUNDARY_DOUBT,
+    ENCODING_DOUBT,
+    HEAD_DOUBT,
+    MESSAGE,
+    MULTIPART,
+    PLAIN,
+    SHORT_VALUES,
+    SIGNED,
+    SUBJECT,
+    TYPE_DOUBT,
+    Label,
+    common_label,
+    label_of,
+)
+from spamicity.mail.mime.parts import NO_BODY, PLAIN_BODY, Part, body_of, chosen_child
+from spamicity.mail.mime.signed import signed_content
 
-_MEDIA_TYPE = re.compile(rb"""[\s"']*+(?:\([^)]*+\)\s*+)?([\w.+-]{1,40}+)\s*+/\s*+([\w.+-]{1,100}+)""")
-_DELIMITER_END = re.compile(rb"(--)?[ \t\r]{0,1000}+(?:\n|\Z)|(--)(?![\w=.-])")
-_ANY_DELIMITER = re.compile(rb"^--(\S{1,200}+)[ \t\r]{0,80}+\ncontent-", re.IGNORECASE | re.MULTILINE)
-_LOOSE_PART = re.compile(rb"\n--.{1,200}+\n(?=(?:(?!--)[^\r\n].{0,300}+\n){0,8}+\r?\n\s{0,80}+(?!--)\S)")
-_LOOSE_WINDOW = 1 << 20  # bytes at each end of what lies past a limit
-_LOOSE_PARTS = 16  # taken from each end
-_MAX_FALSE_DELIMITERS = 50_000
-_MESSAGE_TYPES = (b"message/rfc822", b"message/global", b"message/news")
-_CACHED_VALUE = 200  # bytes
-_MAX_FILE_NAME = 1024  # bytes
+if not cython.compiled:
+    from spamicity.mail.mime.fields import split_head
 
-
-class Part(NamedTuple):
-    media_type: bytes
-    charset: bytes
-    encoding: bytes
-    file_name: str
-    attached: bool
-    splits_words: bool  # flowed text in which a blank before a line end is no part of the text
-    source: bytes  # the message, or a decoded message within it
-    start: int
-    end: int
-    shown: bool = True  # false for an alternative that mail clients pass over
-
-    def decoded(self) -> bytes:
-        return decode_transfer(self.source[self.start : self.end], self.encoding)
-
-    def is_message(self) -> bool:
-        return self.media_type in _MESSAGE_TYPES or self.file_name.lower().endswith(".eml")
-
-
-def _kind(content_type: bytes, disposition: bytes) -> tuple[bytes, bytes, str, bool, bool, bytes]:
-    """The first fields of a Part but for its encoding, and its boundary."""
-    named = _MEDIA_TYPE.match(content_type)
-    media_type = (named[1] + b"/" + named[2]).lower() if named else b""
-    found = parameters(content_type)
-    if media_type.startswith(b"multipart/"):
-        return media_type, found.get(b"charset", b""), "", False, False, joined_parameter(found, b"boundary")[0]
-    name, charset = joined_parameter(parameters(disposition), b"filename")
-    if not name:
-        name, charset = joined_parameter(found, b"name")
-    name = name[-_MAX_FILE_NAME:]
-    file_name = (decode_text(name, charset) if charset else decode_value(name)).strip()
-    attached = b"attachment" in disposition[:100].lower().partition(b";")[0]
-    return media_type, found.get(b"charset", b""), file_name, attached, found.get(b"delsp", b"").lower() == b"yes", b""
-
-
-_common_kind = lru_cache(maxsize=256)(_kind)
+_TYPE, _DISPOSITION, _ENCODING = b"content-type", b"content-disposition", b"content-transfer-encoding"
+_DOUBT_OF_FIELD = {_TYPE: TYPE_DOUBT, _DISPOSITION: TYPE_DOUBT, _ENCODING: ENCODING_DOUBT}
+_WANTED = cython.declare(frozenset, frozenset({*_DOUBT_OF_FIELD, b"subject", b"content-id"}))
+_CONTAINERS = (MULTIPART, MESSAGE, SIGNED)
+_MAX_HEAD_BYTES_AGAIN = 512 << 10  # of parts' header fields, beyond which a message is not walked once more
 
 
 class Walk:
     """One message's parts, and what is left of the work that it may cause."""
 
-    def __init__(self, open_messages: bool = True) -> None:
+    def __init__(self, open_messages: bool = True, otherwise: int = 0) -> None:
+        """`otherwise` holds the doubts to settle as the fewer clients do."""
         self.parts: list[Part] = []
-        self.inner_subjects: list[bytes] = []
+        self.doubts = 0
         self.limits_met: set[str] = set()
         self._open_messages = open_messages
-        self._parts_left = limits.MAX_PARTS
-        self._bytes_left = limits.MAX_SEARCHED_BYTES
-        self._false_delimiters_left = _MAX_FALSE_DELIMITERS
+        self._otherwise = otherwise
+        self._splitter = Splitter(by_prefix=otherwise & BOUNDARY_DOUBT != 0)
+        self._parts_left = MAX_PARTS
+        self._bytes_left = MAX_SEARCHED_BYTES
+        self._head_bytes = 0
         self._parameter_bytes_left = 512 << 10
         self._loose_searches_left = 2
 
-    def add(
-        self, values: dict[bytes, bytes], raw: bytes, start: int, end: int, depth: int = 0, in_digest: bool = False
-    ) -> None:
-        """Adds the entity that has these header values and this body."""
-        part, boundary = self._describe(values, raw, start, end, in_digest)
-        is_multipart = part.media_type.startswith(b"multipart/")
-        if not is_multipart and not (self._open_messages and part.is_message()):
-            self.parts.append(part)
-            return
-        self._bytes_left -= end - start
-        if depth >= limits.MAX_DEPTH or self._bytes_left < 0:
-            self.limits_met.add("limit-depth")
-            self._add_loose_parts(raw, start, end)
-        elif is_multipart:
-            self._add_multipart(part, boundary, depth)
-        else:
-            if b"base64" in part.encoding or b"quoted" in part.encoding:
-                self._bytes_left -= 2 * (end - start)  # a copy stays in memory
-                raw = part.decoded()
-                start, end = 0, len(raw)
-            if raw.startswith(b"From ", start, end):
-                start = raw.find(b"\n", start, end) + 1 or start
-            subject = self._add_entity(raw, start, end, depth + 1).get(b"subject")
-            if subject:
-                self.inner_subjects.append(subject)
+    def add_message(self, raw: bytes, start: cython.Py_ssize_t, head: Head) -> bytes:
+        """`head` is the message's header block, which begins at `start`. Gives its subject."""
+        values, body_start = self._settle_head(raw, start, len(raw), head, MAX_HEADER_BYTES)
+        self.add(values, raw, body_start, len(raw))
+        return values.get(b"subject", b"")
 
-    def _add_entity(self, raw: bytes, start: int, end: int, depth: int, in_digest: bool = False) -> dict[bytes, bytes]:
+    def rival_parts(self, raw: bytes, start: cython.Py_ssize_t, head: Head) -> list[Part]:
+        """After `add_message`: the further parts that settling one of the doubts, or all, otherwise finds."""
+        every = (TYPE_DOUBT, ENCODING_DOUBT, BOUNDARY_DOUBT, HEAD_DOUBT)
+        seen = {part.content_key() for part in self.parts}
+        rivals, tried = [], {0}
+        while untried := {self.doubts, *[self.doubts & doubt for doubt in every]} - tried:
+            if self._bytes_left < len(raw) or self._head_bytes > _MAX_HEAD_BYTES_AGAIN:
+                self.limits_met.add("limit-parts")
+                break
+            walk: Walk = Walk(otherwise=min(untried))
+            tried.add(walk._otherwise)
+            walk._bytes_left, walk._head_bytes = self._bytes_left - len(raw), self._head_bytes
+            walk.add_message(raw, start, head)
+            self._bytes_left, self._head_bytes = walk._bytes_left, walk._head_bytes
+            self.doubts |= walk.doubts
+            rivals += [part.unshown() for part in walk.parts if part.content_key() not in seen]
+            seen.update(map(Part.content_key, walk.parts))
+        return rivals
+
+    def add(
+        self,
+        values: dict[bytes, bytes],
+        raw: bytes,
+        start: cython.Py_ssize_t,
+        end: cython.Py_ssize_t,
+        depth: cython.Py_ssize_t = 0,
+        in_digest: bool = False,
+    ) -> int:
+        """Adds the entity that has these header values and this body, and tells what kind of body it offers."""
+        label: Label = self._label(values)
+        if in_digest and not label.media_type:
+            label = label.changed(MESSAGE, b"message/rfc822", label.attached)
+        part: Part = Part(label, raw, start, end)
+        if label.form not in _CONTAINERS or (label.form == MESSAGE and not self._open_messages):
+            self.parts.append(part)
+            return body_of(label)
+        self._bytes_left -= end - start
+        if depth >= MAX_DEPTH or self._bytes_left < 0:
+            self.limits_met.add("limit-depth")
+            return NO_BODY if label.form == SIGNED else self._add_loose_parts(raw, start, end)
+        if label.form == MULTIPART:
+            return self._add_multipart(part, depth)
+        self._add_enclosed(part, depth)
+        return NO_BODY
+
+    def _add_entity(
+        self,
+        raw: bytes,
+        start: cython.Py_ssize_t,
+        end: cython.Py_ssize_t,
+        depth: cython.Py_ssize_t,
+        in_digest: cython.bint,
+    ) -> tuple[dict[bytes, bytes], int]:
         self._parts_left -= 1
-        head = split_head(raw, start, end, limits.MAX_PART_HEADER_BYTES)
+        head = split_head(raw, start, end, MAX_PART_HEADER_BYTES)
+        self._head_bytes += head.body_start - start
         if not head.complete:
             self._bytes_left -= 4 * (head.body_start - start)
-        values = first_values(head.fields)
-        self.add(values, raw, head.body_start, end, depth, in_digest)
-        return values
+        values, body_start = self._settle_head(raw, start, end, head, MAX_PART_HEADER_BYTES)
+        return values, self.add(values, raw, body_start, end, depth, in_digest)
 
-    def _describe(
-        self, values: dict[bytes, bytes], raw: bytes, start: int, end: int, in_digest: bool
-    ) -> tuple[Part, bytes]:
-        """The part, and its boundary."""
-        content_type = values.get(b"content-type", b"")
-        disposition = values.get(b"content-disposition", b"")
-        size = len(content_type) + len(disposition)
+    def _settle_head(
+        self, raw: bytes, start: cython.Py_ssize_t, end: cython.Py_ssize_t, head: Head, limit: cython.Py_ssize_t
+    ) -> tuple[dict[bytes, bytes], int]:
+        """The value that counts of each field that the walk reads, and where the body starts."""
+        if head.stray >= 0:
+            self.doubts |= HEAD_DOUBT
+            if self._otherwise & HEAD_DOUBT:
+                head = other_head(raw, start, end, head, limit)
+        values: dict[bytes, bytes] = {}
+        for name, value in head.fields:
+            if name not in _WANTED:
+                continue
+            if values.setdefault(name, value) is not value and name in _DOUBT_OF_FIELD:
+                self.doubts |= _DOUBT_OF_FIELD[name]
+                if self._otherwise & _DOUBT_OF_FIELD[name]:
+                    values[name] = value
+        return values, head.body_start
+
+    def _label(self, values: dict[bytes, bytes]) -> Label:
+        content_type, disposition = values.get(_TYPE, b""), values.get(_DISPOSITION, b"")
+        encoding = values.get(_ENCODING, b"")
+        size = len(content_type) + len(disposition) + len(encoding)
         self._parameter_bytes_left -= size
-        if size < _CACHED_VALUE or self._parameter_bytes_left < 0:
-            kind = _common_kind(content_type[:_CACHED_VALUE], disposition[:_CACHED_VALUE])
+        label: Label
+        if size < SHORT_VALUES:
+            label = common_label(content_type, disposition, encoding, self._otherwise)
+        elif self._parameter_bytes_left >= 0:
+            label = label_of(content_type, disposition, encoding, self._otherwise)
         else:
-            kind = _kind(content_type, disposition)
-        media_type, charset, file_name, attached, splits_words, boundary = kind
-        if in_digest and not media_type:
-            media_type = b"message/rfc822"
-        encoding = values.get(b"content-transfer-encoding", b"").lower()
-        return Part(media_type, charset, encoding, file_name, attached, splits_words, raw, start, end), boundary
+            fields = (content_type, disposition, encoding)
+            short = [b" ".join(value[:4096].split())[:SHORT_VALUES] for value in fields]
+            label = common_label(*short, self._otherwise)
+        self.doubts |= label.doubts
+        return label
 
-    def _add_multipart(self, whole: Part, boundary: bytes, depth: int) -> None:
-        raw = whole.source
-        spans, rest = self._split(raw, whole.start, whole.end, boundary) if boundary else ([], None)
+    def _unencoded(self, part: Part) -> tuple[bytes, int, int]:
+        """The bytes that hold the part's content, and its span in them."""
+        if not part.label.encoding:
+            return part.source, part.start, part.end
+        self._bytes_left -= 4 * (part.end - part.start)  # a copy stays in memory
+        found = part.decodings()
+        if len(found) > 1:
+            self.doubts |= ENCODING_DOUBT
+        data = found[-1] if self._otherwise & ENCODING_DOUBT else found[0]
+        return data, 0, len(data)
+
+    def _add_enclosed(self, part: Part, depth: cython.Py_ssize_t) -> None:
+        """An attached message, or the content of an opaque signature."""
+        raw, start, end = self._unencoded(part)
+        if part.label.form == SIGNED:
+            self.parts.append(part)
+            self._bytes_left -= min(end - start, 70_000) * 200  # an element can be two bytes, and is slow to read
+            raw = signed_content(raw[start:end])
+            start, end = 0, len(raw)
+            self._bytes_left -= 2 * end
+        elif raw.startswith(b"From ", start, end):
+            start = raw.find(b"\n", start, end) + 1 or start
+        first = len(self.parts)
+        values, _ = self._add_entity(raw, start, end, depth + 1, False)
+        if part.is_message() and (part.label.attached or part.label.file_name):
+            self.parts[first:] = [inner.as_attached() for inner in self.parts[first:]]
+        if subject := values.get(b"subject"):
+            self.parts.append(Part(Label(SUBJECT), subject, start=0, end=len(subject)))
+
+    def _add_multipart(self, whole: Part, depth: cython.Py_ssize_t) -> cython.int:
+        label, raw, start, end = whole.label, whole.source, whole.start, whole.end
+        spans, rest, doubtful = self._splitter.split(raw, start, end, label.boundary, self._parts_left)
+        if label.encoding:  # which the standard forbids, and some clients undo
+            self.doubts |= ENCODING_DOUBT
+            if not spans or self._otherwise & ENCODING_DOUBT:
+                raw, start, end = self._unencoded(whole)
+                spans, rest, doubtful = self._splitter.split(raw, start, end, label.boundary, self._parts_left)
+        if doubtful:
+            self.doubts |= BOUNDARY_DOUBT
         if not spans and rest is None:
-            guess = _ANY_DELIMITER.search(raw, whole.start, min(whole.end, whole.start + 8192))
-            if guess:
-                spans, rest = self._split(raw, whole.start, whole.end, guess[1])
-        if not spans and rest is None:
-            self.parts.append(whole._replace(media_type=b""))
-            return
-        firsts = []
-        for start, end in spans:
+            self.parts.append(
+                Part(Label(PLAIN, b"", label.encoding, label.charset), whole.source, whole.start, whole.end)
+            )
+            return PLAIN_BODY
+        firsts: list[int] = []  # where each child's parts start
+        bodies: list[int] = []
+        root = None
+        in_digest = label.media_type == b"multipart/digest"
+        for span_start, span_end in spans:
             if self._parts_left <= 0:
-                rest = raw.rfind(b"\n--", whole.start - 1 if whole.start else 0, start)
+                rest = raw.rfind(b"\n--", max(start - 1, 0), span_start)
                 break
             firsts.append(len(self.parts))
-            self._add_entity(raw, start, end, depth + 1, whole.media_type == b"multipart/digest")
+            values, body = self._add_entity(raw, span_start, span_end, depth + 1, in_digest)
+            if label.root_id and body and values.get(b"content-id", b"").strip() == label.root_id:
+                root = len(bodies)
+            bodies.append(body)
         if rest is not None:
             self.limits_met.add("limit-parts")
             firsts.append(len(self.parts))
-            self._add_loose_parts(raw, max(rest, 0), whole.end)
-        if whole.media_type == b"multipart/alternative" and firsts:
-            self._choose_alternative(firsts)
+            bodies.append(self._add_loose_parts(raw, max(rest, 0), end))
+        chosen = chosen_child(label.media_type, bodies, root)
+        if chosen is None:
+            return max(bodies)
+        firsts.append(len(self.parts))
+        for at in (*range(firsts[0], firsts[chosen]), *range(firsts[chosen + 1], firsts[-1])):
+            self.parts[at] = self.parts[at].passed_over()
+        return bodies[chosen]
 
-    def _split(self, raw: bytes, start: int, end: int, boundary: bytes) -> tuple[list[tuple[int, int]], int | None]:
-        """The spans of a multipart's parts, and where the search gave up if it met a limit."""
-        delimiter = b"\n--" + boundary[:998]
-        spans: list[tuple[int, int]] = []
-        opened = None
-        at = start - 1 if raw.startswith(delimiter[1:], start, end) else raw.find(delimiter, start, end)
-        found = at >= 0 or (start == 0 and raw.startswith(delimiter[1:], 0, end))
-        while found:
-            if len(spans) >= self._parts_left or self._false_delimiters_left <= 0:
-                return spans, start if opened is None else raw.rfind(b"\n--", max(start - 1, 0), opened)
-            ending = _DELIMITER_END.match(raw, at + len(delimiter), end)
-            if ending:
-                if opened is not None:
-                    spans.append((opened, max(opened, at - (raw[at - 1] == 13))))
-                if ending[1] or ending[2]:
-                    return spans, None
-                opened = ending.end()
-            else:
-                self._false_delimiters_left -= 1
-            at = raw.find(delimiter, at + len(delimiter), end)
-            found = at >= 0
-        if opened is not None:
-            spans.append((opened, end))
-        return spans, None
-
-    def _choose_alternative(self, firsts: list[int]) -> None:
-        """Mail clients show the last alternative with HTML, else the last with plain text."""
-        groups = [range(first, after) for first, after in zip(firsts, [*firsts[1:], len(self.parts)], strict=True)]
-        for wanted in ((b"text/html",), (b"text/plain", b"")):
-            for group in reversed(groups):
-                if any(self.parts[at].media_type in wanted for at in group):
-                    for at in range(firsts[0], len(self.parts)):
-                        if at not in group:
-                            self.parts[at] = self.parts[at]._replace(shown=False)
-                    return
-
-    def _add_loose_parts(self, raw: bytes, start: int, end: int) -> None:
-        """Past a limit, takes whatever looks like a part with content, from both ends and regardless of nesting."""
+    def _add_loose_parts(self, raw: bytes, start: cython.Py_ssize_t, end: cython.Py_ssize_t) -> cython.int:
         if self._loose_searches_left <= 0:
-            return
+            return NO_BODY
         self._loose_searches_left -= 1
-        middle = min(end, start + _LOOSE_WINDOW)
-        windows = ((start, middle), (max(middle, end - _LOOSE_WINDOW), end))
-        starts = [match.end() for low, high in windows for match in _LOOSE_PART.finditer(raw, low, high)]
-        starts[_LOOSE_PARTS:-_LOOSE_PARTS] = []
-        for part_start in starts:
-            part_end = raw.find(b"\n--", part_start, end)
-            part_end = end if part_end < 0 else part_end
-            head = split_head(raw, part_start, part_end, limits.MAX_PART_HEADER_BYTES)
-            part, _ = self._describe(first_values(head.fields), raw, head.body_start, part_end, False)
-            if not part.media_type.startswith(b"multipart/") and not part.is_message():
-                self.parts.append(part)
-        if not starts:
-            self.parts.append(
-                Part(b"", b"", b"", "", False, False, raw, max(start, end - limits.MAX_PLAIN_BYTES // 8), end)
-            )
+        spans = loose_spans(raw, start, end)
+        for part_start, part_end in spans:
+            head = split_head(raw, part_start, part_end, MAX_PART_HEADER_BYTES)
+            label = self._label(first_values(head.fields))
+            if label.form not in _CONTAINERS:
+                self.parts.append(Part(label, raw, head.body_start, part_end))
+        if not spans:
+            self.parts.append(Part(Label(PLAIN), raw, max(start, end - MAX_PLAIN_BYTES // 8), end))
+        return PLAIN_BODY

@@ -2,35 +2,102 @@
 
 import re
 
-from spamicity.mail.limits import MAX_URL, MAX_URLS
+import cython
 
-_URL_TAIL = r"""[^\s<>"'()\[\]{}|\u3000-\u303f]++"""
-_WITH_SCHEME = re.compile("https?://" + _URL_TAIL)
-_WITHOUT_SCHEME = re.compile(r"www\.(?<![\w/.@-]....)" + _URL_TAIL)
+from spamicity.mail.limits import MAX_URL, MAX_URLS
+from spamicity.mail.text.domains import domain_of
+
+if not cython.compiled:
+    from spamicity.mail.spans import find_letter
+
 _AUTHORITY = re.compile(r"(?:https?|ftp):([/\\]*+)([^/\\?#]*+)")
-_NUMERIC_HOST = re.compile(r"(?:(?:0x[0-9a-f]++|\d++)\.?){1,4}+|\[[0-9a-f:.]++\]")
-_HOST = re.compile(r"[\w-]++(?:\.[\w-]++)*+\.?")
+_NUMERIC_HOST = re.compile(r"(?>(?:0x[0-9a-f]++|\d++)\.?){1,4}+|\[[0-9a-f:.]++\]")
+_HOST = re.compile(r"[\w-]++(?>\.[\w-]++)*+\.?")
 _NAMED_HOST = re.compile(
     r"(?:https?://|www\.|@)((?:[\w-]{1,63}+\.){1,8}[a-z]{2,24})(?![\w-])"
     r"|(?<![\w.-])((?:[a-z0-9-]{1,63}+\.){1,8}(?:com|net|org|gov|edu|info|biz|co\.[a-z]{2}|de|fr|ru|cn|io))(?![\w@-]|\.\w)"
 )
-_SECOND_LEVELS = frozenset({"ac", "co", "com", "edu", "go", "gob", "gov", "ne", "net", "or", "org"})
 _SHORTENERS = frozenset({"bit.ly", "cutt.ly", "goo.gl", "is.gd", "ow.ly", "rb.gy", "t.co", "t.ly", "tinyurl.com"})
-# A line that is anything but a scheme and an ordinary host name that is too long for a shortener's.
-_UNUSUAL = re.compile(r"\n(?!https?://(?=[^/\n]{8})(?!tinyurl)(?:(?!xn--)[a-z0-9_-]++\.)++[a-z]++(?![^/?#\n]))(.+)")
 
 
 def find_urls(text: str) -> list[str]:
     """The URLs written out in normalised text."""
-    urls = [url.rstrip(".,;:!?")[:MAX_URL] for url in _WITH_SCHEME.findall(text)[:MAX_URLS]]
-    if "www." in text:
-        urls += ["http://" + url.rstrip(".,;:!?")[: MAX_URL - 7] for url in _WITHOUT_SCHEME.findall(text)[:MAX_URLS]]
+    urls: list[str] = []
+    end: cython.Py_ssize_t
+    at: cython.Py_ssize_t = find_letter(text, ":", 0)  # one character is found many times faster than several
+    while at >= 0 and len(urls) < MAX_URLS:
+        end = at + 1
+        if opens_url(text, at) and text.endswith(("http", "https"), 0, at):
+            end = _url_end(text, at + 3)
+            if end > at + 3:
+                urls.append(_without_stop(text, at - (5 if text[at - 1] == "s" else 4), end, MAX_URL))
+        at = find_letter(text, ":", end)
+    at = text.find("www.")
+    while at >= 0 and len(urls) < 2 * MAX_URLS:
+        before: cython.Py_UCS4 = text[at - 1] if at else " "
+        end = at + 4 if before.isalnum() or before in "_/.@-" else _url_end(text, at + 4)
+        if end > at + 4:
+            urls.append("http://" + _without_stop(text, at, end, MAX_URL - 7))
+        at = text.find("www.", end)
     return urls
 
 
-def mark_urls(urls: list[str], markers: set[str]) -> None:
-    for url in _UNUSUAL.findall("\n" + "\n".join(urls)):
-        _mark_url(url, markers)
+def opens_url(text: str, colon: cython.Py_ssize_t) -> cython.bint:
+    return colon + 2 < len(text) and text[colon + 1] == "/" and text[colon + 2] == "/"
+
+
+def marked_hosts(urls: list[str], markers: set[str]) -> list[str]:
+    """The host of each URL, or nothing. Adds markers for the odd ones."""
+    hosts = []
+    ordinary: str = ""  # the last such host
+    for url in urls:
+        host: str = _plain_host(url)
+        if host and (host == ordinary or _is_ordinary(host)):
+            ordinary = host
+        else:
+            _mark_url(url, markers)
+        hosts.append(host or host_of(url))
+    return hosts
+
+
+@cython.cfunc
+def _without_stop(text: str, start: cython.Py_ssize_t, end: cython.Py_ssize_t, longest: cython.Py_ssize_t) -> str:
+    while end > start and text[end - 1] in ".,;:!?":
+        end -= 1
+    return text[start : min(end, start + longest)]
+
+
+@cython.cfunc
+def _url_end(text: str, start: cython.Py_ssize_t) -> cython.Py_ssize_t:
+    at: cython.Py_ssize_t
+    for at in range(start, len(text)):
+        letter: cython.Py_UCS4 = text[at]
+        if letter in " <>\"'()[]{}|" or "\u3000" <= letter <= "\u303f":
+            return at
+    return len(text)
+
+
+@cython.cfunc
+def _plain_host(url: str) -> str:
+    """The host if the URL starts in the usual way: a scheme, a name in ASCII and no more. Else nothing."""
+    start: cython.Py_ssize_t = 8 if url.startswith("https://") else 7 if url.startswith("http://") else len(url)
+    at: cython.Py_ssize_t
+    for at in range(start, len(url)):
+        letter: cython.Py_UCS4 = url[at]
+        if letter in "/?#":
+            return url[start:at]
+        if letter == "." and url[at - 1] in "./":
+            return ""
+        if not ("a" <= letter <= "z" or "0" <= letter <= "9" or letter in "._-"):
+            return ""
+    return url[start:]
+
+
+@cython.cfunc
+def _is_ordinary(host: str) -> cython.bint:
+    last: cython.Py_UCS4 = host[-1]
+    odd: cython.bint = find_letter(host, "x", 0) >= 0 and ("xn--" in host or "0x" in host)
+    return "a" <= last <= "z" and not odd and host not in _SHORTENERS
 
 
 def _mark_url(url: str, markers: set[str]) -> None:
@@ -57,20 +124,24 @@ def _mark_url(url: str, markers: set[str]) -> None:
 
 def names_another_domain(label: str, host: str) -> bool:
     """Whether a link's text or a display name spells out a domain, and not the one that `host` belongs to."""
-    named = _NAMED_HOST.search(label) if "." in label else None
+    named = _NAMED_HOST.search(label) if _has_dotted_name(label) else None
     return named is not None and domain_of(named[1] or named[2]) != domain_of(host)
 
 
+@cython.cfunc
+def _has_dotted_name(label: str) -> cython.bint:
+    at: cython.Py_ssize_t = -1
+    while 0 <= (at := find_letter(label, ".", at + 1)) < len(label) - 2:
+        if label[at + 1].isalpha() and label[at + 2].isalpha():
+            return True
+    return False
+
+
 def host_of(url: str) -> str:
+    if host := _plain_host(url):
+        return host
     match = _AUTHORITY.match(url)
     return _split_port(match[2].rpartition("@")[2])[0] if match else ""
-
-
-def domain_of(host: str) -> str:
-    """The registered domain, near enough: the last two labels, or three under the likes of co.uk."""
-    labels = host.rstrip(".").split(".")
-    three = len(labels) > 2 and len(labels[-1]) == 2 and labels[-2] in _SECOND_LEVELS
-    return ".".join(labels[-3 if three else -2 :])
 
 
 def _split_port(authority: str) -> tuple[str, str]:

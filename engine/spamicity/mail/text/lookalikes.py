@@ -1,14 +1,13 @@
 """Replaces letters borrowed from another script for their shape, and leaves honest Russian and Greek alone."""
 
 import re
+import unicodedata
+from functools import cache
 from string import ascii_lowercase
+from typing import NamedTuple
 
-_CYRILLIC = ("аеорсухіјѕԁһӏԛԝкпгьтѵАВЕКМНОРСТХУІЈЅԚԜҮӀ", "aeopcyxijsdhlqwknrbtvABEKMHOPCTXYIJSQWYI")
-_GREEK = ("αοενρικυχτγηωϳΑΒΕΖΗΙΚΜΝΟΡΤΥΧ", "aoevpikuxtynwjABEZHIKMNOPTYX")
-_ARMENIAN = ("օոսհզցՕՍՏԼ", "onuhqgOUSL")
-_CHEROKEE = ("ᎪᏴᏟᎠᎬᏀᎻᎫᏦᏞᎷᏢᎡᏚᎢᏙᎳᏃ", "ABCDEGHJKLMPRSTVWZ")
-_BORROWED, _LATIN = ("".join(letters) for letters in zip(_CYRILLIC, _GREEK, _ARMENIAN, _CHEROKEE, strict=True))
-_TO_LATIN = str.maketrans(_BORROWED, _LATIN)
+from spamicity.mail.text.confusables import ascii_twins
+
 _LATIN_TWINS = "aeopcyxkABEKMHOPCTXY"
 _TO_CYRILLIC = str.maketrans(_LATIN_TWINS, "аеорсухкАВЕКМНОРСТХУ")
 _TO_GREEK = str.maketrans("ovABEZHIKMNOPTYX", "ονΑΒΕΖΗΙΚΜΝΟΡΤΥΧ")
@@ -18,15 +17,27 @@ _SHAPES = str.maketrans("ᴀʙᴄᴅᴇꜰɢʜɪᴊᴋʟᴍɴᴏᴘꞯʀꜱᴛ�
     first + index: ord(letter) for first in (0x1F150, 0x1F170) for index, letter in enumerate(ascii_lowercase)
 }
 _SHAPE_CLASS = "".join(map(chr, _SHAPES))
-_SCRIPTS = "\u0370-\u03ff\u0400-\u052f\u0531-\u0587\u13a0-\u13f5"
+# Greek, Cyrillic, Armenian, Georgian, Cherokee, Canadian syllabics, runes, Coptic, Tifinagh, Lisu, and some old
+# alphabets. Not Hebrew or Arabic, whose prefixes are honestly joined to Latin words.
+_SCRIPTS = (
+    "\u0370-\u052f\u0531-\u0587\u10a0-\u10ff\u13a0-\u167f\u16a0-\u16ea\u2c80-\u2cf3\u2d30-\u2d67\ua4d0-\ua4fd"
+    "\ua640-\ua69b\uab70-\uabbf\U00010280-\U00010563\U000118a0-\U000118df\U00016f00-\U00016f4a"
+)
 
 SUSPECT_LETTERS = re.compile(f"[{_SCRIPTS}{_SHAPE_CLASS}]")
 _SHAPE = re.compile(f"[{_SHAPE_CLASS}]")
+_FOREIGN = re.compile(f"[{_SCRIPTS}]")
 _MIXED = re.compile(f"[a-zA-Z](?:[{_SCRIPTS}]|(?<=[{_SCRIPTS}].))")
 _WORD = re.compile(f"[a-zA-Z\xc0-\u024f{_SCRIPTS}]+")
-_SURELY_FOREIGN = re.compile(f"(?![{_BORROWED}])[{_SCRIPTS}]")
 _SURELY_LATIN = re.compile(f"(?![{_LATIN_TWINS}])[a-zA-Z]")
 _ASCII_LETTER = re.compile("[a-zA-Z]")
+_ALIKE_IN_ASCII = str.maketrans("01i|", "olll")
+_INKLESS = ("Mn", "Me", "Cf")  # Unicode's categories of accents and format characters
+
+
+class _Borrowed(NamedTuple):
+    to_latin: dict[int, str]
+    surely_foreign: re.Pattern[str]  # a letter without a Latin twin
 
 
 def undo_lookalikes(text: str) -> str:
@@ -35,21 +46,40 @@ def undo_lookalikes(text: str) -> str:
         text = text.translate(_SHAPES)
     if not _MIXED.search(text):
         return text
-    foreign = len(_SURELY_FOREIGN.findall(text))
+    borrowed = _borrowed()
+    foreign = len(borrowed.surely_foreign.findall(text))
     if not foreign:
-        return text.translate(_TO_LATIN)
+        return text.translate(borrowed.to_latin)
     # Honest Russian or Greek has a letter without a Latin twin in nearly every word.
     mostly_latin = 10 * foreign < len(_SURELY_LATIN.findall(text))
-    return _WORD.sub(lambda word: _in_one_script(word[0], mostly_latin), text)
+    return _WORD.sub(lambda word: _in_one_script(word[0], borrowed, mostly_latin), text)
 
 
-def _in_one_script(word: str, mostly_latin: bool) -> str:
+def skeleton(text: str) -> str:
+    """The same for names that look alike, whatever their script, case and accents. To compare, never to show."""
+    if not text.isascii():
+        twins = ascii_twins()
+        letters = unicodedata.normalize("NFKD", text).translate(_SHAPES)
+        text = "".join(
+            twins.get(letter) or twins.get(letter.lower()) or twins.get(letter.upper(), letter)
+            for letter in letters
+            if unicodedata.category(letter) not in _INKLESS
+        )
+    return text.casefold().translate(_ALIKE_IN_ASCII).replace("rn", "m").replace("vv", "w")
+
+
+@cache
+def _borrowed() -> _Borrowed:
+    twins = {letter: twin for letter, twin in ascii_twins().items() if twin.isalpha() and _FOREIGN.match(letter)}
+    return _Borrowed(str.maketrans(twins), re.compile(f"(?![{''.join(twins)}])[{_SCRIPTS}]"))
+
+
+def _in_one_script(word: str, borrowed: _Borrowed, mostly_latin: bool) -> str:
     if word.isascii():
         return word
-    mixed = _ASCII_LETTER.search(word) is not None
-    if not _SURELY_FOREIGN.search(word) and (mostly_latin or _SURELY_LATIN.search(word)):
-        return word.translate(_TO_LATIN)
-    if not mixed:
+    if not borrowed.surely_foreign.search(word) and (mostly_latin or _SURELY_LATIN.search(word)):
+        return word.translate(borrowed.to_latin)
+    if not _ASCII_LETTER.search(word):
         return word
     is_greek = any("\u0370" <= letter <= "\u03ff" for letter in word)
     foreign = word.translate(_TO_GREEK if is_greek else _TO_CYRILLIC)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from spamicity.errors import SpamicityError
-from spamicity.model.keywords import table_file as sheet
+from spamicity.model.keywords import table_file
 from spamicity.model.keywords.spelling import pattern_of
 from spamicity.model.model import MAX_PATTERN_BYTES, MAX_PATTERNS, MAX_TOTAL_BYTES, MAX_WEIGHT, Model
 from spamicity.model.product import PAPER_THRESHOLD, SCALE, keyword_model, untested_points
@@ -69,12 +69,12 @@ def read_keyword_list(path: Path | str, need_probabilities: bool = True) -> Keyw
     keywords, lines = KeywordList(), {}
     line_number = 0
     try:
-        for line_number, line in enumerate(sheet.read_lines(Path(path)), 1):
+        for line_number, line in enumerate(table_file.read_lines(Path(path)), 1):
             if setting := _SETTING.fullmatch(line):
                 _apply_setting(keywords, setting[1].lower(), setting[2] or "")
             elif line.strip(' \t",;\xa0') and not _COMMENT.match(line) and not _SEPARATOR_HINT.fullmatch(line):
                 lines[line_number] = line
-        rows = sheet.rows_of(lines)
+        rows = table_file.rows_of(lines)
         columns, first_row = _find_heading([row for _, row in rows[:5]])
         first_seen: dict[bytes, int] = {}
         for line_number, row in rows[first_row:]:
@@ -118,7 +118,7 @@ def _choice(name: str, value: str, choices: list[str]) -> str:
 
 
 def _finite(name: str, value: str) -> float:
-    log_odds = sheet.number(value.strip())
+    log_odds = table_file.number(value.strip())
     if log_odds is None or not math.isfinite(log_odds) or "%" in value:
         raise _BadLine(f"{name} cannot be {value!r}; give log-odds, such as 2.5")
     return log_odds
@@ -127,7 +127,7 @@ def _finite(name: str, value: str) -> float:
 def _find_heading(rows: list[list[str]]) -> tuple[_Columns, int]:
     """The columns and the first row of keywords. A title may stand above the heading."""
     for index, row in enumerate(rows):
-        if any(sheet.number(cell) is not None for cell in row):
+        if any(table_file.number(cell) is not None for cell in row):
             break
         keyword = [column for column, cell in enumerate(row) if _KEYWORD_HEADING.fullmatch(cell)]
         probability = [column for column, cell in enumerate(row) if _PROBABILITY_HEADING.search(cell)]
@@ -166,7 +166,7 @@ def _logit(value: str) -> float:
 
 
 def _probability(cell: str) -> float:
-    probability = sheet.number(cell)
+    probability = table_file.number(cell)
     if probability is None or not 0 <= probability <= 1:
         raise _BadLine(f"{cell[:60]!r} is not a probability; write 0 to 1, such as 0.95, or a percentage, such as 95%")
     return probability

@@ -1,10 +1,11 @@
-"""What the verdict log keeps about one mail. It has no subject and no body."""
+"""What the verdict log keeps about one mail. It has no body."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 VERDICTS = ("ham", "spam", "none")  # none: not scored
 ACTIONS = ("accept", "tag", "reject", "quarantine", "tempfail")
+ORIGINS = ("milter", "http", "spamd")
 
 
 class Entry(NamedTuple):
@@ -27,4 +28,11 @@ class Entry(NamedTuple):
     would: str  # the action that a dry run withheld, or ""
     evidence: Sequence[str]  # the strongest passages, strongest first
     milliseconds: float
-    origin: str  # milter, http or spamd
+    origin: str  # one of ORIGINS
+    points: float | None = None  # as in X-Spam-Score. From here on, format 1 had nothing.
+    signals: Mapping[str, float] = {}  # those that fired, with their points
+    subject: str = ""
+    header_from: str = ""
+    kept: str = ""  # the name under which a copy was kept
+    session_signals: Sequence[str] = ()  # those that only the SMTP session knew, whatever their points
+    identity: bytes | None = None  # of a mail that has such signals

@@ -1,16 +1,16 @@
-"""The writing side of the verdict log's file: creating it, appending, pruning, and setting a damaged one aside."""
+"""The writing side of the verdict log's file: creating or upgrading it, appending, pruning, and setting it aside."""
 
 import os
 import sqlite3
 import stat
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cache
 from itertools import chain
 from pathlib import Path
 
 from spamicity.errors import SpamicityError
-from spamicity.store.verdicts.schema import COLUMNS, CREATE, Row, checked_version, wal_path
+from spamicity.store.verdicts.schema import COLUMNS, VERSION, Row, checked_version, upgrade_from, wal_path
 
 # SQLite gives up the GIL once a statement, and a busy engine takes milliseconds to give it back. So one statement
 # inserts many rows; a few fixed sizes keep the statements in the connection's cache.
@@ -31,12 +31,14 @@ class LogFile:
         self._inode = path.stat().st_ino
         self._connection = sqlite3.connect(path, timeout=BUSY_SECONDS, isolation_level=None)
         try:
-            if checked_version(self._connection, path) == 0:
+            if (version := checked_version(self._connection, path)) == 0:
                 self._connection.execute("PRAGMA auto_vacuum = INCREMENTAL")
             self._connection.executescript(
                 "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA temp_store = MEMORY;"
-                f"PRAGMA journal_size_limit = {WAL_KEPT_BYTES}; {CREATE}"
+                f"PRAGMA journal_size_limit = {WAL_KEPT_BYTES}"
             )
+            if version < VERSION:
+                self._connection.executescript(upgrade_from(version))
         except BaseException:
             self.close()
             raise
@@ -73,6 +75,17 @@ class LogFile:
             self._connection.executescript(f"PRAGMA incremental_vacuum({free - SPARE_PAGES})")
         return deleted >= PRUNE_ROWS
 
+    def leave_only(self, recipients: Mapping[int, Sequence[str]]) -> None:
+        """Gives these entries just these recipients. One that is left with none goes, unless its list was cut."""
+        lines = "length(recipients) - length(replace(recipients, char(10), '')) + 1"
+        update = f"UPDATE verdicts SET recipient_count = recipient_count - ({lines}) + ?, recipients = ? WHERE id = ?"
+        self._connection.execute("PRAGMA secure_delete = ON")
+        with self._connection:
+            self._connection.execute("BEGIN IMMEDIATE")
+            for entry_id, others in recipients.items():
+                self._connection.execute(update, (len(others), "\n".join(others), entry_id))
+                self._connection.execute("DELETE FROM verdicts WHERE id = ? AND recipient_count = 0", (entry_id,))
+
     def close(self) -> None:
         with suppress(sqlite3.Error):
             self._connection.close()
@@ -95,7 +108,7 @@ def set_aside(path: Path) -> Path:
 
 
 def _create(path: Path) -> None:
-    """Gives a new file the directory's owner and group access. SQLite copies both to its -wal and -shm files."""
+    """Gives a new file the directory's group access. SQLite copies both to its -wal and -shm files."""
     directory = path.parent.stat()
     mode = 0o640 | (directory.st_mode & stat.S_IWGRP)
     try:
@@ -106,7 +119,7 @@ def _create(path: Path) -> None:
     try:
         os.fchmod(descriptor, mode)
         with suppress(PermissionError):
-            os.fchown(descriptor, directory.st_uid if os.geteuid() == 0 else -1, directory.st_gid)
+            os.fchown(descriptor, -1, directory.st_gid)
     finally:
         os.close(descriptor)
 

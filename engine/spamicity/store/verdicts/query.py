@@ -3,9 +3,20 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from spamicity.store.verdicts.schema import BLOCK_BITS, stored_address, stored_text
+from spamicity.store.verdicts.rows import stored_address, stored_text
+from spamicity.store.verdicts.schema import BLOCK_BITS
 
-_TEXT_COLUMNS = ("queue_id", "message_id", "client", "sender", "recipients", "rule", "evidence")
+_TEXT_COLUMNS = (
+    "queue_id",
+    "message_id",
+    "client",
+    "sender",
+    "header_from",
+    "recipients",
+    "subject",
+    "rule",
+    "evidence",
+)
 
 
 @dataclass(frozen=True)
@@ -19,7 +30,10 @@ class Query:
     verdict: str | None = None
     action: str | None = None
     would: str | None = None  # the action that a dry run withheld
-    text: str | None = None  # anywhere in the ids, the addresses, the rule or the evidence; * is a wildcard
+    dry_run: bool | None = None  # whether it withheld any
+    origin: str | None = None
+    signal: str | None = None  # its name; * is a wildcard
+    text: str | None = None  # anywhere in the ids, addresses, subject, rule or evidence; * is a wildcard
     since: float | None = None  # inclusive
     until: float | None = None  # exclusive
     limit: int | None = None  # only this many, the newest
@@ -41,6 +55,8 @@ def condition(query: Query, first_id: int, last_id: int) -> Condition:
         "verdict = ?": query.verdict and stored_text(query.verdict),
         "action = ?": query.action and stored_text(query.action),
         "would = ?": query.would and stored_text(query.would),
+        "(would != '') = ?": query.dry_run,
+        "origin = ?": query.origin and stored_text(query.origin),
         "+time >= ?": query.since,
         "+time < ?": query.until,
     }
@@ -49,6 +65,8 @@ def condition(query: Query, first_id: int, last_id: int) -> Condition:
         parts.append(_matching("sender", _address_pattern(query.sender)))
     if query.recipient is not None:
         parts.append(_matching("recipients", _address_pattern(query.recipient)))
+    if query.signal is not None:
+        parts.append(_matching("signals", f"{stored_text(query.signal.strip())}\t*"))
     if query.text:
         pattern = f"*{stored_address(query.text)}*"
         parts.append(_joined("OR", [_matching(column, pattern) for column in _TEXT_COLUMNS]))
@@ -63,7 +81,7 @@ def _range(query: Query, first_id: int, last_id: int) -> Condition:
     )
     queue_id = stored_text(query.queue_id.strip().removesuffix(":"))  # Postfix's log puts a colon after it
     return Condition(
-        f"id IN (SELECT id FROM verdicts INDEXED BY by_queue_id"
+        f"id IN (SELECT id FROM main.verdicts INDEXED BY by_queue_id"
         f" WHERE id >> {BLOCK_BITS} IN ({blocks}) AND queue_id = ? AND id BETWEEN ? AND ?)",
         (first_id >> BLOCK_BITS, last_id >> BLOCK_BITS, queue_id, first_id, last_id),
     )

@@ -7,18 +7,24 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from spamicity.errors import SpamicityError
-from spamicity.store.verdicts.schema import Row, checked_version, is_damage, log_path, wal_path
+from spamicity.store.owner import as_owner
+from spamicity.store.verdicts.schema import FORMAT_1_AS_CURRENT, Row, checked_version, is_damage, log_path, wal_path
 
 
 def fetch(state_dir: Path, statement: str, values: Sequence[object] = ()) -> list[Row]:
-    """Runs one SELECT, which may call `any_line_matches(text, pattern)`. No rows if there is no log yet."""
+    """Runs one SELECT, which may call `any_line_matches(text, pattern)`. No rows if there is no log yet.
+
+    A statement that names an index must call the table `main.verdicts`.
+    """
     path = log_path(state_dir)
     try:
         if file_identity(state_dir) is None:
             return []
-        with closing(_connect(path)) as connection:
-            if checked_version(connection, path) == 0:
+        with as_owner(state_dir), closing(_connect(path)) as connection:
+            if (version := checked_version(connection, path)) == 0:
                 return []
+            if version == 1:
+                connection.execute(FORMAT_1_AS_CURRENT)
             return connection.execute(statement, values).fetchall()
     except sqlite3.Error as error:
         if is_damage(error):

@@ -1,14 +1,17 @@
 """Finds entries in the verdict log, and follows it as it grows."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from spamicity.errors import SpamicityError
 from spamicity.store.verdicts.query import Query, condition
 from spamicity.store.verdicts.reader import fetch, file_identity
-from spamicity.store.verdicts.schema import COLUMNS, Logged, from_row
+from spamicity.store.verdicts.rows import from_row
+from spamicity.store.verdicts.schema import COLUMNS, Logged
 
 PAGE_ROWS = 2000  # read at a time, so that a slow consumer holds neither memory nor a transaction
 POLL_SECONDS = 0.25  # the writer's own pace
@@ -44,7 +47,26 @@ def follow(state_dir: Path, query: Query) -> Iterator[Logged]:
 
 def as_plain(logged: Logged) -> dict[str, Any]:
     """An entry as one flat object that is ready for JSON."""
-    return {"id": logged.id, **logged.entry._asdict(), "recipient_count": logged.recipient_count}
+    fields = logged.entry._asdict()
+    del fields["identity"]
+    return {"id": logged.id, **fields, "recipient_count": logged.recipient_count}
+
+
+def session_signals(state_dir: Path, identities: Collection[bytes]) -> dict[bytes, list[str]]:
+    """What the SMTP session showed of each mail that the log knows. A log that cannot be read knows none.
+
+    The first arrival counts: a later one was relayed or released here.
+    """
+    wanted, found = list(identities), dict[bytes, list[str]]()
+    with suppress(SpamicityError, OSError):
+        for start in range(0, len(wanted), PAGE_ROWS):
+            some = wanted[start : start + PAGE_ROWS]
+            statement = (
+                "SELECT identity, session_signals, min(id) FROM verdicts"
+                f" WHERE identity IS NOT NULL AND identity IN ({','.join('?' * len(some))}) GROUP BY identity"
+            )
+            found |= {identity: names.splitlines() for identity, names, _ in fetch(state_dir, statement, some)}
+    return found
 
 
 def id_range(state_dir: Path, query: Query) -> tuple[int, int]:
@@ -53,7 +75,7 @@ def id_range(state_dir: Path, query: Query) -> tuple[int, int]:
     if query.after_id is not None:
         first_id = max(first_id, query.after_id + 1)
     elif query.since is not None:
-        statement = "SELECT min(id), max(id) FROM verdicts INDEXED BY by_time WHERE time >= ?"
+        statement = "SELECT min(id), max(id) FROM main.verdicts INDEXED BY by_time WHERE time >= ?"
         first_id, last_id = _ids(state_dir, statement, (query.since,))
     if query.before_id is not None:
         last_id = min(last_id, query.before_id - 1)

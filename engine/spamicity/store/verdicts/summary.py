@@ -7,7 +7,8 @@ from pathlib import Path
 
 from spamicity.store.verdicts.query import Condition, Query, condition
 from spamicity.store.verdicts.reader import fetch
-from spamicity.store.verdicts.schema import Logged, from_row
+from spamicity.store.verdicts.rows import from_row
+from spamicity.store.verdicts.schema import Logged
 from spamicity.store.verdicts.search import SELECT_ENTRIES, id_range
 
 HOUR = 3600

@@ -5,17 +5,20 @@ import math
 import threading
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from spamicity.errors import SpamicityError
 from spamicity.printable import printable
+from spamicity.store.owner import as_owner
 from spamicity.store.verdicts.entry import Entry
 from spamicity.store.verdicts.logfile import LogFile, set_aside
-from spamicity.store.verdicts.schema import Row, is_damage, log_path, to_row
+from spamicity.store.verdicts.rows import to_row
+from spamicity.store.verdicts.schema import Row, is_damage, log_path
 
 BATCH_SECONDS = 0.25  # shares a commit between many mails, and still feels live
-MAX_WAITING = 20_000  # seconds of mail at the engine's full speed, in about 15 MB
+MAX_WAITING = 20_000  # seconds of mail at the engine's full speed, in about 20 MB
+MAX_UNMADE = 1000  # entries that wait before they are cut to size, with about 10 KB each
 CLOSE_SECONDS = 5.0
 WARNING_SECONDS = 60.0  # between two warnings of one kind
 
@@ -28,9 +31,9 @@ class VerdictWriter:
     def __init__(self, state_dir: Path, max_entries: int, max_age_seconds: float) -> None:
         self._path = log_path(state_dir)
         self._file: LogFile | None = None
-        self._waiting: deque[Row] = deque()
+        self._waiting: deque[Row | Callable[[], Entry]] = deque()
         self._overflowed = self._malformed = 0  # counted by the caller's thread
-        self._unwritten = 0  # counted by the writing thread
+        self._unwritten = self._unmade = 0  # counted by the writing thread
         self._reported = 0
         self._warned: dict[str, float] = {}
         self._work = threading.Event()
@@ -42,15 +45,18 @@ class VerdictWriter:
     @property
     def dropped(self) -> int:
         """How many entries have been lost since the start."""
-        return self._overflowed + self._malformed + self._unwritten
+        return self._overflowed + self._malformed + self._unmade + self._unwritten
 
-    def record(self, entry: Entry) -> None:
-        """Never blocks and never raises."""
+    def record(self, entry: Entry | Callable[[], Entry]) -> None:
+        """Never blocks and never raises. A function is called with its batch, when the processor's caches are warm."""
         if len(self._waiting) >= MAX_WAITING:
             self._overflowed += 1
             return
         try:
-            self._waiting.append(to_row(entry))  # cut to size now, so that the queue is bounded in bytes too
+            if not callable(entry):
+                self._waiting.append(to_row(entry))
+            else:
+                self._waiting.append(entry if len(self._waiting) < MAX_UNMADE else to_row(entry()))
         except Exception:
             self._malformed += 1
         if not self._work.is_set():
@@ -70,15 +76,17 @@ class VerdictWriter:
         while True:
             self._work.clear()
             closing = self._closing.is_set()
-            self._flush()
+            with as_owner(self._path.parent):
+                self._flush()
             if closing:
                 break
             self._work.wait()
             self._closing.wait(BATCH_SECONDS)
-        self._close_file()
+        with as_owner(self._path.parent):
+            self._close_file()
 
     def _flush(self) -> None:
-        rows = [self._waiting.popleft() for _ in range(len(self._waiting))]
+        rows = self._take_rows()
         try:
             self._append(rows)
         except Exception as error:
@@ -88,6 +96,16 @@ class VerdictWriter:
             self._prune()
         if self.dropped > self._reported:
             self._report_losses()
+
+    def _take_rows(self) -> list[Row]:
+        rows = []
+        for _ in range(len(self._waiting)):
+            waiting = self._waiting.popleft()
+            try:
+                rows.append(to_row(waiting()) if callable(waiting) else waiting)
+            except Exception:
+                self._unmade += 1
+        return rows
 
     def _append(self, rows: Sequence[Row]) -> None:
         try:
@@ -134,8 +152,8 @@ class VerdictWriter:
         self._warn("failure", f"cannot write the verdict log, though mail is still filtered: {reason}")
 
     def _report_losses(self) -> None:
-        dropped = self.dropped
-        causes = f"{self._unwritten} not written, {self._overflowed} over a full queue, {self._malformed} malformed"
+        dropped, malformed = self.dropped, self._malformed + self._unmade
+        causes = f"{self._unwritten} not written, {self._overflowed} over a full queue, {malformed} malformed"
         if self._warn("losses", f"the verdict log has lost {dropped} entries since the start: {causes}"):
             self._reported = dropped
 

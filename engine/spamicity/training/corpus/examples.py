@@ -6,9 +6,7 @@ the number of cores, which makes sums of floats repeatable.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import reduce
-from typing import Generic, NamedTuple, Protocol, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 SHARD_SIZE = 2000  # mails: keeps the temporary arrays of a step under about 200 MB
 
@@ -21,6 +19,7 @@ class Example(NamedTuple):
     text: bytes  # scan text
     spam: bool
     position: int  # 0 to n - 1 over the whole corpus, oldest first
+    vouched: bool = False  # someone reported this very mail, so its label is never doubted
 
     @property
     def lot(self) -> float:
@@ -49,24 +48,3 @@ class Corpus(Protocol):
 
     @property
     def shards(self) -> Shards[Sequence[Example]]: ...
-
-
-@dataclass(frozen=True)
-class MemoryShards(Generic[Shard]):
-    values: list[Shard]
-
-    def map(self, step: Callable[[Shard], Result]) -> "MemoryShards[Result]":
-        return MemoryShards([step(value) for value in self.values])
-
-    def fold(self, step: Callable[[Shard], Result], merge: Callable[[Result, Result], Result]) -> Result:
-        return reduce(merge, map(step, self.values))
-
-
-class MemoryCorpus:
-    """A corpus in this process."""
-
-    def __init__(self, examples: Sequence[Example], shard_size: int = SHARD_SIZE) -> None:
-        self.spam = sum(example.spam for example in examples)
-        self.ham = len(examples) - self.spam
-        starts = range(0, max(len(examples), 1), shard_size)
-        self.shards = MemoryShards([examples[start : start + shard_size] for start in starts])

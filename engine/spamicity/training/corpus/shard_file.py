@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import IO, Any
 
 from spamicity.errors import SpamicityError
+from spamicity.store.owner import as_owner
 
 _IN_MEMORY = 2  # values: a small corpus never touches the disk
 
 
-class Shelf:
+class ShardFile:
     """The file has no name and mode 0600: no other user can open it, and no crash leaves it behind.
 
     A process that is forked after the last `put` can read the values too.
@@ -28,7 +29,8 @@ class Shelf:
             self._kept[shard] = value
             return
         try:
-            self._file = self._file or tempfile.TemporaryFile(buffering=0, dir=self.directory)  # noqa: SIM115
+            with as_owner(self.directory):
+                self._file = self._file or tempfile.TemporaryFile(buffering=0, dir=self.directory)  # noqa: SIM115
             start = self._file.tell()
             with open(self._file.fileno(), "wb", closefd=False) as buffered:
                 pickle.dump(value, buffered, pickle.HIGHEST_PROTOCOL)

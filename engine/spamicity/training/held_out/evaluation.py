@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import inf
 from typing import NamedTuple
 
 from spamicity.training.held_out.measures import Band, area, calibration_bands, caught_at, reaching
@@ -12,6 +13,7 @@ HAM_LOST_LEVELS = (0.001, 0.01)
 class Scored(NamedTuple):
     source: str
     log_odds: float
+    unfamiliar: str = ""  # as in a Score
 
 
 class Confusion(NamedTuple):
@@ -37,14 +39,19 @@ class Evaluation:
     missed: list[Scored]
 
 
-def evaluate(ham: Sequence[Scored], spam: Sequence[Scored], tag: float, reject: float) -> Evaluation:
+def evaluate(
+    ham: Sequence[Scored], spam: Sequence[Scored], tag: float, reject: float, spare_unfamiliar: bool
+) -> Evaluation:
     """Needs at least one mail of each label."""
     ham_scores, spam_scores = [mail.log_odds for mail in ham], [mail.log_odds for mail in spam]
+    rejectable_ham, rejectable_spam = (
+        [-inf if spare_unfamiliar and mail.unfamiliar else mail.log_odds for mail in mails] for mails in (ham, spam)
+    )
     return Evaluation(
         ham=len(ham),
         spam=len(spam),
         tag=confusion(ham_scores, spam_scores, tag),
-        reject=confusion(ham_scores, spam_scores, reject),
+        reject=confusion(rejectable_ham, rejectable_spam, reject),
         area=area(ham_scores, spam_scores),
         caught_at={level: caught_at(ham_scores, spam_scores, level) for level in HAM_LOST_LEVELS},
         calibration=calibration_bands(ham_scores, spam_scores),

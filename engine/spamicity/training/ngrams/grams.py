@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from spamicity.mail.sections import main_reading
 from spamicity.model.formula import compacted
 from spamicity.training.corpus.examples import Corpus, Example, Shards
-from spamicity.training.held_out.folds import FOLDS, Folds, cut_folds
-from spamicity.training.ngrams.copies import relayed_copies, sample_wrappings
+from spamicity.training.held_out.folds import FOLDS, Folds
+from spamicity.training.ngrams.copies import opening_copies, relayed_copies, sample_wrappings
 
 GRAM_BYTES = 4
 MAX_COUNTED = 25_000  # mails of a label: a sample this large picks the patterns, which bounds the counts
@@ -19,7 +20,7 @@ MAX_COUNTED = 25_000  # mails of a label: a sample this large picks the patterns
 
 @dataclass(frozen=True, eq=False)
 class Labels:
-    """Each array has an entry for every mail of a shard, and then for every relayed copy."""
+    """Each array has an entry for every mail of a shard, and then for every copy."""
 
     spam: NDArray[np.bool_]
     folds: NDArray[np.int64]
@@ -50,13 +51,14 @@ class GramCounts:
     mails: NDArray[np.int64]  # [fold, label]: how many were counted
 
 
-def index_corpus(corpus: Corpus) -> Shards[GramIndex]:
-    return corpus.shards.map(partial(_index, cut_folds(corpus), sample_wrappings(corpus)))
+def index_corpus(corpus: Corpus, folds: Folds) -> Shards[GramIndex]:
+    return corpus.shards.map(partial(_index, folds, sample_wrappings(corpus)))
 
 
-def count_grams(corpus: Corpus, indexes: Shards[GramIndex]) -> GramCounts:
+def count_grams(corpus: Corpus, indexes: Shards[GramIndex], set_aside: NDArray[np.bool_]) -> GramCounts:
+    """`set_aside` tells by position which mail to leave out."""
     shares = MAX_COUNTED / np.array([corpus.ham, corpus.spam])
-    return indexes.fold(partial(_count, shares), _add_counts)
+    return indexes.fold(partial(_count, shares, set_aside), _add_counts)
 
 
 def patterns_of(grams: NDArray[np.uint32]) -> list[bytes]:
@@ -64,28 +66,29 @@ def patterns_of(grams: NDArray[np.uint32]) -> list[bytes]:
     return [packed[start : start + GRAM_BYTES] for start in range(0, len(packed), GRAM_BYTES)]
 
 
-def _index(folds: Folds, wrappings: Sequence[bytes], shard: Sequence[Example]) -> GramIndex:
-    examples = [*shard, *relayed_copies(shard, wrappings)]
-    texts = [compacted(example.text) for example in examples]
+def grams_of(texts: Sequence[bytes]) -> tuple[NDArray[np.uint32], NDArray[np.int32], NDArray[np.unsignedinteger]]:
+    """The first three fields of a GramIndex. One sort of (gram, text) pairs does all the work."""
     lengths = [max(len(text) - GRAM_BYTES + 1, 0) for text in texts]
-    # One sort of (gram, mail) pairs does all the work.
-    pairs = np.empty(sum(lengths), [("mail", "<u4"), ("gram", "<u4")])
-    pairs["mail"] = np.repeat(np.arange(len(texts), dtype=np.uint32), lengths)
+    pairs = np.empty(sum(lengths), [("text", "<u4"), ("gram", "<u4")])
+    pairs["text"] = np.repeat(np.arange(len(texts), dtype=np.uint32), lengths)
     windows = [np.ndarray(length, ">u4", text, strides=1) for text, length in zip(texts, lengths, strict=True)]
     np.concatenate(windows, out=pairs["gram"])
     keys = pairs.view("<u8")
     keys.sort()
     pairs = keys[_is_first(keys)].view(pairs.dtype)
     starts = np.flatnonzero(_is_first(pairs["gram"]))
+    owners = pairs["text"].astype(np.min_scalar_type(len(texts)))
+    return pairs["gram"][starts], np.append(starts, len(pairs)).astype(np.int32), owners
+
+
+def _index(folds: Folds, wrappings: Sequence[bytes], shard: Sequence[Example]) -> GramIndex:
+    examples = [example._replace(text=main_reading(example.text)) for example in shard]
+    examples += relayed_copies(examples, wrappings) + opening_copies(examples)
     spam = np.array([example.spam for example in examples], bool)
     positions = np.array([example.position for example in examples], np.int64)
     lots = np.array([example.lot for example in examples])
-    return GramIndex(
-        pairs["gram"][starts],
-        np.append(starts, len(pairs)).astype(np.int32),
-        pairs["mail"].astype(np.min_scalar_type(len(texts))),
-        Labels(spam, folds.of(spam, positions), positions, lots, np.arange(len(examples)) < len(shard)),
-    )
+    labels = Labels(spam, folds.of(spam, positions), positions, lots, np.arange(len(examples)) < len(shard))
+    return GramIndex(*grams_of([compacted(example.text) for example in examples]), labels)
 
 
 def _is_first(ordered: NDArray[np.generic]) -> NDArray[np.bool_]:
@@ -94,10 +97,11 @@ def _is_first(ordered: NDArray[np.generic]) -> NDArray[np.bool_]:
     return first
 
 
-def _count(shares: NDArray[np.float64], index: GramIndex) -> GramCounts:
+def _count(shares: NDArray[np.float64], set_aside: NDArray[np.bool_], index: GramIndex) -> GramCounts:
     labels, spam = index.labels, index.labels.spam.astype(int)
     groups = np.zeros((len(labels), FOLDS, 2), np.float32)
-    groups[np.arange(len(labels)), labels.folds, spam] = labels.real & (labels.lots < shares[spam])
+    counted = labels.real & (labels.lots < shares[spam]) & ~set_aside[labels.positions]
+    groups[np.arange(len(labels)), labels.folds, spam] = counted
     holding = (presence(index.starts, index.mails, len(labels)) @ groups.reshape(len(labels), -1)).astype(np.int32)
     held = holding.any(axis=1)
     return GramCounts(index.grams[held], holding[held].reshape(-1, FOLDS, 2), groups.sum(axis=0).astype(np.int64))

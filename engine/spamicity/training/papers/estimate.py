@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spamicity.errors import SpamicityError
+from spamicity.mail.sections import SCAN_TEXT_VERSION
 from spamicity.model.card import OperatingPoint
 from spamicity.model.keywords.reading import read_keyword_list
 from spamicity.model.model import Model
@@ -81,7 +82,10 @@ def finish(
         view=survey.view,
         bias=bias,
     )
-    return replace(model, card=replace(model.card, ham=len(ham), spam=len(spam), area=area(ham, spam)))
+    return replace(
+        model,
+        card=replace(model.card, ham=len(ham), spam=len(spam), area=area(ham, spam), scan_version=SCAN_TEXT_VERSION),
+    )
 
 
 def _points_around(threshold: float, ham: Floats, spam: Floats, margin: float) -> tuple[OperatingPoint, ...]:

@@ -11,6 +11,7 @@ from ahocorasick_rs import BytesAhoCorasick, Implementation
 from numpy.typing import NDArray
 from scipy.sparse import csr_array, issparse
 
+from spamicity.mail.sections import main_reading
 from spamicity.model.views import VIEWS
 from spamicity.training.corpus.examples import Corpus, Example, Shards
 from spamicity.training.held_out.folds import FOLDS, Folds, cut_folds
@@ -67,11 +68,8 @@ class Survey:
     ) -> None:
         """The keywords are those given, followed by the commonest of each vocabulary."""
         self.view = view
-        self._shards: Shards[Sequence[Example]] = corpus.shards
-        if view != "plain":
-            progress("cutting mail into words")
-            self._shards = corpus.shards.map(partial(_rewrite, view))
         progress("counting keywords")
+        self._shards: Shards[Sequence[Example]] = corpus.shards.map(partial(_rewrite, view))
         least_mails = dict.fromkeys(given, 0)
         for vocabulary in learn:
             for word in common_words(self._shards, vocabulary):
@@ -94,7 +92,7 @@ class Survey:
 
 
 def _rewrite(view: str, shard: Sequence[Example]) -> list[Example]:
-    return [example._replace(text=VIEWS[view](example.text)) for example in shard]
+    return [example._replace(text=VIEWS[view](main_reading(example.text))) for example in shard]
 
 
 def _count(search: _Search, shard: Sequence[Example]) -> NDArray[np.int64]:

@@ -14,15 +14,12 @@ from typing import Any, NamedTuple
 
 from pyspark import RDD, SparkContext, TaskContext
 
-from spamicity.mail.identity import identity, sent_at
-from spamicity.mail.reading import read_message
-from spamicity.mail.report import attached_messages
+from spamicity.errors import NotMail
 from spamicity.mailboxes.files import OnProblem
-from spamicity.scan_text import compose
-from spamicity.store.ledger import Ledger
+from spamicity.store.ledger import Ledger, Standing
 from spamicity.training.corpus.examples import SHARD_SIZE, Example, Shards
 from spamicity.training.corpus.sharding import run_length, shard_count
-from spamicity.training.records import scan_text_of, stored_text, undated_place
+from spamicity.training.records import not_learned, records_of, scan_text_of, stored_text, undated_place
 from spamicity.training.spark.mounted import Message, Origin
 from spamicity.training.spark.shards import SparkShards
 
@@ -35,7 +32,7 @@ class Mail(NamedTuple):
     sent_at: float | None
     text: bytes
     spam: bool
-    labelled_at: int  # the rank of the path that gave the label
+    weight: tuple[int, int]  # of its label: the standing, then the rank of the path that gave it
 
 
 Keyed = tuple[bytes, Mail]  # by identity
@@ -48,15 +45,16 @@ class ClusterCorpus:
     shards: Shards[Sequence[Example]]
     outside_ledger: int
     duplicates: int
+    ids: "RDD[tuple[int, int]]"  # of the ledger's mail: its position in the corpus, and its id
 
 
-def parsed(messages: "RDD[Message]", attached: bool, on_problem: OnProblem) -> "RDD[Keyed]":
-    return messages.mapPartitions(partial(_parse, attached, on_problem))
+def parsed(messages: "RDD[Message]", attached: bool, prefix: str | None, on_problem: OnProblem) -> "RDD[Keyed]":
+    return messages.mapPartitions(partial(_parse, attached, prefix, on_problem))
 
 
 def from_ledger(context: SparkContext, ledger: Ledger) -> "RDD[Keyed]":
     """The driver holds the ledger's scan text, compressed, so that it can send it again to replace a lost executor."""
-    rows = ledger.database.execute("SELECT id, identity, sent_at, spam FROM mail ORDER BY id")
+    rows = ledger.database.execute("SELECT id, identity, sent_at, spam, standing FROM taught ORDER BY id")
     packets = []
     while batch := rows.fetchmany(SHARD_SIZE):
         packets.append(zlib.compress(pickle.dumps([(*row, stored_text(ledger, row[0])) for row in batch]), 1))
@@ -72,31 +70,35 @@ def cluster_corpus(copies: "RDD[Keyed]") -> ClusterCorpus:
     shards = shard_count(mails)
     length = run_length(shards, workers)
     if not mails:
-        return ClusterCorpus(0, 0, SparkShards[Sequence[Example]](copies.context.parallelize([[]], 1)), 0, 0)
+        empty = SparkShards[Sequence[Example]](copies.context.parallelize([[]], 1))
+        return ClusterCorpus(0, 0, empty, 0, 0, copies.context.emptyRDD())
 
     keyed: RDD[Any] = counted.map(_with_sort_key)
     ranked: RDD[Any] = keyed.sortByKey(numPartitions=max(tasks, shards // 4)).zipWithIndex()
     placed = ranked.map(partial(_place, totals, shards))
     runs = placed.repartitionAndSortWithinPartitions(-(-shards // length), partial(_run_of, length))
     values = SparkShards[Sequence[Example]](runs.mapPartitions(_cut))
-    return ClusterCorpus(totals["ham"], totals["spam"], values, totals["outside"], totals["copies"] - mails)
+    ids = ranked.flatMap(partial(_ledger_id, totals))
+    return ClusterCorpus(totals["ham"], totals["spam"], values, totals["outside"], totals["copies"] - mails, ids)
 
 
-def _parse(attached: bool, on_problem: OnProblem, messages: Iterable[Message]) -> Iterator[Keyed]:
+def _parse(attached: bool, prefix: str | None, on_problem: OnProblem, messages: Iterable[Message]) -> Iterator[Keyed]:
     task = TaskContext.get()
     careful = bool(task and task.attemptNumber() >= 2)  # a task that keeps dying may be crashing a native parser
-    for (rank, file, number), spam, found in messages:
-        inner = attached_messages(found.raw) if attached else [found.raw]
-        if not inner:
-            on_problem(f"{found.source}: has no attached message; forward reports as attachments")
-        for part, raw in enumerate(inner):
-            text = compose(read_message(raw, careful))
-            yield identity(raw), Mail((rank, (file, number), part), sent_at(raw), text, spam, rank)
+    for (rank, file, number), spam, found, vouched in messages:
+        records = records_of(attached, prefix, found.raw, careful)
+        if isinstance(records, NotMail):
+            on_problem(not_learned(found.source, records, vouched))
+            continue
+        weight = (Standing.VOUCHED if vouched else Standing.FILED, rank)
+        for part, record in enumerate(records):
+            yield record.identity, Mail((rank, (file, number), part), record.sent_at, record.scan_text, spam, weight)
 
 
 def _unpack(packet: bytes) -> Iterator[Keyed]:
-    for mail_id, mail_identity, date, spam, stored in pickle.loads(zlib.decompress(packet)):
-        yield mail_identity, Mail((_LEDGER_RANK, mail_id, 0), date, scan_text_of(stored), bool(spam), _LEDGER_RANK)
+    for mail_id, mail_identity, date, spam, standing, stored in pickle.loads(zlib.decompress(packet)):
+        origin = (_LEDGER_RANK, mail_id, 0)
+        yield mail_identity, Mail(origin, date, scan_text_of(stored), bool(spam), (standing, _LEDGER_RANK))
 
 
 def _as_one(keyed: Keyed) -> tuple[bytes, tuple[Mail, int]]:
@@ -104,10 +106,10 @@ def _as_one(keyed: Keyed) -> tuple[bytes, tuple[Mail, int]]:
 
 
 def _combine(one: tuple[Mail, int], other: tuple[Mail, int]) -> tuple[Mail, int]:
-    """The first copy's text and the last copy's label; and how many copies there were."""
+    """The first copy's text and the weightiest copy's label; and how many copies there were."""
     first = min(one[0], other[0], key=lambda mail: mail.origin)
-    last = max(one[0], other[0], key=lambda mail: mail.labelled_at)
-    return first._replace(spam=last.spam, labelled_at=last.labelled_at), one[1] + other[1]
+    last = max(one[0], other[0], key=lambda mail: mail.weight)
+    return first._replace(spam=last.spam, weight=last.weight), one[1] + other[1]
 
 
 def _group(mail: Mail) -> int:
@@ -124,21 +126,30 @@ def _tally(counted: Iterable[tuple[bytes, tuple[Mail, int]]]) -> Iterator[Counte
     yield totals
 
 
-def _with_sort_key(counted: tuple[bytes, tuple[Mail, int]]) -> tuple[Any, tuple[bytes, bool]]:
+def _with_sort_key(counted: tuple[bytes, tuple[Mail, int]]) -> tuple[Any, Mail]:
     mail_identity, (mail, _) = counted
     order = mail.origin if mail.sent_at is None else (mail.sent_at, mail_identity)
-    return (_group(mail), order), (mail.text, mail.spam)
+    return (_group(mail), order), mail
 
 
-def _place(
-    totals: Counter[Any], shards: int, ranked: tuple[tuple[Any, tuple[bytes, bool]], int]
-) -> tuple[tuple[int, int], Example]:
+def _position(totals: Counter[Any], mail: Mail, rank: int) -> int:
+    if _group(mail) == _DATED:
+        return rank
+    rank -= totals[_DATED] + mail.spam * totals[_UNDATED_HAM]
+    return totals[_DATED] + undated_place(rank, mail.spam, totals[_UNDATED_HAM], totals[_UNDATED_SPAM])
+
+
+def _place(totals: Counter[Any], shards: int, ranked: tuple[tuple[Any, Mail], int]) -> tuple[tuple[int, int], Example]:
     """Keyed by shard and position."""
-    ((group, _), (text, spam)), position = ranked
-    if group != _DATED:
-        rank = position - totals[_DATED] - spam * totals[_UNDATED_HAM]
-        position = totals[_DATED] + undated_place(rank, spam, totals[_UNDATED_HAM], totals[_UNDATED_SPAM])
-    return (position % shards, position), Example(text, spam, position)
+    (_, mail), rank = ranked
+    position = _position(totals, mail, rank)
+    return (position % shards, position), Example(mail.text, mail.spam, position, mail.weight[0] == Standing.VOUCHED)
+
+
+def _ledger_id(totals: Counter[Any], ranked: tuple[tuple[Any, Mail], int]) -> Iterator[tuple[int, int]]:
+    (_, mail), rank = ranked
+    if mail.origin[0] == _LEDGER_RANK:
+        yield _position(totals, mail, rank), mail.origin[1]
 
 
 def _run_of(length: int, key: tuple[int, int]) -> int:

@@ -21,6 +21,7 @@ class Message(NamedTuple):
     origin: Origin
     spam: bool
     found: Found
+    vouched: bool
 
 
 def spread(messages: "RDD[Message]", size: int) -> "RDD[Message]":
@@ -64,4 +65,4 @@ def _read_files(
 ) -> Iterator[Message]:
     for file_number, file in files:
         for number, found in enumerate(read_file(file, on_problem)):
-            yield Message((rank, file_number, number), spam, found)
+            yield Message((rank, file_number, number), spam, found, file.singled_out and found.source == file.path)

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from spamicity.errors import SpamicityError
+from spamicity.extras import install_command
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -35,7 +36,7 @@ _JAVA_ERROR = re.compile(r"^(?:: |Caused by: )(?:[\w$]+\.)+[\w$]+: (.+)", re.MUL
 def require_spark() -> None:
     missing = []
     if not find_spec("pyspark"):
-        missing.append("PySpark (pip install 'spamicity[spark]')")
+        missing.append(f"PySpark ({install_command('spark')})")
     java_home = os.environ.get("JAVA_HOME")
     if not shutil.which(os.path.join(java_home, "bin", "java") if java_home else "java"):
         where = f", which JAVA_HOME={java_home} does not hold" if java_home else ""
@@ -64,7 +65,8 @@ def spark_session(master: str, settings: Mapping[str, str]) -> Iterator["SparkSe
         signal.signal(signal.SIGINT, signal.default_int_handler)
         logging.disable(logging.ERROR)  # Py4J logs a traceback for each interrupted call
         try:
-            session.sparkContext.addPyFile(str(_zipped_source(Path(folder))))
+            for package in _PACKAGES:  # unpacked into a folder that is on the executors' Python path
+                session.sparkContext.addArchive(f"{_archive(package, Path(folder)).as_uri()}#{package}")
             with one_line_errors(master):  # while Java can still describe the error
                 yield session
         finally:
@@ -84,16 +86,15 @@ def one_line_errors(master: str) -> Iterator[None]:
         raise SpamicityError(_describe(master, error)) from error
 
 
-def _zipped_source(folder: Path) -> Path:
-    """Executors run the driver's own release, whatever they have installed."""
-    path = folder / "spamicity-source.zip"
+def _archive(package: str, folder: Path) -> Path:
+    """Executors run the driver's own release, whatever they have installed, with its binaries if those fit them."""
+    spec = find_spec(package)
+    assert spec and spec.origin
+    top, path = Path(spec.origin).parent, folder / f"{package}.zip"
     with zipfile.ZipFile(path, "w", strict_timestamps=False) as archive:
-        for package in _PACKAGES:
-            spec = find_spec(package)
-            assert spec and spec.origin
-            top = Path(spec.origin).parent
-            for source in top.rglob("*.py"):
-                archive.write(source, source.relative_to(top.parent))
+        for file in top.rglob("*"):
+            if file.suffix in (".py", ".pxd", ".so"):
+                archive.write(file, file.relative_to(top))
     return path
 
 

@@ -12,8 +12,10 @@ from pyspark import RDD
 from pyspark.sql import Row, SparkSession
 
 from spamicity.errors import SpamicityError
-from spamicity.mailboxes.files import OnProblem
+from spamicity.mailboxes.files import OnProblem, Remark
 from spamicity.mailboxes.folders import BOOKKEEPING, INDEX_FOLDERS, natural_order, read_stream
+from spamicity.mailboxes.labelled import meant_messages, unmeant_file
+from spamicity.printable import printable
 from spamicity.training.spark.mounted import LARGE_FILE, Message, spread
 
 if TYPE_CHECKING:
@@ -31,7 +33,12 @@ class _Root(NamedTuple):
     spam: bool
     path: str
     others: tuple[str, ...]  # the other label's roots inside this one, each with a slash at its end
+    singled_out: bool
     on_problem: OnProblem
+
+    @property
+    def label(self) -> str:
+        return "spam" if self.spam else "ham"
 
 
 def resolve(session: SparkSession, pattern: str) -> list[str]:
@@ -42,11 +49,17 @@ def resolve(session: SparkSession, pattern: str) -> list[str]:
 
 
 def read_stored(
-    session: SparkSession, rank: int, path: str, spam: bool, others: Sequence[str], on_problem: OnProblem
+    session: SparkSession,
+    rank: int,
+    path: str,
+    spam: bool,
+    others: Sequence[str],
+    singled_out: bool,
+    on_problem: OnProblem,
 ) -> Iterator["RDD[Message]"]:
     """`path` and `others`, the roots of the other label, are as `resolve` gives them."""
     inner = tuple(f"{other}/" for other in others if other.startswith(f"{path}/"))
-    root = _Root(rank, spam, path, inner, on_problem)
+    root = _Root(rank, spam, path, inner, singled_out, on_problem)
     # Spark passes over names that start with a dot, as a Maildir's subfolders do, unless it is given them.
     hidden = [status.getPath().toString() for status in _glob(session, f"{_literal(path)}/.*") if status.isDirectory()]
     reader = session.read.format("binaryFile").option("recursiveFileLookup", True)
@@ -54,8 +67,8 @@ def read_stored(
     yield files.where(f"length <= {LARGE_FILE}").select("path", "content").rdd.flatMap(partial(_read_whole, root))
 
     large = files.where(f"length > {LARGE_FILE}").select("path", "length").collect()
-    if large := [file for file in large if _is_wanted(root, unquote(file.path))]:
-        pieces = _pieces(session, [unquote(file.path) for file in large])
+    if large := [file for file in large if _is_wanted(root, file.path)]:
+        pieces = _pieces(session, [file.path for file in large])
         yield spread(pieces.mapPartitions(partial(_read_pieces, root)), sum(file.length for file in large))
 
 
@@ -79,23 +92,27 @@ def _pieces(session: SparkSession, paths: Sequence[str]) -> "RDD[Row]":
 
 
 def _read_whole(root: _Root, file: Row) -> Iterator[Message]:
-    if _is_wanted(root, unquote(file.path)):
-        yield from _messages(root, unquote(file.path), io.BytesIO(file.content))
+    if _is_wanted(root, file.path):
+        yield from _messages(root, file.path, io.BytesIO(file.content))
 
 
 def _read_pieces(root: _Root, rows: Iterable[Row]) -> Iterator[Message]:
     for uri, of_file in groupby(rows, lambda row: row.path):
+        # Unlike the `path` of a binary file, this one is percent-encoded.
         yield from _messages(root, unquote(uri), cast(BinaryIO, _Joined(row.piece for row in of_file)))
 
 
 def _is_wanted(root: _Root, path: str) -> bool:
     """As for a local folder, leaves out what mail servers keep beside the mail."""
-    if path == root.path:
-        return True
     *folders, name = path.removeprefix(f"{root.path}/").split("/")
-    if f"{path}/".startswith(root.others) or any(map(INDEX_FOLDERS.fullmatch, folders)):
-        return False
-    return name.lower().endswith(".eml") or not BOOKKEEPING.fullmatch(name)
+    if path != root.path:
+        if f"{path}/".startswith(root.others) or any(map(INDEX_FOLDERS.fullmatch, folders)):
+            return False
+        if BOOKKEEPING.fullmatch(name) and not name.lower().endswith(".eml"):
+            return False
+    if reason := unmeant_file(root.path, path, root.label):
+        root.on_problem(Remark(f"{printable(root.path)}: left out of the {root.label}: mail {reason}"))
+    return not reason
 
 
 def _messages(root: _Root, path: str, stream: BinaryIO) -> Iterator[Message]:
@@ -103,8 +120,11 @@ def _messages(root: _Root, path: str, stream: BinaryIO) -> Iterator[Message]:
     in_maildir = parts[-2] == "cur"
     surely_mail = in_maildir or path == root.path or path.lower().endswith(".eml")
     order = [natural_order(part) for part in path.removeprefix(root.path).split("/")]
-    for number, found in enumerate(read_stream(path, stream, root.on_problem, surely_mail, in_maildir)):
-        yield Message((root.rank, order, number), root.spam, found)
+    messages = read_stream(path, stream, root.on_problem, surely_mail, in_maildir)
+    for number, found in enumerate(
+        messages if in_maildir else meant_messages(path, messages, root.label, root.on_problem)
+    ):
+        yield Message((root.rank, order, number), root.spam, found, root.singled_out and found.source == root.path)
 
 
 class _Joined(io.RawIOBase):

@@ -11,9 +11,11 @@ from pyspark.sql import SparkSession
 from spamicity.errors import SpamicityError
 from spamicity.mailboxes.files import OnProblem
 from spamicity.mailboxes.folders import MailFile
+from spamicity.mailboxes.labelled import MOST_NAMED
 from spamicity.model.model import Model
 from spamicity.store.ledger import ledger_path, open_ledger
 from spamicity.training.methods import trainer_for
+from spamicity.training.retraining import note_held_out
 from spamicity.training.spark.corpus import ClusterCorpus, cluster_corpus, from_ledger, parsed
 from spamicity.training.spark.mounted import Message, read_mounted
 from spamicity.training.spark.storage import read_stored, resolve
@@ -29,6 +31,7 @@ class ClusterMail:
     mounted: Mapping[str, Sequence[MailFile]]
     stored: Mapping[str, Sequence[str]]  # URIs for Hadoop
     attached: bool = False
+    subject_prefix: str | None = None
 
 
 def train_on_cluster(
@@ -49,6 +52,8 @@ def train_on_cluster(
     if missing := shortfall(corpus.ham, corpus.spam):
         raise SpamicityError(missing)
     model = trainer_for(method)(corpus, options, progress)
+    if model.held_out:
+        note_held_out(state_dir, model, corpus.ids.collect(), position)
     return replace(model, card=replace(model.card, ledger_position=position, cluster_mail=corpus.outside_ledger))
 
 
@@ -59,7 +64,9 @@ def read_corpus(
     context = session.sparkContext
     problems = context.accumulator(frozenset[str](), _FirstProblems())
     report = partial(_report, problems)
-    sources = [parsed(messages, mail.attached, report) for messages in _messages(session, mail, report)]
+    sources = [
+        parsed(messages, mail.attached, mail.subject_prefix, report) for messages in _messages(session, mail, report)
+    ]
     with open_ledger(ledger_path(state_dir)) as ledger, ledger.snapshot():
         position = ledger.position()
         sources.append(from_ledger(context, ledger))
@@ -81,7 +88,9 @@ def _messages(session: SparkSession, mail: ClusterMail, report: OnProblem) -> It
         yield from read_mounted(session.sparkContext, rank, mail.mounted[label], label == "spam", report)
         rank += 1
         for root in roots[label]:
-            yield from read_stored(session, rank, root, label == "spam", roots[other], report)
+            yield from read_stored(
+                session, rank, root, label == "spam", roots[other], len(roots[label]) <= MOST_NAMED, report
+            )
             rank += 1
 
 

@@ -15,7 +15,7 @@ export function get(route, filters = {}) {
 }
 
 export function post(route, message) {
-  return call(route, { method: "POST", body: message }, { "Content-Type": "message/rfc822" });
+  return call(route, { method: "POST", body: message }, message ? { "Content-Type": "message/rfc822" } : {});
 }
 
 async function call(route, options, headers = {}) {

@@ -1,22 +1,14 @@
 // Takes a pasted or dropped mail, shows its verdict, and reports it as spam or ham.
 
 import { get, latestOnly, post } from "./api.js";
-import { badge, byId, element, signed } from "./dom.js";
+import { badge, byId } from "./dom.js";
+import { explanationOf } from "./explanation.js";
 import { drawScale } from "./scale.js";
+import { OUTCOMES, outcomeOf } from "./wording.js";
 
 const SHOWN_BYTES = 200_000; // of a file; a text area with more is slow
-const FAINTEST = 0.12; // of the strongest piece; weaker ones are not highlighted
-const ACTIONS = { accept: "delivered", tag: "delivered with a tag", quarantine: "quarantined", reject: "rejected" };
-const OUTCOMES = {
-  added: "Learned.",
-  moved: "Learned, in place of its earlier label.",
-  known: "It already had that label.",
-  forgotten: "Forgotten.",
-  unknown: "It had not been learned.",
-  queued: "Handed to the engine.",
-};
 
-const ask = latestOnly((message) => Promise.all([post("check?explain=true", message), get("status")]));
+const ask = latestOnly((message) => Promise.all([post("check?explain=true&log=false", message), get("status")]));
 let opened = null; // a file's own bytes, which decoding it as text could change
 let shown = null; // the message that the result, and so the buttons, refer to
 
@@ -37,7 +29,7 @@ export function startChecking(onChange) {
   byId("check-form").addEventListener("submit", (event) => {
     event.preventDefault();
     byId("taught").textContent = "";
-    check(opened ?? mail.value).then(onChange);
+    check(opened ?? mail.value);
   });
   mail.addEventListener("input", () => (opened = null));
   mail.addEventListener("keydown", (event) => {
@@ -107,24 +99,9 @@ function causeOf(error) {
 }
 
 function showResult(result, thresholds) {
-  const { headers, content } = result.explanation;
-  const strongest = [...headers, ...content].reduce((most, piece) => Math.max(most, Math.abs(piece.log_odds)), 1e-9);
-  const rule = result.rule ? ` (${result.rule})` : "";
   byId("verdict").replaceChildren(badge(result.verdict));
   byId("spamicity").textContent = result.spamicity.toFixed(4);
-  byId("outcome").textContent = `would be ${ACTIONS[result.action]}${rule}`;
+  byId("outcome").textContent = outcomeOf(result);
   drawScale(byId("scale"), result, thresholds);
-  byId("content").replaceChildren(...content.map((piece) => highlighted(piece, strongest)));
-  byId("headers").replaceChildren(...headers.map((piece) => highlighted(piece, strongest)));
-}
-
-function highlighted({ text, log_odds: logOdds }, strongest) {
-  const strength = Math.abs(logOdds) / strongest;
-  if (strength < FAINTEST || !text.trim()) return text;
-  const [, before, words, after] = text.match(/^(\s*)(.*\S)(\s*)$/s);
-  const side = logOdds > 0 ? "spam" : "ham";
-  const mark = element("mark", side, words);
-  mark.title = `${signed(logOdds)} log-odds, for ${side}`;
-  mark.style.setProperty("--strength", strength);
-  return element("span", "", before, mark, after);
+  byId("explanation").replaceChildren(...explanationOf(result));
 }

@@ -3,12 +3,12 @@
 import { hasToken, setToken } from "./api.js";
 import { startChecking } from "./check.js";
 import { byId } from "./dom.js";
+import { showReview, startReviewing } from "./review.js";
 import { showStatus } from "./status.js";
 import { showTraffic } from "./traffic.js";
 import { isBeingRead, showVerdicts } from "./verdicts.js";
 
 const REFRESH_MS = 30_000;
-const LOG_DELAY_MS = 700; // the engine writes its log four times a second
 
 function refresh() {
   showStatus();
@@ -21,9 +21,10 @@ async function showActivity(...parts) {
   const locked = failure?.status === 401 || failure?.status === 403;
   const askForToken = failure?.status === 401 && !hasToken();
   byId("locked").textContent = askForToken
-    ? "Enter the token to see the traffic and the recent verdicts, and to teach the filter."
+    ? "Enter the token to see the traffic and the verdicts, to release mail and to teach the filter."
     : `The verdict log cannot be shown. ${failure?.message ?? ""}`;
   byId("locked").hidden = !failure;
+  if (byId("activity").hidden && !failure) showReview(); // only now and after a change: it keeps a process running
   byId("activity").hidden = Boolean(failure);
   byId("token-form").hidden = hasToken() && !locked;
   byId("lock").hidden = !byId("token-form").hidden;
@@ -51,9 +52,12 @@ byId("lock").addEventListener("click", () => {
   location.reload();
 });
 onSubmit("search-form", () => showActivity(showVerdicts()));
-byId("only").addEventListener("change", () => showActivity(showVerdicts()));
+for (const filter of ["only", "action", "dry-run"]) {
+  byId(filter).addEventListener("change", () => showActivity(showVerdicts()));
+}
 byId("older").addEventListener("click", () => showActivity(showVerdicts({ older: true })));
 byId("span").addEventListener("change", () => showActivity(showTraffic()));
-startChecking(() => setTimeout(refresh, LOG_DELAY_MS));
+startChecking(showStatus);
+startReviewing(showStatus);
 setInterval(() => document.hidden || refresh(), REFRESH_MS);
 refresh();

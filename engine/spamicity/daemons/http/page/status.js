@@ -32,7 +32,7 @@ function factsOf({ running, engine, backend, device, matcher, model, created, le
 function warningsOf({ running, trained, problems }) {
   return [
     ...(running ? [] : ["The engine is not running, so no mail is scored."]),
-    ...(trained ? [] : ["The filter is untrained: run spamicity retrain --spam PATH --ham PATH."]),
+    ...(trained ? [] : ["The filter is untrained: run spamicity retrain --mailboxes PATH."]),
     ...problems.map((problem) => `${problem}.`),
   ];
 }

@@ -2,6 +2,9 @@
 
 import { get, latestOnly } from "./api.js";
 import { badge, byId, count, element, fact, moment, signed } from "./dom.js";
+import { addend, signal, total } from "./explanation.js";
+import { keptControls } from "./kept.js";
+import { ACTIONS } from "./wording.js";
 
 const PAGE = 20;
 
@@ -9,7 +12,12 @@ const ask = latestOnly((filters) => get("log", filters));
 let oldestId = null;
 
 export async function showVerdicts({ older = false } = {}) {
-  const filters = { text: byId("search").value.trim(), verdict: byId("only").value };
+  const filters = {
+    text: byId("search").value.trim(),
+    verdict: byId("only").value,
+    action: byId("action").value,
+    dry_run: byId("dry-run").checked,
+  };
   const found = await ask({ ...filters, limit: PAGE + 1, before_id: older && oldestId });
   const entries = found.slice(0, PAGE);
   const rows = entries.map(rowOf);
@@ -18,7 +26,7 @@ export async function showVerdicts({ older = false } = {}) {
   if (older) rows[0]?.firstChild.focus();
   oldestId = entries.at(-1)?.id;
   byId("older").hidden = found.length <= PAGE;
-  const nothing = filters.text || filters.verdict ? "No verdict matches." : "No mail has been scored yet.";
+  const nothing = Object.values(filters).some(Boolean) ? "No verdict matches." : "No mail has been scored yet.";
   byId("log-notice").textContent = byId("entries").children.length ? "" : nothing;
 }
 
@@ -29,31 +37,48 @@ export function isBeingRead() {
 }
 
 function rowOf(entry) {
+  const others = entry.recipient_count > 1 ? ` +${entry.recipient_count - 1}` : "";
+  const action = entry.would ? `would be ${ACTIONS[entry.would]}` : ACTIONS[entry.action];
   const summary = element(
     "summary",
     "",
     badge(entry.verdict),
-    element("span", "score", entry.spamicity?.toFixed(4) ?? ""),
+    element("span", "score", entry.points?.toFixed(1).replace("-", "−") ?? ""),
+    element("span", `action ${entry.action}`, entry.copy_state === "released" ? "released" : action),
     element("span", "sender", entry.sender || (entry.origin === "milter" ? "<>" : `through ${entry.origin}`)),
-    element("span", "evidence quiet", entry.rule || entry.evidence.join(" … ")),
+    element("span", "recipient", entry.recipients.length ? `to ${entry.recipients[0]}${others}` : ""),
+    element("span", "subject quiet", entry.subject || entry.rule || entry.evidence.join(" … ")),
     element("time", "quiet", moment(entry.time)),
   );
-  return element("details", "entry", summary, element("dl", "", ...detailsOf(entry)));
+  const opened = element("div", "opened", element("dl", "", ...detailsOf(entry)), ...keptControls(entry));
+  return element("details", "entry", summary, opened);
 }
 
 function detailsOf(entry) {
   const details = {
-    Action: entry.would ? `${entry.action}; a dry run withheld ${entry.would}` : entry.action,
+    Subject: entry.subject,
+    From: entry.header_from,
+    Sender: entry.sender,
+    To: entry.recipients.join("\n"),
+    Action: ACTIONS[entry.action] + (entry.would ? `; without the dry run, ${ACTIONS[entry.would]}` : ""),
     Rule: entry.rule,
-    "Log-odds": entry.log_odds !== null && `${signed(entry.log_odds)}, tagged from ${signed(entry.threshold)}`,
+    Points: entry.tally.length && tallyOf(entry),
+    Score: entry.log_odds !== null && scoreOf(entry),
     Evidence: entry.evidence.map((passage) => `“${passage}”`).join("\n"),
     "Queue id": entry.queue_id,
     "Message-ID": entry.message_id,
-    From: entry.sender,
-    To: entry.recipients.join("\n"),
     Client: entry.client,
     Model: entry.model,
     Handled: `${count(entry.size)} bytes in ${entry.milliseconds.toFixed(1)} ms, through ${entry.origin}`,
   };
   return Object.entries(details).flatMap(([name, value]) => (value ? [fact(name, value)] : []));
+}
+
+function tallyOf({ tally, points }) {
+  const rows = tally.map((line) => addend(line.points, 1, ...signal(line.name, line.meaning)));
+  return element("div", "tally", ...rows, total(points.toFixed(1), "as in X-Spam-Score; spam has 5.0 or more"));
+}
+
+function scoreOf({ spamicity, log_odds: logOdds, threshold }) {
+  return `spamicity ${spamicity.toFixed(4)}; log-odds ${signed(logOdds)}, tagged from ${signed(threshold)}`;
 }

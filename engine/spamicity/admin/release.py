@@ -1,0 +1,31 @@
+"""`release`: delivers a refused or held mail to its recipients."""
+
+from argparse import ArgumentParser, Namespace
+
+from spamicity.admin.terminal import Problems
+from spamicity.errors import SpamicityError
+from spamicity.printable import printable
+from spamicity.refused.release import release
+from spamicity.settings.load import load_settings
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument("ids", metavar="ID", nargs="+", help="a queue id, as `spamicity log` shows it")
+    parser.add_argument("--to", metavar="ADDRESS", action="append", help="deliver only here; may be repeated")
+    parser.epilog = "A release teaches the filter nothing: `spamicity learn --queue-id ID` does."
+
+
+def run(arguments: Namespace) -> int:
+    settings, problems = load_settings(arguments.config), Problems()
+    for wanted in arguments.ids:
+        try:
+            recipients, refused, remark = release(settings, wanted, arguments.to or ())
+        except SpamicityError as error:
+            problems(str(error))
+            continue
+        done = f"Released to {', '.join(recipients)}." if recipients else ""
+        if done or remark:
+            print(printable(" ".join(filter(None, [f"{wanted}:", done, remark]))))
+        for recipient, reply in refused.items():
+            problems(f"{wanted}: the mail server refused {recipient}: {reply}")
+    return problems.exit_status

@@ -1,0 +1,43 @@
+"""What the help desk's routes do with kept mail and with the ledger. Runs in a helper process."""
+
+from collections.abc import Callable
+from typing import Any
+
+from spamicity.daemons.http.explaining import check_here
+from spamicity.policy.envelope import Envelope
+from spamicity.protocol.wire import Fields
+from spamicity.refused.finding import NotFound, envelope_of, find_mail
+from spamicity.refused.release import AlreadyReleased, release
+from spamicity.settings.schema import Settings
+from spamicity.store.ledger_entries import NoSuchEntry
+from spamicity.training import review
+from spamicity.training.reports import teach
+
+
+def perform(task: str, settings: Settings, *arguments: object) -> tuple[int, Any]:
+    """The HTTP status, and the answer or the cause. Other failures are raised."""
+    try:
+        return 200, _TASKS[task](settings, *arguments)
+    except (NotFound, NoSuchEntry) as error:
+        return 404, str(error)
+    except AlreadyReleased as error:
+        return 409, str(error)
+
+
+def _explain_kept(settings: Settings, wanted: str) -> Fields:
+    mail = find_mail(settings, wanted)
+    return check_here(settings, mail.message, envelope_of(settings, mail))
+
+
+def _learn_kept(settings: Settings, wanted: str, label: str) -> Fields:
+    return {"outcome": teach(settings, label, find_mail(settings, wanted).message, "http")}
+
+
+_TASKS: dict[str, Callable[..., object]] = {
+    "explain kept": _explain_kept,
+    "learn kept": _learn_kept,
+    "release": lambda settings, wanted: release(settings, wanted)._asdict(),
+    "list": review.listed,
+    "explain entry": lambda settings, entry: check_here(settings, review.message_of(settings, entry), Envelope()),
+    "settle": lambda settings, entry, kind: {"outcome": review.settle(settings, entry, kind)},
+}

@@ -1,0 +1,21 @@
+// The page's words for what the service answers.
+
+export const ACTIONS = {
+  accept: "delivered",
+  tag: "tagged",
+  quarantine: "quarantined",
+  reject: "refused",
+  tempfail: "deferred",
+};
+
+export const OUTCOMES = {
+  added: "Learned.",
+  moved: "Learned, in place of its earlier label.",
+  relearned: "Learned again.",
+  known: "It already had that label.",
+  forgotten: "Forgotten.",
+  unknown: "It had not been learned.",
+  queued: "Handed to the engine.",
+};
+
+export const outcomeOf = ({ action, rule }) => `would be ${ACTIONS[action]}${rule ? ` (${rule})` : ""}`;

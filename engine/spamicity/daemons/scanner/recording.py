@@ -1,0 +1,122 @@
+"""What the engine keeps of each verdict: an entry in the log and, of a refused mail, a copy."""
+
+import time
+from collections.abc import Sequence
+from functools import partial
+
+from spamicity.daemons.scanner.job import Job
+from spamicity.daemons.scanner.keeper import Keeper
+from spamicity.daemons.scanner.particulars import Particulars
+from spamicity.model.passages import readable
+from spamicity.model.quoting import as_written
+from spamicity.policy.envelope import Envelope
+from spamicity.policy.judgement import Judgement
+from spamicity.policy.score import points_of
+from spamicity.settings.schema import Settings
+from spamicity.store.kept import Copy, KeptMail
+from spamicity.store.verdicts.entry import Entry
+from spamicity.store.verdicts.rows import MAX_RECIPIENTS
+from spamicity.store.verdicts.writer import VerdictWriter
+
+_WITHHOLDING = ("quarantine", "reject")
+
+
+class Recorder:
+    """Owns the threads that write both. Nothing here blocks or raises."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._verdicts = VerdictWriter(settings.state_dir, settings.log.max_entries, settings.log.max_age)
+        self._keeper = Keeper(settings.state_dir, settings.kept)
+        self._passes = KeptMail(settings.state_dir)
+        self._take(settings)
+
+    @property
+    def dropped(self) -> int:
+        return self._verdicts.dropped
+
+    def reconfigure(self, settings: Settings) -> None:
+        self._verdicts.set_limits(settings.log.max_entries, settings.log.max_age)
+        self._keeper.reconfigure(settings.kept)
+        self._take(settings)
+
+    def close(self) -> None:
+        self._verdicts.close()
+        self._keeper.close()
+
+    def reviewed(self, job: Job, judgement: Judgement) -> Judgement:
+        """With the evidence as the mail wrote it. A mail that an administrator released is ham."""
+        _, subject, _, written, _, secret = job.particulars
+        if secret and self._passes.honours(secret):
+            points = points_of(judgement.log_odds, judgement.threshold, spam=False)
+            accepted = judgement._replace(verdict="ham", action="accept", rule="released", points=points)
+            return accepted._replace(would="", reject_text="", subject_prefix="", evidence=())
+        if job.origin == "milter":  # which shows none
+            return judgement
+        return judgement._replace(evidence=as_written(judgement.evidence, subject, written))
+
+    def record(self, job: Job, judgement: Judgement, seconds: float, passages: Sequence[bytes] = ()) -> None:
+        """`passages` are the score's for this verdict, if the judgement was made without them."""
+        is_kept = self.keeps_mail and judgement.action in _WITHHOLDING and job.origin == "milter"
+        kept = self._keep(job, judgement.action) if is_kept else ""
+        handling = (time.time(), seconds, job.size, job.origin, kept)
+        make = partial(self._entry, job.envelope, job.particulars, judgement, passages, *handling)
+        self._verdicts.record(make if len(job.envelope.recipients) <= MAX_RECIPIENTS else make())
+
+    def record_unscored(self, entry: Entry) -> None:
+        self._verdicts.record(entry)
+
+    def _entry(
+        self,
+        envelope: Envelope,
+        particulars: Particulars,
+        judgement: Judgement,
+        passages: Sequence[bytes],
+        when: float,
+        seconds: float,
+        size: int,
+        origin: str,
+        kept: str,
+    ) -> Entry:
+        message_id, subject, author, written, identity, _ = particulars
+        evidence = judgement.evidence or [readable(passage) for passage in passages]
+        if origin == "milter":
+            evidence = as_written(evidence, subject, written)
+        if not self._logs_subjects:
+            evidence = [passage for passage in evidence if passage.casefold() not in subject.casefold()]
+            subject = author = ""
+        return Entry(  # by position, which takes a third of the time
+            when,
+            envelope.queue_id,
+            message_id,
+            envelope.client,
+            envelope.sender,
+            envelope.recipients,
+            size,
+            judgement.verdict,
+            judgement.action,
+            judgement.spamicity,
+            judgement.log_odds,
+            judgement.threshold,
+            judgement.model,
+            judgement.rule,
+            judgement.would,
+            evidence,
+            seconds * 1000,
+            origin,
+            judgement.points,
+            judgement.signals,
+            subject,
+            author,
+            kept,
+            envelope.signals,
+            identity,
+        )
+
+    def _keep(self, job: Job, action: str) -> str:
+        envelope, message = job.envelope, bytes(job.message)
+        copy = Copy(action, envelope.client, envelope.sender, envelope.recipients, job.size <= len(message), message)
+        return self._keeper.keep(envelope.queue_id, copy)
+
+    def _take(self, settings: Settings) -> None:
+        self.keeps_mail = settings.kept.max_age is not None
+        self._logs_subjects = settings.log.subjects

@@ -1,0 +1,2 @@
+from spamicity.mail.html.page cimport Page
+from spamicity.mail.texts cimport Text

@@ -1,0 +1,14 @@
+cimport cython
+
+from spamicity.mail.memo cimport Memo
+from spamicity.mail.mime.fields cimport Head, message_start, split_head
+from spamicity.mail.mime.parts cimport Part
+from spamicity.mail.mime.walk cimport Walk
+
+
+@cython.final
+cdef class Content:
+    cdef readonly list fields, texts, unshown, pdfs, files
+    cdef readonly bytes charset
+    cdef readonly set limits_met
+    cdef readonly bint gtube

@@ -1,0 +1,1 @@
+"""What clients show of a part that is neither plain text nor HTML."""

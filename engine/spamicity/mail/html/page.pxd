@@ -1,0 +1,16 @@
+cimport cython
+
+
+@cython.final
+cdef class Page:
+    cdef list _runs, _sights, _links, _images, _dotted_labels
+    cdef int _last_sight, _sure_size
+    cdef bint _after_blank
+    cdef readonly dict unsure_sizes
+    cdef readonly set markers
+
+    cpdef add(self, bytes text, int sight)
+    cdef add_blank(self, int sight)
+    cdef add_image(self, bytes address, int sight)
+    cdef int add_link(self, bytes target, int sight) except -1
+    cdef end_link(self, int number)

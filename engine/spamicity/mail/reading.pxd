@@ -1,0 +1,2 @@
+from spamicity.mail.content cimport Content
+from spamicity.mail.texts cimport Text

@@ -1,0 +1,33 @@
+"""The sections of a scan text, which no mail can forge because reading removes control characters.
+
+    headers SECTION_BREAK content [READING_BREAK content]... [FACTS_BREAK facts]
+
+A content is a line with the subject, and then the text. The first is what the recipient most likely sees.
+"""
+
+SCAN_TEXT_VERSION = 4  # raise it whenever the same message would give other bytes
+SECTION_BREAK = b"\f"
+READING_BREAK = b"\x1e"
+FACTS_BREAK = b"\x1d"
+
+
+def readings(scan_text: bytes) -> list[bytes]:
+    """Each content under the headers, the main one first."""
+    main, *others = scan_text.partition(FACTS_BREAK)[0].split(READING_BREAK)
+    if not others:
+        return [main]
+    headers = main[: main.find(SECTION_BREAK) + 1]
+    return [main, *(headers + content for content in others)]
+
+
+def main_reading(scan_text: bytes) -> bytes:
+    return scan_text.partition(FACTS_BREAK)[0].partition(READING_BREAK)[0]
+
+
+def text_start(reading: bytes) -> int:
+    """Where the text follows the headers and the subject."""
+    return reading.find(b"\n", reading.find(SECTION_BREAK) + 1) + 1
+
+
+def facts_of(scan_text: bytes) -> bytes:
+    return scan_text.partition(FACTS_BREAK)[2]

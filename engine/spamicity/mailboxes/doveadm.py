@@ -1,0 +1,142 @@
+"""Has Dovecot read the stores that only it can: dbox, and mail compressed or encrypted by its plugins."""
+
+import os
+import re
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Iterator, Sequence
+from functools import cache, cached_property
+from itertools import groupby
+from pathlib import Path
+from typing import NamedTuple
+
+from spamicity.errors import SpamicityError
+from spamicity.mail.limits import bounded
+from spamicity.mailboxes.files import OnProblem
+from spamicity.mailboxes.kinds import Kind
+from spamicity.mailboxes.mbox import extended
+from spamicity.mailboxes.stores import Store
+from spamicity.printable import printable
+from spamicity.programs import find_program
+
+_SPECIAL_USE = re.compile(r'mailbox "?([^\n"]+?)"? \{[^}]*?special_use = "?\\+(Junk|Sent|Drafts|Trash)')
+_USES: dict[str, Kind] = {"Junk": "junk", "Sent": "sent", "Drafts": "drafts", "Trash": "trash"}
+_UIDS_A_CALL = 5000  # keeps the command line short
+
+
+class Held(NamedTuple):
+    """A mail in one of Dovecot's mailboxes."""
+
+    guid: str
+    storage_id: str  # in a Maildir, the file's name up to the colon
+    uid: str
+    flags: str
+    saved_at: str  # seconds since 1970
+    mailbox: str
+
+
+@cache
+def dovecot_version() -> str | None:
+    """Such as 2.4, whose settings have other names than those of 2.3. None if Dovecot is not installed."""
+    if not (program := find_program("dovecot")):
+        return None
+    found = re.match(rb"\d+\.\d+", subprocess.run([program, "--version"], capture_output=True, check=False).stdout)
+    return found[0].decode() if found else None
+
+
+def special_uses(config: Path | None, on_problem: OnProblem) -> dict[str, Kind]:
+    """The folders that Dovecot's settings mark as junk, sent, drafts or trash. None if it is not installed."""
+    if not (program := find_program("doveconf")):
+        return {}
+    done = subprocess.run([program, *(["-c", str(config)] if config else []), "-n"], capture_output=True, check=False)
+    if config and done.returncode:
+        cause = printable(os.fsdecode(done.stderr).strip().partition("\n")[0])
+        on_problem(f"training.dovecot_config: folders are told by their names alone, as Dovecot says: {cause}")
+    return {name.casefold(): _USES[use] for name, use in _SPECIAL_USE.findall(os.fsdecode(done.stdout))}
+
+
+class DovecotStore:
+    def __init__(self, store: Store, config: Path | None) -> None:
+        self._store = store
+        self._options = ["-c", str(config)] if config else []
+
+    @cached_property
+    def held(self) -> list[Held]:
+        lines = self._output(["-f", "tab"], "fetch", "guid storageid uid flags date.saved.unixtime mailbox", "all")
+        return [Held(*os.fsdecode(line).removesuffix("\n").split("\t", 5)) for line in list(lines)[1:]]
+
+    def fetch(self, wanted: Sequence[Held]) -> Iterator[tuple[Held, bytes]]:
+        """The output is cut at the guids, which a sender cannot know."""
+        for _, run in groupby(enumerate(wanted), lambda pair: (pair[0] // _UIDS_A_CALL, pair[1].mailbox)):
+            batch = [mail for _, mail in run]
+            heads = {os.fsencode(f"guid: {mail.guid}\n"): mail for mail in batch}
+            query = ["mailbox", batch[0].mailbox, "uid", ",".join(mail.uid for mail in batch)]
+            current, text = None, bytearray()
+            for line in self._output(["-f", "pager"], "fetch", "guid text", *query):
+                if line in heads and (current is None or text.endswith(b"\f\n")):
+                    if current:
+                        yield current, _message(text[:-2])
+                    current, text = heads[line], bytearray()
+                else:
+                    text = extended(text, line)
+            if current:
+                yield current, _message(text)
+
+    @cached_property
+    def _login(self) -> str | None:
+        """The name under which Dovecot knows the store's user, and so the user's keys and indexes."""
+        user = self._store.user
+        for name in dict.fromkeys([user, user.partition("@")[0]]):
+            if name.startswith("-") or {"*", "?"} & set(name):
+                continue
+            done = subprocess.run([self._program, *self._options, "user", name], capture_output=True, check=False)
+            places = re.findall(
+                r"^(?:home|mail|mail_path)\t(?:\w+:)?(/[^:\n]*)", os.fsdecode(done.stdout), re.MULTILINE
+            )
+            if any(Path(self._store.path).is_relative_to(os.path.realpath(place)) for place in places):
+                return name
+        return None
+
+    @cached_property
+    def _program(self) -> str:
+        if program := shutil.which("doveadm"):
+            return program
+        raise SpamicityError(f"{printable(self._store.path)}: only Dovecot can read this, and doveadm is not installed")
+
+    def _without_login(self) -> list[str]:
+        """Options that open the store by its path, as its owner, when Dovecot is stopped or knows no such user."""
+        path, form, owner = self._store.path, self._store.format, os.stat(self._store.path)
+        if form != "files" and not list(Path(path, "mailboxes/INBOX/dbox-Mails").glob("dovecot.index*")):
+            # Dovecot would rebuild them in place, without the flags.
+            raise SpamicityError(
+                f"{printable(path)}: Dovecot knows no user with this mail, and its indexes are elsewhere"
+            )
+        driver, nested = "maildir" if form == "files" else form, form == "files" and not any(Path(path).glob(".*/cur"))
+        settings: dict[str, object] = {"mail_uid": owner.st_uid, "mail_gid": owner.st_gid}
+        if dovecot_version() in ("2.2", "2.3"):
+            location = f"{driver}:{path.replace('%', '%%').replace(':', '::')}"
+            settings["mail_location"] = f"{location}:LAYOUT=fs" if nested else location
+        else:  # Debian's settings put every INBOX in /var/mail
+            settings |= {"mail_driver": driver, "mail_path": path.replace("%{", "%%{")}
+            settings["mail_inbox_path"] = "." if form == "files" else ""
+            settings |= {"mailbox_list_layout": "fs"} if nested else {}
+        return [word for name, value in settings.items() for word in ("-o", f"{name}={value}")]
+
+    def _output(self, options: list[str], command: str, *words: str) -> Iterator[bytes]:
+        whose = [command, "-u", self._login] if self._login else [*self._without_login(), command]
+        if not self._login and dovecot_version() not in ("2.2", "2.3"):
+            whose.append("--no-userdb-lookup")
+        environment = {**os.environ, "USER": self._store.user, "HOME": os.path.dirname(self._store.path)}
+        with tempfile.TemporaryFile() as errors:
+            line = [self._program, *self._options, *options, *whose, *words]
+            with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=errors, env=environment, cwd="/") as process:
+                yield from process.stdout or ()
+            if process.returncode:
+                errors.seek(0)
+                cause = os.fsdecode(errors.readline(500)).strip() or f"status {process.returncode}"
+                raise SpamicityError(f"{printable(self._store.path)}: doveadm cannot read this: {printable(cause)}")
+
+
+def _message(text: bytearray) -> bytes:
+    return b"".join(bounded(memoryview(text.removeprefix(b"text:\n"))))

@@ -1,0 +1,19 @@
+"""What a model says about one mail. Free of NumPy, so that any process can hold one."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+
+class Score(NamedTuple):
+    log_odds: float
+    signals: Mapping[str, float] = {}  # those that fired, with what each added
+    unfamiliar: str = ""  # a kind of this mail of which training saw next to no ham
+    for_spam: Sequence[bytes] = ()  # short passages of scan text, strongest first
+    for_ham: Sequence[bytes] = ()
+
+    def plus(self, signals: Mapping[str, float]) -> "Score":
+        return self._replace(log_odds=self.log_odds + sum(signals.values()), signals={**self.signals, **signals})
+
+
+def strongest_first(signals: Mapping[str, float]) -> list[str]:
+    return sorted(signals, key=lambda name: -abs(signals[name]))

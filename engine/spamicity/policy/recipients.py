@@ -1,0 +1,141 @@
+"""Decides for each recipient, and then for the mail: SMTP has one answer for it, and one set of headers."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple, TypeVar
+
+from spamicity.model.card import ModelCard
+from spamicity.model.score import Score
+from spamicity.policy.decision import Decision, decide
+from spamicity.policy.envelope import Envelope
+from spamicity.policy.lists import is_postmaster, recipient_rule, refusal_of
+from spamicity.policy.score import GTUBE_LOG_ODDS
+from spamicity.policy.thresholds import Thresholds, thresholds
+from spamicity.settings.policy import Policy, RecipientPolicy
+
+Value = TypeVar("Value")
+Personal = Callable[[str, float, float], float]  # from a user, the log-odds and their tag threshold to what is added
+
+_SEVERITY = {"": 0, "accept": 0, "tag": 1, "quarantine": 2, "reject": 3}
+
+
+class Outcome(NamedTuple):
+    decision: Decision
+    threshold: float  # for tagging
+    reject_text: str
+    subject_prefix: str | None
+    reported: float = 0.0  # what the own reports of every recipient add to the score
+
+
+class Own(NamedTuple):
+    """The settings in force for a recipient."""
+
+    policy: Policy
+    narrower: Sequence[RecipientPolicy]  # the sections of policy.recipients that made them, the narrowest first
+
+
+def sections_for(policy: Policy, route: Sequence[str]) -> tuple[str, ...]:
+    """The names in policy.recipients that apply: the address, its user, their domain, and the address's domain."""
+    names = [*route, *(f"@{name.rpartition('@')[2]}" for name in reversed(route) if "@" in name)]
+    return tuple(dict.fromkeys(name for name in names if name in policy.recipients))
+
+
+def own_settings(policy: Policy, sections: Sequence[str]) -> Own:
+    narrower = [policy.recipients[name] for name in sections]
+    changes = {name: value for section in reversed(narrower) for name, value in section.changes.items()}
+    return Own(replace(policy, **changes) if changes else policy, narrower)
+
+
+def outcome_for(
+    score: Score, envelope: Envelope, card: ModelCard, limits: Thresholds, policy: Policy, personal: Personal | None
+) -> Outcome:
+    recipients, reported = envelope.recipients, 0.0
+    if personal and max(score.log_odds, limits.tag) < GTUBE_LOG_ODDS and len(recipients) == 1 and not policy.recipients:
+        # The usual mail needs deciding only once.
+        reported, personal = personal(policy.user_of(recipients[0]), score.log_odds, limits.tag), None
+    decision = decide(score, envelope, limits, policy, (), reported)
+    site = Outcome(decision, limits.tag, policy.reject_text, policy.subject_prefix, reported)
+    if not recipients:
+        return site
+    if policy.deny.recipients and all(refusal_of(policy, recipient) for recipient in recipients):
+        refusal = Decision("reject", refusal_of(policy, recipients[0]) or "")
+        return site._replace(decision=refusal.rehearsed() if policy.dry_run else refusal)
+    if policy.recipients or personal:
+        outcomes = _each(score, envelope, card, limits, policy, personal, site)
+    elif site.decision.action == "accept" or not (policy.allow.recipients or site.decision.withholds):
+        return site
+    else:
+        outcomes = [site] * len(recipients)
+    distinct = dict.fromkeys(_exempted(*pair, policy) for pair in zip(outcomes, recipients, strict=True))
+    return _for_all(list(distinct), site)
+
+
+def _each(
+    score: Score,
+    envelope: Envelope,
+    card: ModelCard,
+    limits: Thresholds,
+    policy: Policy,
+    personal: Personal | None,
+    site: Outcome,
+) -> list[Outcome]:
+    """Recipients with the same settings and reports are decided once."""
+    settings: dict[tuple[str, ...], tuple[Own, Thresholds]] = {(): (Own(policy, ()), limits)}
+    reports: dict[tuple[str, float], float] = {}
+    decided: dict[tuple[tuple[str, ...], float], Outcome] = {((), 0.0): site}
+    outcomes = []
+    for recipient in envelope.recipients:
+        route = policy.route_of(recipient)
+        sections = sections_for(policy, route) if policy.recipients else ()
+        if sections not in settings:
+            own = own_settings(policy, sections)
+            settings[sections] = own, thresholds(card, own.policy)
+        own, limits = settings[sections]
+        tag, reported = limits.tag, 0.0
+        if personal and max(score.log_odds, tag) < GTUBE_LOG_ODDS:
+            if (route[-1], tag) not in reports:
+                reports[route[-1], tag] = personal(route[-1], score.log_odds, tag)
+            reported = reports[route[-1], tag]
+        if (sections, reported) not in decided:
+            decision = decide(score, envelope, limits, own.policy, own.narrower, reported)
+            if decision != site.decision and not (reported and not decision.rule):
+                whose = f"for {sections[0]}" if sections else ""
+                decision = decision._replace(rule=f"{decision.rule or 'settings'} {whose}".rstrip())
+            decided[sections, reported] = Outcome(
+                decision, tag, own.policy.reject_text, own.policy.subject_prefix, reported
+            )
+        outcomes.append(decided[sections, reported])
+    return outcomes
+
+
+def _exempted(outcome: Outcome, recipient: str, policy: Policy) -> Outcome:
+    decision = outcome.decision
+    if decision.action == "accept":
+        return outcome
+    if (rule := recipient_rule(policy, recipient)) and rule.allows:
+        return outcome._replace(decision=Decision("accept", rule.description))
+    if decision.withholds and is_postmaster(recipient):
+        return outcome._replace(decision=Decision("tag", "postmaster"))
+    return outcome
+
+
+def _for_all(outcomes: Sequence[Outcome], site: Outcome) -> Outcome:
+    """Mail that any recipient must get is delivered to all. Where their verdicts differ, it has the site's."""
+    if len(outcomes) == 1:
+        return outcomes[0]
+    decisions = [outcome.decision for outcome in outcomes]
+    decision = min(decisions, key=lambda each: (_SEVERITY[each.action], _SEVERITY[each.would]))
+    if len({each.verdict for each in decisions}) > 1 and site.decision.verdict == "spam":
+        decision = Decision("tag", decision.rule or "own report") if site.decision.withholds else site.decision
+    reports = [outcome.reported for outcome in outcomes]
+    return Outcome(
+        decision,
+        _shared({outcome.threshold for outcome in outcomes}, site.threshold),
+        _shared({outcome.reject_text for outcome in outcomes}, site.reject_text),
+        _shared({outcome.subject_prefix for outcome in outcomes}, site.subject_prefix),
+        max(min(reports), 0) + min(max(reports), 0),  # the one nearest to 0, if all point the same way
+    )
+
+
+def _shared(values: set[Value], of_site: Value) -> Value:
+    return values.pop() if len(values) == 1 else of_site

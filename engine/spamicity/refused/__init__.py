@@ -1,0 +1,1 @@
+"""Mail that was refused or held: finding it again, and releasing it to its recipients."""

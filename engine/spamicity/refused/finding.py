@@ -1,0 +1,84 @@
+"""Finds a mail by its queue id, among the kept copies and in Postfix's hold queue."""
+
+import time
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from spamicity.errors import SpamicityError
+from spamicity.mail.delivery import without_prefix
+from spamicity.mail.identity import identity
+from spamicity.policy.envelope import Envelope
+from spamicity.refused.hold_queue import HoldQueue, NotHeld
+from spamicity.settings.schema import Settings
+from spamicity.store.kept import KeptMail, time_of
+from spamicity.store.verdicts.search import session_signals
+
+_HELD = ".held"  # after a queue id, names the mail on hold
+
+
+class NotFound(SpamicityError):
+    """No mail has this id, or several have."""
+
+
+class Found(NamedTuple):
+    name: str
+    message: bytes
+    sender: str
+    recipients: Sequence[str]
+    client: str = ""
+    whole: bool = True
+    is_copy: bool = False
+    held_as: str = ""  # its queue id, if it is on hold and this user can reach it there
+    maybe_held: bool = False  # it was quarantined, and this user cannot look
+
+
+def find_mail(settings: Settings, wanted: str) -> Found:
+    """`wanted` is a queue id, or the name of one among several mails that had it."""
+    wanted = wanted.strip().removesuffix(":")  # Postfix's log puts a colon after it
+    kept, queue_id = KeptMail(settings.state_dir), wanted.partition(".")[0]
+    copies = [_copy(kept, name) for name in kept.names(queue_id)]
+    mails = [mail for mail, _ in copies]
+    if mails:
+        queue_id = mails[-1].name.partition(".")[0]  # in its true case
+    quarantined = bool(copies) and copies[-1][1]  # a held mail keeps its id, so only the newest can be it
+    try:
+        held = HoldQueue(settings.kept.postfix_config).find(queue_id)
+    except NotHeld as reason:
+        absence = str(reason)
+        if quarantined and reason.unknown:
+            mails[-1] = mails[-1]._replace(maybe_held=True)
+    else:
+        absence = "the mail on hold is another"
+        message = without_prefix(held.message, settings.policy.subject_prefix)
+        if not quarantined:
+            mails.append(Found(queue_id + _HELD, message, held.sender, held.recipients, held_as=queue_id))
+        elif mails[-1].whole:
+            mails[-1] = mails[-1]._replace(held_as=queue_id)
+        else:
+            mails[-1] = mails[-1]._replace(held_as=queue_id, message=message, whole=True)
+    if "." in wanted:
+        mails = [mail for mail in mails if mail.name.lower() == wanted.lower()]
+    if not mails:
+        no_copy = "kept.max_age is off, so no copy is kept" if settings.kept.max_age is None else "no copy is kept"
+        raise NotFound(f"cannot find the mail {wanted}: {no_copy}, and {absence}")
+    if len(mails) > 1:
+        raise NotFound(f"several mails had the queue id {wanted}; name one: {', '.join(map(_choice, mails))}")
+    return mails[0]
+
+
+def envelope_of(settings: Settings, mail: Found) -> Envelope:
+    """With the signals that the log has from its SMTP session."""
+    signals = next(iter(session_signals(settings.state_dir, [identity(mail.message)]).values()), [])
+    return Envelope(mail.name, mail.client, mail.sender, mail.recipients, signals)
+
+
+def _copy(kept: KeptMail, name: str) -> tuple[Found, bool]:
+    """And whether it was quarantined."""
+    copy = kept.read(name)
+    found = Found(name, copy.message, copy.sender, copy.recipients, copy.client, copy.whole, is_copy=True)
+    return found, copy.action == "quarantine"
+
+
+def _choice(mail: Found) -> str:
+    when = time.strftime("%Y-%m-%d %H:%M", time.localtime(time_of(mail.name))) if mail.is_copy else "on hold"
+    return f"{mail.name} ({when}, from <{mail.sender}>)"

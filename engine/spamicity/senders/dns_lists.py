@@ -1,0 +1,91 @@
+"""Looks up clients and domains in DNS lists, and uses a list only while it passes the tests of RFC 5782."""
+
+import logging
+from ipaddress import IPv4Address, IPv4Network
+from typing import Any
+
+from spamicity.senders.host_names import RETEST_SECONDS
+from spamicity.senders.lookups import Ask, Check, Lookups
+from spamicity.senders.names import IpAddress
+from spamicity.settings.senders import DnsList
+
+log = logging.getLogger(__name__)
+
+Codes = tuple[IPv4Address, ...]
+
+_TEST_POINTS = {"client": ("127.0.0.2", "127.0.0.1"), "domain": ("test", "invalid")}  # always listed, and never
+_LISTINGS = IPv4Network("127.0.0.0/8")
+# How lists say that they refuse a question, for example one from a public resolver
+_ERRORS = [IPv4Network(codes) for codes in ("127.0.0.0/31", "127.0.0.255", "127.0.1.255", "127.255.255.0/24")]
+
+
+class ListTest:
+    def __init__(self, dns_list: DnsList, lookups: Lookups) -> None:
+        self._points = _TEST_POINTS[dns_list.of]
+        names = [".".join([*point.split(".")[::-1], dns_list.zone]) for point in self._points]
+        self.checks = [lookups.start(_codes_of, name, RETEST_SECONDS) for name in names]
+
+    def fault(self) -> str | None:
+        """Empty if the list works, and None if it did not answer."""
+        always, never = self.checks[0].result, self.checks[1].result
+        if always is None or never is None:
+            return None
+        if always and not any(map(_is_listing, always)):
+            return f"answers {always[0]}, which is an error: it may refuse your resolver"
+        if never:
+            return f"lists {self._points[1]}, and so perhaps everything"
+        return "" if always else f"does not list its test entry {self._points[0]}"
+
+
+class Listings:
+    """What the lists say about one mail. `switched_off` lasts from mail to mail."""
+
+    def __init__(self, lists: dict[str, DnsList], lookups: Lookups, switched_off: set[str]) -> None:
+        self._lists, self._lookups, self._switched_off = lists, lookups, switched_off
+        self._tests = {signal: ListTest(dns_list, lookups) for signal, dns_list in lists.items()}
+        self._asked: dict[tuple[str, str], Check[Codes]] = {}
+
+    def add_client(self, client: IpAddress) -> None:
+        self._add("client", client.reverse_pointer.rsplit(".", 2)[0])
+
+    def add_domain(self, domain: str) -> None:
+        self._add("domain", domain)
+
+    def checks(self) -> list[Check[Any]]:
+        return [*self._asked.values(), *(check for test in self._tests.values() for check in test.checks)]
+
+    def signals(self) -> list[str]:
+        working = {signal for signal in self._lists if self._works(signal)}
+        listed = (
+            signal
+            for (signal, _), check in self._asked.items()
+            if check.result and signal in working and _counts(check.result, self._lists[signal])
+        )
+        return list(dict.fromkeys(listed))
+
+    def _add(self, of: str, name: str) -> None:
+        for signal, dns_list in self._lists.items():
+            if dns_list.of == of and signal not in self._switched_off and (signal, name) not in self._asked:
+                self._asked[signal, name] = self._lookups.start(_codes_of, f"{name}.{dns_list.zone}")
+
+    def _works(self, signal: str) -> bool:
+        fault, zone = self._tests[signal].fault(), self._lists[signal].public_zone
+        if fault and signal not in self._switched_off:
+            self._switched_off.add(signal)
+            log.warning("the DNS list %s %s; it is switched off until that ends", zone, fault)
+        elif fault == "" and signal in self._switched_off:
+            self._switched_off.discard(signal)
+            log.info("the DNS list %s works again", zone)
+        return fault == ""
+
+
+def _codes_of(ask: Ask, name: str, *longest_ttl: float) -> Codes:
+    return tuple(map(IPv4Address, ask(name, "A", *longest_ttl).records[:16]))
+
+
+def _is_listing(code: IPv4Address) -> bool:
+    return code in _LISTINGS and not any(code in errors for errors in _ERRORS)
+
+
+def _counts(codes: Codes, dns_list: DnsList) -> bool:
+    return any(_is_listing(code) and code in wanted for code in codes for wanted in dns_list.codes or [_LISTINGS])

@@ -1,0 +1,163 @@
+"""The settings under `policy`: thresholds, lists, rules, and what differs for some recipients."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from spamicity.model.risk import REJECT_RISK, TAG_RISK
+from spamicity.model.rules import Rule, SiteRules
+from spamicity.settings import addresses, values
+from spamicity.settings.lists import AddressPatterns, Networks
+from spamicity.settings.values import Threshold, or_word, setting
+from spamicity.signals.catalogue import RULE_PREFIX
+
+_PLAIN_ADDRESS = re.compile(r"[a-z0-9._-]+@(?!.*xn--)[a-z0-9.-]*[a-z]")
+_MAX_PHRASE = 200  # characters; as much of a subject is read
+
+
+def _by_name(name: object, **value: object) -> Any:
+    """A setting that maps names to values. `parse` reads a value, or `each` is the section that it is."""
+    return field(default_factory=dict, metadata={"name": name, **value})
+
+
+def _signal(text: str) -> str:
+    from spamicity.signals.names import check_name  # most settings do without its imports
+
+    return check_name(text.lower())
+
+
+def _rule_name(text: str) -> str:
+    if not re.fullmatch(r"[a-z0-9][a-z0-9-]{0,34}", name := text.lower().replace("_", "-").removeprefix(RULE_PREFIX)):
+        raise ValueError("expected a name of up to 35 letters, digits and hyphens, as it goes into a header")
+    return name
+
+
+def _phrase(text: str) -> str:
+    from spamicity.mail.text.normalise import normalise
+
+    phrase = normalise(text, set())
+    if not 0 < len(phrase.strip("* ")) <= _MAX_PHRASE:
+        raise ValueError(f"expected a phrase of 1 to {_MAX_PHRASE} characters")
+    if re.fullmatch(r"/\S+/\S+|\S+/\S+\.txt", phrase) and "://" not in phrase:
+        raise ValueError("expected a phrase; a file of them is named as {file: PATH}")
+    if re.search(r"\.\*.|\\[bsdw]|\(\S*\|\S*\)| \* ", phrase):
+        raise ValueError("a phrase is plain text, in which `*` stands for more only at an end; write one a wording")
+    if re.search(r"://[^ ]*[/?#][^ ]", phrase):
+        raise ValueError("only the host of a link is read, so leave out its path")
+    return phrase.removesuffix("/") if re.search(r"://[^ ]+/$", phrase) else phrase
+
+
+_PHRASES = {"parse": _phrase, "prose": True}
+
+
+def _user_or_domain(text: str) -> str:
+    if "@" not in text or "*" in text.removeprefix("*@"):
+        raise ValueError("expected user@example.org or @example.org")
+    return values.recipient(text)
+
+
+def _own_prefix(text: str) -> str:
+    """Learning takes off the site's prefix and the usual ones, and would take any other for a sign of spam."""
+    from spamicity.mail.delivery import untagged
+
+    prefix = str(or_word("off", values.ascii_line)(text) or "")
+    if untagged(prefix):
+        raise ValueError('expected off, or one of the usual tags, such as "[SPAM]" or "***Junk***"')
+    return prefix
+
+
+def _alias_target(text: str) -> str:
+    """Empty for what reaches several users, a program or a file: such an address is a user by itself."""
+    if re.search(r"^$|^\"?[|/:]|,\s*\S|\s\S", text.strip()):
+        return ""
+    return values.recipient(text.strip(", \\"))
+
+
+@dataclass(frozen=True)
+class Denied:
+    clients: Networks = setting(Networks(), values.network)
+    senders: AddressPatterns = setting(AddressPatterns(), values.mail_address)
+
+
+@dataclass(frozen=True)
+class Allowed(Denied):
+    verified_senders: AddressPatterns = setting(AddressPatterns(), values.mail_address)
+
+
+@dataclass(frozen=True)
+class SiteDenied(Denied):
+    recipients: AddressPatterns = setting(AddressPatterns(), values.mail_address)
+
+
+@dataclass(frozen=True)
+class SiteAllowed(Allowed):
+    recipients: AddressPatterns = setting(AddressPatterns(), values.mail_address)
+
+
+@dataclass(frozen=True)
+class RuleSettings:
+    points: float = field(metadata={"parse": values.points})
+    subject: tuple[str, ...] = field(default=(), metadata=_PHRASES)
+    sender: tuple[str, ...] = field(default=(), metadata=_PHRASES)
+    text: tuple[str, ...] = field(default=(), metadata=_PHRASES)
+
+
+@dataclass(frozen=True)
+class RecipientPolicy:
+    """None leaves a setting as the domain or the site has it. The lists come before theirs."""
+
+    tag_above: Threshold | None = setting(None, values.threshold)
+    quarantine_above: Threshold | None = setting(None, values.threshold)
+    reject_above: Threshold | None = setting(None, values.threshold)
+    tag_risk: float | None = setting(None, values.risk)
+    reject_risk: float | None = setting(None, values.risk)
+    dry_run: bool | None = setting(None, values.switch)
+    honour_dmarc: bool | None = setting(None, values.switch)
+    reject_text: str | None = setting(None, values.ascii_line)
+    subject_prefix: str | None = setting(None, _own_prefix)
+    allow: Allowed = field(default_factory=Allowed)
+    deny: Denied = field(default_factory=Denied)
+
+    @cached_property
+    def changes(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if isinstance(value, float | int | str)}
+
+
+@dataclass(frozen=True)
+class Policy:
+    tag_above: Threshold = setting("auto", values.threshold)
+    quarantine_above: Threshold = setting("never", values.threshold)
+    reject_above: Threshold = setting("never", values.threshold)
+    tag_risk: float = setting(TAG_RISK, values.risk)
+    reject_risk: float = setting(REJECT_RISK, values.risk)
+    dry_run: bool = setting(False, values.switch)
+    honour_dmarc: bool = setting(False, values.switch)
+    reject_text: str = setting("Message refused as spam", values.ascii_line)
+    subject_prefix: str | None = setting(None, or_word("off", values.ascii_line))
+    allow: SiteAllowed = field(default_factory=SiteAllowed)
+    deny: SiteDenied = field(default_factory=SiteDenied)
+    signals: Mapping[str, float] = _by_name(_signal, parse=values.points)
+    rules: Mapping[str, RuleSettings] = _by_name(_rule_name, each=RuleSettings)
+    recipients: Mapping[str, RecipientPolicy] = _by_name(_user_or_domain, each=RecipientPolicy)
+    aliases: Mapping[str, str] = _by_name(values.recipient, parse=_alias_target)
+    recipient_delimiter: str | None = setting("+", or_word("off", values.delimiters))
+    user_domain: str | None = setting(None, values.domain)
+
+    @property
+    def site_rules(self) -> SiteRules:
+        rules = (Rule(RULE_PREFIX + name, **vars(rule)) for name, rule in self.rules.items())
+        return SiteRules(tuple(self.signals.items()), tuple(rules))
+
+    def user_of(self, address: str) -> str:
+        """The one name of the user whom an address or a login stands for."""
+        if not self.aliases and self.recipient_delimiter == "+" and _PLAIN_ADDRESS.fullmatch(address):
+            return address  # as most are, and this runs for every mail
+        return self.route_of(address)[-1]
+
+    def route_of(self, address: str) -> list[str]:
+        return addresses.route(address, self.aliases, self.recipient_delimiter or "", self.user_domain or "")
+
+    def spellings_of(self, address: str) -> list[str]:
+        return addresses.spellings(address, self.recipient_delimiter or "")

@@ -1,0 +1,50 @@
+"""Turns settings back into the plain data of a settings file."""
+
+from collections.abc import Mapping
+from dataclasses import MISSING, Field, fields
+from typing import Any
+
+from spamicity.settings import values
+
+
+def as_data(section: Any, changed_only: bool = False) -> dict[str, Any]:
+    """Read again, it gives the same settings."""
+    data: dict[str, Any] = {}
+    for field in fields(section):
+        value = getattr(section, field.name)
+        if field.name == "source" or (changed_only and value == _default(field)):
+            continue
+        if not field.metadata:
+            data[field.name] = as_data(value, changed_only)
+        elif isinstance(value, Mapping):
+            data[field.name] = {name: _written(field, each) for name, each in value.items()}
+        elif isinstance(value, tuple):
+            data[field.name] = [_written(field, each) for each in value]
+        else:
+            data[field.name] = _written(field, value)
+    return data
+
+
+def _default(field: Field[Any]) -> object:
+    return field.default if field.default_factory is MISSING else field.default_factory()
+
+
+def _written(field: Field[Any], value: Any) -> object:
+    if "each" in field.metadata:
+        return as_data(value, changed_only=True)
+    parse = field.metadata["parse"]
+    if value is None:
+        return parse.word if isinstance(parse, values.OrWord) else None
+    if not isinstance(value, float):
+        return value if isinstance(value, int) else str(value)
+    # A number is spelled in the first way that its own reader takes back unchanged.
+    times = (f"{value / size:.0f}{unit}" for unit, size in reversed(values.SECONDS.items()) if unit != "w")
+    spellings: list[object] = [value, f"{value * 100:.10g}%", *times, f"{value!r}s"]
+    return next((spelling for spelling in spellings if _reads_as(parse, str(spelling), value)), value)
+
+
+def _reads_as(parse: Any, text: str, value: float) -> bool:
+    try:
+        return bool(parse(text) == value)
+    except ValueError:
+        return False

@@ -1,0 +1,1 @@
+"""Named facts about a mail's shape and sender, and their weights."""

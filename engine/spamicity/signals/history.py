@@ -1,0 +1,74 @@
+"""Signals from the site's own mail: whether a sender is known, new, or only resembles one that is known.
+
+A history is a set of keys. A model holds their hashes, so it gives away no address.
+"""
+
+from array import array
+from bisect import bisect_left
+from collections.abc import Callable, Iterable
+
+from spamicity.signals.facts import Sender
+
+MAX_KEYS = 250_000  # 2 MB in a model: the latest 15,000 domains or so
+
+_SHORTEST_OUTLINE = 6  # shorter names are one letter from each other by chance
+_LONGEST_OUTLINE = 24
+_SHORTEST_NAME = 6
+
+
+def keys_of(sender: Sender, spam: bool) -> list[str]:
+    """What one mail adds to a history."""
+    if not sender.domain:
+        return []
+    if spam:
+        return [f"spam from {sender.address}", f"spam from {sender.domain}"]
+    keys = [f"ham from {sender.address}", f"ham from {sender.domain}", *_near_spellings(sender.outline)]
+    if len(sender.name) >= _SHORTEST_NAME:
+        keys.append(f"name {sender.name}")
+    return keys
+
+
+def history_signals(sender: Sender, holds: Callable[[str], bool]) -> list[str]:
+    if not sender.domain:
+        return []
+    if holds(f"ham from {sender.domain}"):
+        # Anyone can have an address at a large provider, and anyone can forge one.
+        if holds(f"ham from {sender.address}"):
+            return [] if holds(f"spam from {sender.address}") else ["sender-known"]
+        return [] if holds(f"spam from {sender.domain}") else ["sender-domain-known"]
+    signals = ["sender-domain-spam" if holds(f"spam from {sender.domain}") else "sender-domain-new"]
+    if holds(f"name {sender.name}"):
+        signals.append("sender-name-borrowed")
+    parts = [f"like {part}" for part in sender.outline.split("-") if len(part) >= _SHORTEST_OUTLINE]
+    if any(map(holds, _near_spellings(sender.outline) + parts)):
+        signals.append("sender-domain-look-alike")
+    return signals
+
+
+class HashedHistory:
+    def __init__(self, packed: bytes = b"") -> None:
+        """`packed` is rising 64-bit hashes."""
+        self.packed = packed
+        self._hashes = array("Q", packed)
+
+    @classmethod
+    def of(cls, keys: Iterable[str]) -> "HashedHistory":
+        return cls(array("Q", sorted(set(map(_hash, keys)))).tobytes())
+
+    def holds(self, key: str) -> bool:
+        wanted = _hash(key)
+        place = bisect_left(self._hashes, wanted)
+        return place < len(self._hashes) and self._hashes[place] == wanted
+
+
+def _near_spellings(outline: str) -> list[str]:
+    """Two names that differ by one letter, or by a swap of two, have one of these in common."""
+    if not _SHORTEST_OUTLINE <= len(outline) <= _LONGEST_OUTLINE:
+        return []
+    return [f"like {outline[:at]}{outline[at + 1 :]}" for at in range(len(outline) + 1)]
+
+
+def _hash(key: str) -> int:
+    from hashlib import blake2b  # loads OpenSSL, 4 MB that only the scorer needs
+
+    return int.from_bytes(blake2b(key.encode(), digest_size=8).digest())

@@ -1,0 +1,1 @@
+"""Each user's reports, as they correct that user's mail."""

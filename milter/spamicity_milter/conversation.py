@@ -1,0 +1,138 @@
+"""What the milter does at each step of a connection from the MTA, whichever driver brings the steps."""
+
+import time
+from typing import TYPE_CHECKING
+
+from spamicity.policy.envelope import Envelope
+from spamicity.policy.lists import refusal_of
+from spamicity.protocol.client import EngineError
+from spamicity.senders import verifier_for
+from spamicity_milter import actions, options
+from spamicity_milter.actions import Mta, Refusal
+from spamicity_milter.log_lines import log_judgement, log_withheld_refusal
+from spamicity_milter.mail import Mail, address_of
+from spamicity_milter.worker import Worker
+
+if TYPE_CHECKING:
+    from spamicity_milter.verifying import Client, VerifiedMail
+
+ACTIONS = options.ADD_HEADERS | options.CHANGE_HEADERS | options.QUARANTINE | options.REMOVE_RECIPIENTS
+
+_LEFT_OUT = options.NO_HELO | options.NO_END_OF_HEADERS | options.NO_UNKNOWN
+_QUIET = options.QUIET_CONNECT | options.QUIET_MAIL | options.QUIET_DATA | options.QUIET_HEADER | options.QUIET_BODY
+_QUIET_ENVELOPE = options.QUIET_RECIPIENT | options.NO_DATA  # DATA serves only to acknowledge what follows a reply
+_MAX_RECIPIENTS = 5000
+_MAX_HELO = 300
+_MAX_ARGUMENT = 2048  # Postfix's longest line
+
+
+class Conversation:
+    """One connection, which carries any number of mails. Its steps come one at a time, but on any thread."""
+
+    __slots__ = ("_answers_recipients", "_client", "_mail", "_over_smtp", "_verified", "_verifying", "_worker", "steps")
+
+    def __init__(self, worker: Worker) -> None:
+        self._worker = worker
+        self._client = ""
+        self._over_smtp = True
+        self._mail: Mail | None = None
+        self._answers_recipients = bool(worker.settings.policy.deny.recipients)
+        self.steps = _LEFT_OUT | _QUIET | (0 if self._answers_recipients else _QUIET_ENVELOPE)  # to ask for
+        self._verifying: Client | None = None
+        self._verified: VerifiedMail | None = None  # the mail again, if senders are verified
+        if worker.settings.senders.in_use and (verifier := verifier_for(worker.settings)):
+            from spamicity_milter import verifying
+
+            self._verifying = verifying.Client(verifier)
+            if worker.settings.senders.uses_dns:  # Postfix holds quiet steps back, and look-ups should start early
+                self.steps &= ~(options.QUIET_CONNECT | options.QUIET_MAIL)
+            if worker.settings.senders.verify:  # DKIM needs each header as it was sent
+                self.steps = self.steps & ~options.NO_HELO | options.QUIET_HELO | options.LEADING_SPACE
+
+    @property
+    def mail(self) -> Mail:
+        """Takes the headers and the body."""
+        if self._mail is None:  # the MTA left out MAIL FROM
+            self._mail = Mail("", scanned=True)
+        return self._mail
+
+    def agree(self, offered: int) -> int:
+        """Settles the steps, from those that the MTA offers."""
+        self.steps &= offered
+        return self.steps
+
+    def connect(self, address: str, port: int) -> None:
+        """`address` is empty if the MTA does not know it. For mail from `sendmail`, an MTA makes up this client."""
+        self._client = address
+        self._over_smtp = (address, port) != ("127.0.0.1", 0)
+        if self._verifying:
+            self._verifying.connect(address)
+
+    def helo(self, name: bytes) -> None:
+        if self._verifying:
+            self._verifying.helo(name[:_MAX_HELO].decode(errors="replace"))
+
+    def mail_from(self, mta: Mta, argument: bytes) -> None:
+        self.end_mail()
+        logged_in = bool(mta.macro("{auth_authen}"))
+        scanned = self._worker.settings.milter.scan_authenticated or not logged_in
+        if self._verifying:
+            self._mail = self._verified = self._verifying.new_mail(address_of(argument), scanned, logged_in)
+        else:
+            self._mail = Mail(address_of(argument), scanned)
+        self._worker.in_hand.add(self._mail)
+
+    def recipient(self, mta: Mta, argument: bytes) -> Refusal | None:
+        mail, address, policy = self.mail, address_of(argument), self._worker.settings.policy
+        if self._answers_recipients and mail.scanned and (rule := refusal_of(policy, address)):
+            envelope = Envelope(mta.macro("i"), self._client, mail.sender, [address])
+            if not policy.dry_run:
+                self._worker.note_unscored(envelope, 0, "reject", rule, time.monotonic())
+                if self._over_smtp:
+                    return actions.RECIPIENT_REFUSED
+                if len(mail.denied) < _MAX_RECIPIENTS:  # a refusal would leave the whole mail in Postfix's maildrop
+                    mail.denied.append(argument[:_MAX_ARGUMENT])
+                return None
+            log_withheld_refusal(envelope, rule)
+        if len(mail.recipients) < _MAX_RECIPIENTS:
+            mail.recipients.append(address)
+        return None
+
+    async def end_of_message(self, mta: Mta) -> Refusal | None:
+        started, mail, worker = time.monotonic(), self.mail, self._worker
+        mail.add_body(b"")
+        envelope = Envelope(mta.macro("i"), self._client, mail.sender, mail.recipients)
+        if self.steps & options.LEADING_SPACE:
+            mta = actions.WithLeadingSpace(mta)
+        verified = self._verified
+        try:
+            if mail.denied and not mail.recipients:
+                return actions.RECIPIENT_REFUSED
+            if mail.scanned:
+                if verified:
+                    envelope = await verified.with_findings(envelope)
+                judgement = await worker.judge(mail, envelope)
+                refusal = actions.apply_judgement(mta, mail, judgement)
+                if verified and not refusal:
+                    verified.let_through(mta)
+                log_judgement(envelope, mail.spool.size, judgement, started)
+                return refusal
+            worker.note_unscored(envelope, mail.spool.size, "accept", "authenticated", started)
+        except Exception as error:  # whatever went wrong, `on_error` decides
+            on_error, reason = worker.settings.milter.on_error, error if isinstance(error, EngineError) else repr(error)
+            worker.note_unscored(envelope, mail.spool.size, on_error, f"error: {reason}", started)
+            if on_error == "tempfail":
+                return actions.UNAVAILABLE
+        finally:
+            self.end_mail()
+        actions.let_through(mta, mail)
+        if verified:
+            verified.let_through(mta)
+        return None
+
+    def end_mail(self) -> None:
+        """Also for an abort, and for the end of the connection."""
+        if self._mail:
+            self._worker.in_hand.discard(self._mail)
+            self._mail.spool.close()
+            self._mail = self._verified = None

@@ -1,0 +1,87 @@
+"""What spamd and HTTP make of the little that their clients tell: the sender to verify, and the user."""
+
+import subprocess
+import sys
+import zlib
+from contextlib import ExitStack
+
+import pytest
+
+from tests.support.fronts import WITH_TOKEN, FrontSite, connect, spamd_request
+from tests.support.letters import letter
+from tests.support.senders import GOOD, OWN_ID, STRANGER, mail_from
+
+MAIL = mail_from("ann@example.org")
+
+
+@pytest.fixture(scope="module")
+def served(tmp_path_factory, trained_state, name_server):
+    senders = {"verify": True, "resolver": name_server.address, "authserv_id": OWN_ID, "timeout": "20s"}
+    policy = {"honour_dmarc": True, "allow": {"senders": ["friend@example.com"]}}
+    with FrontSite(tmp_path_factory.mktemp("served"), trained_state, senders=senders, policy=policy) as site:
+        yield site.start()
+
+
+def as_delivered(message, client, sender="ann@example.org"):
+    received = f"Received: from mail.example.org (unknown [{client}])\r\n\tby {OWN_ID} (Postfix) with ESMTP id 1"
+    return f"Return-Path: <{sender}>\r\n{received}\r\n".encode() + message
+
+
+def is_spam(site, message, *headers):
+    return b"Spam: True" in site.ask_spamd(spamd_request("CHECK", message, *headers))
+
+
+def test_spamd_verifies_from_the_servers_own_fields_and_replaces_forged_results(served, keys):
+    signed = keys.rsa.sign(MAIL, "example.org", "simple/simple")
+    forged = f"Authentication-Results:\r\n {OWN_ID}; spf=pass\r\n".encode()
+    message, kept = (as_delivered(extra + signed, STRANGER).replace(b"\r\n", b"\n") for extra in (forged, b""))
+    reply = served.ask_spamd(spamd_request("PROCESS", message))
+    assert reply.endswith(b"dmarc=pass (p=reject) header.from=example.org\n" + kept)
+    assert reply.count(b"Authentication-Results") == 1 and b"spf=fail" in reply
+    assert b"SPAMICITY_REJECT" in served.ask_spamd(spamd_request("SYMBOLS", as_delivered(MAIL, STRANGER)))
+    assert not is_spam(served, as_delivered(letter("spam"), GOOD, "friend@example.com"))
+
+
+def test_http_verifies_from_its_parameters_and_concludes_no_failure_without_them(served):
+    def check(query, message=MAIL):
+        answer = served.post(f"/v1/check?{query}", message).json
+        return answer["action"], answer["authentication_results"].rpartition("; ")[2].split()[0]
+
+    assert check(f"client={GOOD}&sender=ann@example.org") == ("accept", "dmarc=pass")
+    assert check(f"client={GOOD}&sender=&helo=mail.example.org") == ("accept", "dmarc=pass")
+    assert check(f"client={STRANGER}&sender=ann@example.org") == ("reject", "dmarc=fail")
+    assert check("", as_delivered(MAIL, STRANGER)) == ("reject", "dmarc=fail")
+    assert check(f"client={STRANGER}")[0] == "accept"
+    assert check("") == ("accept", "none")
+    assert served.post("/v1/check?client=mx", MAIL).status == 422
+
+
+def test_a_report_counts_for_the_user_that_the_client_names(served):
+    first, second = (letter("ham", seed) for seed in (31, 32))
+    told = served.ask_spamd(spamd_request("TELL", first, "Set: local", "Message-class: spam", "User: Bob@example.net"))
+    assert b"DidSet" in told
+    assert served.post("/v1/learn/spam?user=cy+news@example.net", second, WITH_TOKEN).status == 200
+    users = ("bob@example.net", "cy@example.net", "root")
+    assert [is_spam(served, first, f"User: {user}") for user in users] == [True, False, False]
+    verdicts = [served.post(f"/v1/check?recipient={user}", second).json["verdict"] for user in users]
+    assert verdicts == ["ham", "spam", "ham"]
+    assert served.post("/v1/learn/spam?user=@", second, WITH_TOKEN).status == 422
+    assert b" 64 " in served.ask_spamd(spamd_request("TELL", first, "Remove: local", "User: @"))
+
+
+def test_requests_of_unknown_size_hold_up_no_other(served):
+    large = letter("ham") + b"agenda minutes budget\r\n" * 20_000
+    with ExitStack() as stack:
+        for _ in range(4):  # as Haraka asks; these never finish
+            stack.enter_context(connect(served.spamd_port)).sendall(b"HEADERS SPAMC/1.4\r\nUser: x\r\n\r\n" + large)
+        stored = zlib.compress(large * 20, 0)  # its reply is never read
+        stack.enter_context(connect(served.spamd_port)).sendall(spamd_request("PROCESS", stored, "Compress: zlib"))
+        assert b"Spam: False" in served.ask_spamd(b"CHECK SPAMC/1.4\r\n\r\n" + large)
+
+
+def test_without_the_settings_no_library_is_loaded():
+    code = (
+        "import sys, spamicity_milter.lifecycle, spamicity_milter.packets, spamicity.daemons.spamd.lifecycle;"
+        "print({'dns', 'dkim', 'spf', 'nacl', 'idna'} & sys.modules.keys())"
+    )
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"

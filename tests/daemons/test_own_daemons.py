@@ -1,0 +1,56 @@
+"""Only the filter's own daemons write to the verdict log, whichever users they run as."""
+
+import grp
+import os
+import pwd
+import subprocess
+import sys
+
+import pytest
+
+from spamicity.protocol.sockets import listening, listening_user
+from spamicity.settings.address import TcpAddress, UnixAddress
+from tests.support.letters import gtube
+from tests.support.milter_client import through_milter
+from tests.support.parts import need_root
+from tests.support.site import Site, free_port, wait_for
+from tests.support.unprivileged import FILTER_USER, as_user, open_folder
+
+STRANGER = "bin"
+INVENTING = """
+import pathlib, sys, time
+from spamicity.policy.envelope import Envelope
+from spamicity.protocol.client import BlockingConnection, EngineLink, run_blocking
+
+link, envelope = EngineLink(pathlib.Path(sys.argv[1]), BlockingConnection, 60), Envelope("INVENTED")
+unscored = {"time": time.time(), "envelope": envelope, "size": 1, "action": "reject", "rule": ""}
+for origin in ("milter", "http", ""):
+    print(run_blocking(link.scan(sys.stdin.buffer.read(), envelope, origin, [unscored])).verdict)
+"""
+
+
+class SplitSite(Site):
+    def command(self, *words):
+        return [*(as_user(FILTER_USER) if words[0] == "milter" else []), *super().command(*words)]
+
+
+def test_a_stranger_gets_scores_and_a_milter_under_its_own_user_is_logged():
+    need_root()
+    group = grp.getgrgid(pwd.getpwnam(FILTER_USER).pw_gid)
+    with open_folder() as folder, SplitSite(folder) as site:
+        site.configure(engine={"socket": "engine.sock", "socket_group": group.gr_name, "device": "none"})
+        site.start("engine").start("milter")
+        in_the_group = [*as_user(STRANGER)[:-1], f"--groups={group.gr_gid}"]
+        command = [*in_the_group, sys.executable, "-c", INVENTING, folder / "engine.sock"]
+        assert subprocess.check_output(command, input=gtube()).split() == [b"spam", b"ham", b"ham"]
+        through_milter(site.milter_port, gtube(), queue_id="REAL")
+        assert [entry["queue_id"] for entry in wait_for(lambda: site.json("log"), "the log")] == ["REAL"]
+        assert site.log().count("not logging it") == 1
+
+
+@pytest.mark.parametrize("host", ["127.0.0.1", "::1", None])
+def test_the_user_who_listens_is_found(tmp_path, host):
+    address = TcpAddress(host, free_port()) if host else UnixAddress(tmp_path / "socket")
+    assert listening_user(address) is None
+    with listening(address, "a setting"):
+        assert listening_user(address) == os.geteuid()

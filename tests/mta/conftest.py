@@ -1,0 +1,1 @@
+from tests.support.senders import keys, name_server  # noqa: F401

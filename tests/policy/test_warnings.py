@@ -1,0 +1,31 @@
+import pytest
+
+from spamicity.policy.warnings import settings_warnings
+from tests.support.judging import CARD
+from tests.support.settings import settings_of
+
+
+@pytest.mark.parametrize(
+    ("policy", "start"),
+    [
+        ({}, None),
+        ({"reject_above": "auto"}, None),
+        ({"tag_above": 0.9, "quarantine_above": 0.9, "reject_above": 0.99}, None),
+        ({"tag_above": "never", "reject_above": 0.5}, None),
+        ({"tag_above": 0.9999, "reject_above": "auto"}, None),
+        ({"tag_above": 0.99, "reject_above": 0.9}, "policy.reject_above (0.9) is below tag_above (0.99)"),
+        ({"reject_above": 0.9}, "policy.reject_above (0.9) is below tag_above (0.98201)"),
+        ({"quarantine_above": 0.9}, "policy.quarantine_above (0.9) is below"),
+        ({"quarantine_above": "auto", "reject_above": "auto"}, "policy.quarantine_above is not below"),
+        ({"quarantine_above": 0.999, "reject_above": 0.999}, "policy.quarantine_above is not below"),
+        ({"quarantine_above": "auto", "reject_above": 0.99}, "policy.quarantine_above is not below"),
+        ({"reject_above": 0.99, "recipients": {"a@b.example": {"tag_above": 0.999}}}, "for a@b.example, reject_above"),
+        ({"reject_above": 0.9, "recipients": {"@b.example": {"dry_run": True}}}, "policy.reject_above"),
+        ({"rules": {"bare": {"points": 1}}}, "policy.rules.bare has no phrase"),
+        ({"honour_dmarc": True}, "honour_dmarc does nothing"),
+        ({"allow": {"verified_senders": "b.example"}}, "allow.verified_senders does nothing"),
+    ],
+)
+def test_what_cannot_be_meant(policy, start):
+    warnings = [warning.text for warning in settings_warnings(settings_of(policy=policy), CARD)]
+    assert [text[: len(start or "")] for text in warnings] == ([start] if start else [])
