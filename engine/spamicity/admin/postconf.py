@@ -3,13 +3,12 @@
 import os
 import re
 import shlex
-import subprocess
 from argparse import ArgumentParser
 from dataclasses import dataclass
 from pathlib import Path
 
 from spamicity.errors import SpamicityError
-from spamicity.programs import find_program
+from spamicity.programs import ask_program, find_program
 from spamicity.settings.address import Address, TcpAddress, UnixAddress
 
 DEFAULT_QUEUE = Path("/var/spool/postfix")
@@ -166,8 +165,5 @@ def _is_meant_as(entry: str, address: Address, queue: Path) -> bool:
 
 
 def _postconf(command: list[str], *options: str) -> dict[str, str]:
-    done = subprocess.run([*command, *options], capture_output=True, text=True, errors="replace")
-    if done.returncode != 0:
-        raise SpamicityError(done.stderr.strip().rpartition("\n")[2] or f"{command[0]} failed")
-    lines = (line.partition(" =") for line in done.stdout.splitlines())
+    lines = (line.partition(" =") for line in ask_program(*command, *options).decode(errors="replace").splitlines())
     return {name: value.strip() for name, _, value in lines}

@@ -2,7 +2,6 @@
 
 import os
 import re
-import shutil
 import subprocess
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -18,7 +17,7 @@ from spamicity.mailboxes.kinds import Kind
 from spamicity.mailboxes.mbox import extended
 from spamicity.mailboxes.stores import Store
 from spamicity.printable import printable
-from spamicity.programs import find_program
+from spamicity.programs import ProgramError, ask_program, complaint, find_program
 
 _SPECIAL_USE = re.compile(r'mailbox "?([^\n"]+?)"? \{[^}]*?special_use = "?\\+(Junk|Sent|Drafts|Trash)')
 _USES: dict[str, Kind] = {"Junk": "junk", "Sent": "sent", "Drafts": "drafts", "Trash": "trash"}
@@ -41,19 +40,24 @@ def dovecot_version() -> str | None:
     """Such as 2.4, whose settings have other names than those of 2.3. None if Dovecot is not installed."""
     if not (program := find_program("dovecot")):
         return None
-    found = re.match(rb"\d+\.\d+", subprocess.run([program, "--version"], capture_output=True, check=False).stdout)
+    try:
+        found = re.match(rb"\d+\.\d+", ask_program(program, "--version"))
+    except ProgramError:
+        return None
     return found[0].decode() if found else None
 
 
 def special_uses(config: Path | None, on_problem: OnProblem) -> dict[str, Kind]:
-    """The folders that Dovecot's settings mark as junk, sent, drafts or trash. None if it is not installed."""
+    """The folders that Dovecot's settings mark as junk, sent, drafts or trash. Empty if it is not installed."""
     if not (program := find_program("doveconf")):
         return {}
-    done = subprocess.run([program, *(["-c", str(config)] if config else []), "-n"], capture_output=True, check=False)
-    if config and done.returncode:
-        cause = printable(os.fsdecode(done.stderr).strip().partition("\n")[0])
-        on_problem(f"training.dovecot_config: folders are told by their names alone, as Dovecot says: {cause}")
-    return {name.casefold(): _USES[use] for name, use in _SPECIAL_USE.findall(os.fsdecode(done.stdout))}
+    try:
+        found = ask_program(program, *(["-c", str(config)] if config else []), "-n")
+    except ProgramError as error:
+        if config:
+            on_problem(f"training.dovecot_config: folders are told by their names alone, as {error}")
+        return {}
+    return {name.casefold(): _USES[use] for name, use in _SPECIAL_USE.findall(os.fsdecode(found))}
 
 
 class DovecotStore:
@@ -90,17 +94,18 @@ class DovecotStore:
         for name in dict.fromkeys([user, user.partition("@")[0]]):
             if name.startswith("-") or {"*", "?"} & set(name):
                 continue
-            done = subprocess.run([self._program, *self._options, "user", name], capture_output=True, check=False)
-            places = re.findall(
-                r"^(?:home|mail|mail_path)\t(?:\w+:)?(/[^:\n]*)", os.fsdecode(done.stdout), re.MULTILINE
-            )
+            try:
+                entry = os.fsdecode(ask_program(self._program, *self._options, "user", name))
+            except ProgramError:  # Dovecot is stopped, or knows no such user
+                continue
+            places = re.findall(r"^(?:home|mail|mail_path)\t(?:\w+:)?(/[^:\n]*)", entry, re.MULTILINE)
             if any(Path(self._store.path).is_relative_to(os.path.realpath(place)) for place in places):
                 return name
         return None
 
     @cached_property
     def _program(self) -> str:
-        if program := shutil.which("doveadm"):
+        if program := find_program("doveadm"):
             return program
         raise SpamicityError(f"{printable(self._store.path)}: only Dovecot can read this, and doveadm is not installed")
 
@@ -134,8 +139,8 @@ class DovecotStore:
                 yield from process.stdout or ()
             if process.returncode:
                 errors.seek(0)
-                cause = os.fsdecode(errors.readline(500)).strip() or f"status {process.returncode}"
-                raise SpamicityError(f"{printable(self._store.path)}: doveadm cannot read this: {printable(cause)}")
+                cause = complaint(errors.read(4096), process.returncode)
+                raise SpamicityError(f"{printable(self._store.path)}: doveadm cannot read this: {cause}")
 
 
 def _message(text: bytearray) -> bytes:

@@ -1,16 +1,14 @@
 """Postfix's hold queue, through Postfix's own commands. They serve only root."""
 
 import re
-import subprocess
 from pathlib import Path
 from typing import NamedTuple
 
 from spamicity.errors import SpamicityError
-from spamicity.programs import find_program
+from spamicity.programs import ask_program, find_program
 
 _QUEUE_ID = re.compile("[0-9A-Za-z]{6,32}")  # longer than ALL, which to postsuper is every mail
 _HEADING = re.compile(r"\*\*\* ENVELOPE RECORDS (\w+)/")
-_SECONDS = 60
 
 
 class Held(NamedTuple):
@@ -60,13 +58,7 @@ class HoldQueue:
         program = find_program(name)
         if program is None:
             raise SpamicityError(f"Postfix's {name} is not installed")
-        try:
-            done = subprocess.run([program, *self._options, *words], capture_output=True, timeout=_SECONDS)
-        except subprocess.TimeoutExpired as error:
-            raise SpamicityError(f"{name} did not finish within {_SECONDS}s") from error
-        if done.returncode:
-            raise SpamicityError(done.stderr.decode(errors="replace").strip().rpartition("\n")[2] or f"{name} failed")
-        return done.stdout
+        return ask_program(program, *self._options, *words)
 
 
 def _envelope(records: str) -> tuple[str, list[str]]:

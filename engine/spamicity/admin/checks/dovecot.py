@@ -5,9 +5,8 @@ from pathlib import Path
 
 from spamicity.admin.checks.finding import Finding, failure, ok
 from spamicity.admin.snippets.dovecot import DOVECOT_DIR, SNIPPET
-from spamicity.admin.snippets.writing import Refused, ask_program
 from spamicity.mailboxes.doveadm import dovecot_version
-from spamicity.programs import find_program
+from spamicity.programs import ProgramError, ask_program, find_program
 from spamicity.settings.schema import Settings
 
 
@@ -18,8 +17,8 @@ def check_dovecot(settings: Settings) -> Iterator[Finding]:
         return
     config.read_bytes()  # another user is told to use sudo
     try:
-        ask_program([doveconf, "-c", str(config), "-n"])
-    except Refused as error:
+        ask_program(doveconf, "-c", config, "-n")
+    except ProgramError as error:
         ours = f"spamicity setup dovecot --into {config.parent}"
         yield failure(str(error), ours if snippet.name in str(error) else "correct that, or Dovecot will not start")
     else:

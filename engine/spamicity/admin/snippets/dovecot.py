@@ -5,8 +5,8 @@ import tempfile
 from pathlib import Path
 
 from spamicity.admin.snippets.installation import SHIPPED_ACCOUNT, account
-from spamicity.admin.snippets.writing import Refused, ask_program
-from spamicity.programs import find_program
+from spamicity.errors import SpamicityError
+from spamicity.programs import ask_program, find_program
 from spamicity.settings.schema import SYSTEM_STATE_DIR, Settings
 from spamicity.shipped import shipped_file
 from spamicity.store.files import INBOX
@@ -41,16 +41,16 @@ def check_with_dovecot(directory: Path, version: str) -> str:
     """Has Dovecot read the settings and compile the scripts. Returns the settings that it found."""
     doveconf, sievec = find_program("doveconf"), find_program("sievec")
     if not doveconf or not sievec:
-        raise Refused("Dovecot could not open a mailbox without its Sieve plugin; apt-get install dovecot-sieve")
+        raise SpamicityError("Dovecot could not open a mailbox without its Sieve plugin; apt-get install dovecot-sieve")
     with tempfile.TemporaryDirectory(prefix="spamicity-") as scratch:
         config = directory / "dovecot.conf"
         if not config.exists():
             config = Path(scratch, "dovecot.conf")
             config.write_text(f"{_LEAST_CONFIG[version]}!include {directory / SNIPPET}\n")
-        found = ask_program([doveconf, "-c", str(config), "-n"])
+        found = ask_program(doveconf, "-c", config, "-n").decode(errors="replace")
         if str(directory / "spamicity") not in found:
-            raise Refused(f"{config} does not read {SNIPPET}; add the line `!include_try conf.d/*.conf` to it")
+            raise SpamicityError(f"{config} does not read {SNIPPET}; add the line `!include_try conf.d/*.conf` to it")
         # Without -c, sievec would ask the running Dovecot, which does not know the new settings yet.
         for script in sorted(directory.glob("spamicity/*.sieve")):
-            ask_program([sievec, "-c", str(config), str(script)])
+            ask_program(sievec, "-c", config, script)
     return found

@@ -1,10 +1,10 @@
 """Puts units into systemd's folder. The Debian package has its own, which are overridden only where they must be."""
 
-import shutil
 from collections.abc import Mapping
 from pathlib import Path
 
-from spamicity.admin.snippets.writing import ask_program, write_checked
+from spamicity.admin.snippets.writing import write_checked
+from spamicity.programs import ask_program, find_program
 from spamicity.shipped import is_debian_package
 
 UNIT_DIR = Path("/etc/systemd/system")
@@ -33,5 +33,5 @@ def write_units(units: Mapping[str, str], directory: Path) -> list[str]:
 
 
 def _verify(units: list[Path]) -> None:
-    if units and (program := shutil.which("systemd-analyze")):
-        ask_program([program, "verify", "--man=no", *map(str, units)])
+    if units and (program := find_program("systemd-analyze")):
+        ask_program(program, "verify", "--man=no", *units)

@@ -1,18 +1,11 @@
 """Writes files into another program's settings, and takes them out again unless that program accepts them."""
 
 import os
-import subprocess
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from spamicity.errors import SpamicityError
-
-_PATIENCE_SECONDS = 120
-
-
-class Refused(SpamicityError):
-    """What the other program objects to."""
 
 
 def write_checked(files: Mapping[str, str], directory: Path, check: Callable[[], object]) -> None:
@@ -28,22 +21,9 @@ def write_checked(files: Mapping[str, str], directory: Path, check: Callable[[],
             undo.callback(_restore, path, old)
         try:
             check()
-        except Refused as error:
-            raise Refused(f"nothing in {directory} was changed, because {error}") from None
+        except SpamicityError as error:
+            raise SpamicityError(f"nothing in {directory} was changed, because {error}") from None
         undo.pop_all()
-
-
-def ask_program(command: Sequence[str]) -> str:
-    """Its output, unless it fails."""
-    name = Path(command[0]).name
-    try:
-        done = subprocess.run(command, capture_output=True, text=True, errors="replace", timeout=_PATIENCE_SECONDS)
-    except subprocess.TimeoutExpired:
-        raise Refused(f"{name} did not answer") from None
-    if done.returncode:
-        complaint = " ".join((done.stderr or done.stdout).strip().splitlines()[:3]) or f"status {done.returncode}"
-        raise Refused(f"{name} says: {complaint}")
-    return done.stdout
 
 
 def _replace(path: Path, content: bytes, mode: int) -> None:
