@@ -1,12 +1,10 @@
 """Files that a release wrote must open in every later one. Never make these fixtures again; add new ones."""
 
-import gzip
 import sqlite3
 import subprocess
 import sys
 from collections import Counter
 from contextlib import closing
-from pathlib import Path
 
 import pytest
 
@@ -17,16 +15,12 @@ from spamicity.store.ledger_entries import entries
 from spamicity.store.model_file import read_model
 from tests.support.ledgers import all_mail, command, labels, listed, put
 from tests.support.letters import letter
+from tests.support.released import unpack
 
 
 @pytest.fixture
 def unpacked(tmp_path):
-    def unpack(name):
-        packed = Path(__file__).parents[1] / "fixtures" / f"{name}.gz"
-        (tmp_path / name).write_bytes(gzip.decompress(packed.read_bytes()))
-        return tmp_path / name
-
-    return unpack
+    return lambda name: unpack(name, tmp_path / name)
 
 
 def test_model_version_1(unpacked):

@@ -1,11 +1,9 @@
 """Searching, following and summarising the verdict log."""
 
-import gzip
 import multiprocessing
 import signal
 import sqlite3
 from itertools import count
-from pathlib import Path
 
 import pytest
 
@@ -16,6 +14,7 @@ from spamicity.store.verdicts.rows import MAX_SIGNALS
 from spamicity.store.verdicts.schema import BLOCK_BITS, log_path
 from spamicity.store.verdicts.search import follow, search, session_signals
 from spamicity.store.verdicts.summary import Sender, summarise
+from tests.support.released import unpack
 from tests.support.verdicts import logged_queue_ids, make_entry, write_log
 
 NOON = 1_772_366_400
@@ -160,9 +159,7 @@ def test_session_signals_are_those_of_the_first_arrival(tmp_path):
 
 
 def unpack_format(version, folder):
-    fixture = Path(__file__).parents[2] / "fixtures" / f"verdict-log-v{version}.db.gz"
-    folder.mkdir(exist_ok=True)
-    log_path(folder).write_bytes(gzip.decompress(fixture.read_bytes()))
+    unpack(f"verdict-log-v{version}.db", log_path(folder))
 
 
 def assert_whole_and_continued(folder):
