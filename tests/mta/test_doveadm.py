@@ -69,6 +69,21 @@ def test_they_are_read_through_doveadm_whether_or_not_dovecot_runs(store):
         assert {path.owner() for path in folder.glob("home/**/*")} == {"nobody"}
 
 
+@pytest.mark.parametrize("store", ["sdbox", "mdbox"])
+def test_a_dbox_is_read_before_its_inbox_exists(store):
+    need_root()
+    with open_folder() as folder:
+        put(folder / "conf.d/store.conf", STORES[store].format(folder).encode() + b"\n")
+        training = {"dovecot_config": str(folder / "dovecot.conf"), "mailboxes": [str(folder / "home")]}
+        site = Site(folder, training=training)
+        with running_dovecot(folder) as dovecot:
+            dovecot.append("alice", "Junk", named("junk"))
+        shutil.rmtree(folder / f"home/alice/{store}/mailboxes/INBOX", ignore_errors=True)
+        assert not list(folder.glob("home/**/INBOX"))
+        command(site, "retrain")
+        assert labels(site) == {"junk": "spam"}
+
+
 @pytest.mark.parametrize("store", ["maildir", "sdbox"])
 def test_the_nightly_units_rights_are_enough_and_each_is_needed(store):
     need_root()

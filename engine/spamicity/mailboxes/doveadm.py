@@ -15,7 +15,7 @@ from spamicity.mail.limits import bounded
 from spamicity.mailboxes.files import OnProblem
 from spamicity.mailboxes.kinds import Kind
 from spamicity.mailboxes.mbox import extended
-from spamicity.mailboxes.stores import Store
+from spamicity.mailboxes.stores import DBOX_FOLDERS, Store
 from spamicity.printable import printable
 from spamicity.programs import ProgramError, ask_program, complaint, find_program
 
@@ -112,7 +112,7 @@ class DovecotStore:
     def _without_login(self) -> list[str]:
         """Options that open the store by its path, as its owner, when Dovecot is stopped or knows no such user."""
         path, form, owner = self._store.path, self._store.format, os.stat(self._store.path)
-        if form != "files" and not list(Path(path, "mailboxes/INBOX/dbox-Mails").glob("dovecot.index*")):
+        if form != "files" and not any(Path(path).glob(f"{DBOX_FOLDERS}/dovecot.index*")):
             # Dovecot would rebuild them in place, without the flags.
             raise SpamicityError(
                 f"{printable(path)}: Dovecot knows no user with this mail, and its indexes are elsewhere"

@@ -12,6 +12,8 @@ from spamicity.mailboxes.folders import BOOKKEEPING, INDEX_FOLDERS
 from spamicity.mailboxes.kinds import folder_names, kind_of
 from spamicity.printable import printable
 
+DBOX_FOLDERS = "mailboxes/*/dbox-Mails"  # INBOX need not be among them: Dovecot makes it at its first use
+
 # What lies between a user's name and the mail.
 _CONTAINER = re.compile(r"\.?(?:maildir|mail|mailbox(?:es)?|[sm]?dbox|home|imapmail|local folders|takeout)", re.I)
 _DOMAIN = re.compile(r"[\w.-]+\.[^\W\d][\w-]+")
@@ -70,7 +72,7 @@ class _Search:
     def stores(self, path: str, depth: int) -> Iterator[Folder]:
         directories, files = self._entries(path)
         name = os.path.basename(path)
-        if "mailboxes" in directories and os.path.isdir(f"{path}/mailboxes/INBOX/dbox-Mails"):
+        if "mailboxes" in directories and any(Path(path).glob(DBOX_FOLDERS)):
             yield Folder(
                 Store(path, _user_of(path), "mdbox" if "storage" in directories else "sdbox"), path, [], "dbox"
             )
