@@ -2,6 +2,8 @@
 set -euo pipefail
 
 MAIL_SERVERS=(postfix dovecot-imapd dovecot-lmtpd dovecot-sieve iproute2)
+SETTINGS=/etc/spamicity/spamicity.yaml
+UNITS=/etc/systemd/system
 
 fail() { echo "FAILED: $*"; exit 1; }
 
@@ -24,6 +26,8 @@ eventually() {
 
 python() { "$(command -v python3 || echo /usr/lib/spamicity/bin/python)" "$@"; }
 apt_get() { apt-get -qq --yes --no-install-recommends -o Dpkg::Use-Pty=0 "$@" </dev/null; }
+package_folder() { echo "/exchange/$(source /etc/os-release && echo "$VERSION_CODENAME")"; }
+install_package() { apt_get install "$@" "$(package_folder)"/spamicity_*.deb; }
 
 install_mail_servers() {
     apt_get update
@@ -59,6 +63,16 @@ with imaplib.IMAP4("127.0.0.1") as server:
 
 holds() { [[ $(doveadm search -u alice mailbox "$1" | wc -l) == "$2" ]]; }
 
+start_mail_servers() {
+    if [[ -d /run/systemd/system ]]; then
+        systemctl restart postfix dovecot
+    else
+        rm -f /run/dovecot/master.pid
+        postfix start >/dev/null 2>&1
+        dovecot
+    fi
+}
+
 # With the filter running: Debian's own Postfix and Dovecot, set up as the guides say.
 check_with_mail_servers() {
     id alice &>/dev/null || useradd --create-home alice
@@ -77,10 +91,8 @@ END
     spamicity setup postfix | grep -v '^#' | xargs --delimiter '\n' postconf -e
     postconf -e 'mailbox_transport = lmtp:unix:private/dovecot-lmtp' 'maillog_file = /var/log/mail.log' \
         'myhostname = mx.example.net' 'smtpd_peername_lookup = no' 'smtp_dns_support_level = disabled'
-    rm -f /run/dovecot/master.pid /var/mail/alice
-    rm -rf ~alice/mail
-    postfix start >/dev/null 2>&1
-    dovecot
+    rm -rf /var/mail/alice ~alice/mail
+    start_mail_servers
     check "doctor finds no failure" eventually spamicity doctor
     spamicity doctor
     check "the engine scores on OpenCL" says "backend opencl" spamicity doctor
