@@ -13,7 +13,7 @@ from tests.support.dovecot import Dovecot
 from tests.support.drivers import drivers_in
 from tests.support.parts import need_program, need_root
 from tests.support.site import Site, free_port
-from tests.support.unprivileged import FILTER_USER, open_folder
+from tests.support.unprivileged import FILTER_USER, as_user, open_folder
 
 CRASHING_LLVMPIPE = """
 import os, sys
@@ -201,3 +201,20 @@ def test_a_mail_servers_settings_that_cannot_be_read_fail_alone(idle):
     lines = doctor(idle, "--postfix-config", idle.folder / "a", "--sendmail-config", idle.folder / "b", status=2)
     assert about("postfix", lines).grade == about("sendmail", lines).grade == "FAIL"
     assert about("device", lines).grade == "ok"
+
+
+def test_a_list_that_only_root_can_read_is_found_by_doctor_and_stops_a_reload():
+    need_root()
+    with open_folder() as folder, Site(folder, engine={"device": "none"}) as site:
+        site.state_dir.mkdir()
+        shutil.chown(site.state_dir, FILTER_USER, FILTER_USER)
+        as_root = site.command
+        site.command = lambda *words: [*as_user(FILTER_USER), *as_root(*words)]
+        site.start("engine").command = as_root
+        (folder / "partners").touch(0o600)
+        site.configure(policy={"recipients": {"@example.org": {"allow": {"senders": [{"file": "partners"}]}}}})
+        assert f"{FILTER_USER}, cannot read the list partners" in site.error("reload")
+        (fault,) = [line for line in doctor(site, status=2) if (line.grade, line.part) == ("FAIL", "settings")]
+        run_fix(fault.fix[0])
+        site.reload()
+        assert "keeping the old settings" not in site.log()

@@ -13,10 +13,12 @@ from spamicity.admin.snippets.units import unit_files
 from spamicity.errors import SpamicityError
 from spamicity.mailboxes.doveadm import dovecot_version
 from spamicity.settings.schema import SYSTEM_STATE_DIR, Settings
+from spamicity.settings.yaml_file import parse_settings
 from spamicity.shipped import shipped_file
 from tests.support.dovecot import Dovecot
 from tests.support.parts import need_program
 from tests.support.site import Site
+from tests.support.unprivileged import open_folder
 
 
 def lines_of(text):
@@ -94,6 +96,14 @@ def test_units_follow_the_installation_and_pass_verification(tmp_path):
 def test_a_program_in_a_home_directory_stays_visible_to_its_units(monkeypatch):
     monkeypatch.setattr(sys, "argv", ["/home/admin/spamicity/.venv/bin/spamicity"])
     assert "ProtectHome=read-only" in unit_files(Settings(state_dir=Path("/srv/s")))["spamicity-engine.service"]
+
+
+def test_so_does_a_list_in_a_folder_that_the_sandbox_would_hide():
+    with open_folder("/var/tmp") as folder:
+        (folder / "partners").write_text("@example.org\n")
+        text = f"state_dir: /srv/s\npolicy: {{allow: {{senders: {{file: {folder}/partners}}}}}}"
+        units = unit_files(parse_settings(text.encode(), Path("/etc/spamicity/spamicity.yaml")))
+    assert not any("PrivateTmp" in text for text in units.values())
 
 
 def test_files_are_printed_under_their_names_unless_a_folder_is_given(site):

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import yaml
 
+from spamicity.settings.schema import NOT_SETTINGS
 from spamicity.settings.yaml_file import parse_settings
 
 
@@ -12,7 +13,7 @@ def setting_names(section, prefix=""):
     for field in fields(section):
         if field.metadata:
             yield prefix + field.name
-        elif field.name != "source":
+        elif field.name not in NOT_SETTINGS:
             yield from setting_names(getattr(section, field.name), f"{prefix}{field.name}.")
 
 

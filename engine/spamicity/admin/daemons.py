@@ -5,6 +5,7 @@ import shlex
 import signal
 import sys
 from argparse import Namespace
+from pathlib import Path
 
 from spamicity.errors import SpamicityError
 from spamicity.settings.load import load_settings
@@ -68,6 +69,8 @@ def run_spamd(arguments: Namespace) -> int:
 
 
 def run_reload(arguments: Namespace) -> int:
+    from spamicity.admin.checks.named_files import file_faults
+    from spamicity.admin.checks.permissions import owner_of
     from spamicity.policy.warnings import settings_warnings
     from spamicity.store.locks import claimant
 
@@ -75,6 +78,9 @@ def run_reload(arguments: Namespace) -> int:
     running = {name: pid for name in DAEMONS if (pid := claimant(settings.state_dir, name))}
     if not running:
         raise SpamicityError(f"nothing is running on {settings.state_dir}")
+    for owner in {owner_of(Path(f"/proc/{pid}")) for pid in running.values()}:
+        if fault := next(file_faults(settings.own_files, owner), None):
+            raise SpamicityError(f"nothing was reloaded, as {fault.text}; {fault.fix[0]}")
     for pid in running.values():
         os.kill(pid, signal.SIGHUP)
     print(f"The settings are valid. Reloading: {', '.join(running)}.")

@@ -13,6 +13,7 @@ from spamicity.settings.senders import SenderSettings
 from spamicity.settings.values import one_of, or_word, setting
 
 SYSTEM_STATE_DIR = Path("/var/lib/spamicity")
+NOT_SETTINGS = ("source", "list_files")  # fields that say where the settings came from
 
 
 def default_state_dir() -> Path:
@@ -112,6 +113,23 @@ class Settings:
     http: HttpSettings = field(default_factory=HttpSettings)
     spamd: SpamdSettings = field(default_factory=SpamdSettings)
     source: Path | None = None  # the file that these came from
+    list_files: tuple[Path, ...] = field(default=(), compare=False)  # that it took in with {file: PATH}
+
+    @property
+    def own_files(self) -> dict[Path, str]:
+        """What each is, of the files without which no daemon can read these settings."""
+        lists = {path: f"the list {path.name}" for path in self.list_files}
+        return {self.source: "the settings file", **lists} if self.source else {}
+
+    @property
+    def named_files(self) -> dict[Path, str]:
+        """Those, and the others that a daemon or the nightly retrain reads."""
+        others = {
+            self.training.keywords: "training.keywords",
+            self.training.blocked_urls: "training.blocked_urls",
+            self.http.token_file: "http.token_file",
+        }
+        return self.own_files | {path: name for path, name in others.items() if path}
 
     @property
     def engine_socket(self) -> Path:

@@ -5,6 +5,7 @@ from dataclasses import MISSING, Field, fields
 from typing import Any
 
 from spamicity.settings import values
+from spamicity.settings.schema import NOT_SETTINGS
 
 
 def as_data(section: Any, changed_only: bool = False) -> dict[str, Any]:
@@ -12,7 +13,7 @@ def as_data(section: Any, changed_only: bool = False) -> dict[str, Any]:
     data: dict[str, Any] = {}
     for field in fields(section):
         value = getattr(section, field.name)
-        if field.name == "source" or (changed_only and value == _default(field)):
+        if field.name in NOT_SETTINGS or (changed_only and value == _default(field)):
             continue
         if not field.metadata:
             data[field.name] = as_data(value, changed_only)

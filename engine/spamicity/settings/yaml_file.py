@@ -16,7 +16,7 @@ import yaml
 from spamicity.errors import SpamicityError
 from spamicity.settings import list_file, values
 from spamicity.settings.address import UnixAddress
-from spamicity.settings.schema import Settings
+from spamicity.settings.schema import NOT_SETTINGS, Settings
 
 _NULL = "tag:yaml.org,2002:null"
 _YAML_HINTS = {"\\t": "indent with spaces, not tabs", "alias": "put a value that starts with * in quotes"}
@@ -36,7 +36,8 @@ def parse_settings(content: bytes, path: Path) -> Settings:
     root = _compose(list_file.decode(content), path)
     settings: Settings = Settings() if root is None else _read_section(Settings, root, "", path)
     fixed = {**settings.senders.fixed_points, **settings.policy.signals}  # a DNS list's points are its signal's
-    return replace(settings, policy=replace(settings.policy, signals=fixed), source=path)
+    files = () if root is None else tuple(path.parent / values.path(name) for name in _files_named(root))
+    return replace(settings, policy=replace(settings.policy, signals=fixed), source=path, list_files=files)
 
 
 def _compose(text: str, path: Path) -> yaml.Node | None:
@@ -59,7 +60,7 @@ def _compose(text: str, path: Path) -> yaml.Node | None:
 
 
 def _read_section(section: Any, node: yaml.Node, name: str, path: Path) -> Any:
-    known = {field.name: field for field in fields(section) if field.name != "source"}
+    known = {field.name: field for field in fields(section) if field.name not in NOT_SETTINGS}
     prefix, given, lines = name and f"{name}.", {}, dict[str, int]()
     for key, value in _pairs(node, name or "the file", path):
         if key.text not in known:
@@ -138,6 +139,15 @@ def _parsed(parse: Callable[[str], Any], written: _Text, name: str) -> Any:
 
 def _names_a_file(node: yaml.Node) -> bool:
     return isinstance(node, yaml.MappingNode) and [key.value for key, _ in node.value] == ["file"]
+
+
+def _files_named(node: yaml.Node) -> Iterator[str]:
+    if _names_a_file(node) and isinstance(name := node.value[0][1], yaml.ScalarNode):
+        if name.tag != _NULL:
+            yield name.value
+    elif isinstance(node, yaml.CollectionNode):
+        for inner in node.value:
+            yield from _files_named(inner[1] if isinstance(node, yaml.MappingNode) else inner)
 
 
 def _entries(setting: Field[Any], node: yaml.Node, name: str, path: Path) -> list[_Text]:

@@ -31,6 +31,13 @@ def allows(user: pwd.struct_passwd, path: Path, access: int) -> bool:
     return _has_acl(path) and status.st_mode >> 3 & access == access
 
 
+def owner_of(path: Path) -> pwd.struct_passwd | None:
+    try:
+        return pwd.getpwuid(path.stat().st_uid)
+    except (OSError, KeyError):
+        return None
+
+
 def describe(path: Path) -> str:
     status = path.stat()
     owner = f"{status.st_uid}:{status.st_gid}"

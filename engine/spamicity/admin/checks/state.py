@@ -1,7 +1,6 @@
 """Checks the state directory, the ledger and the model."""
 
 import os
-import pwd
 import shlex
 import shutil
 import time
@@ -10,7 +9,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from spamicity.admin.checks.finding import Finding, failure, ok, warning
-from spamicity.admin.checks.permissions import ENTER, READ, READ_WRITE, allows, describe, obstacle
+from spamicity.admin.checks.named_files import file_faults
+from spamicity.admin.checks.permissions import ENTER, READ, READ_WRITE, allows, describe, obstacle, owner_of
 from spamicity.admin.retrain_options import ignored_settings
 from spamicity.errors import SpamicityError
 from spamicity.policy.model_warnings import warnings_about
@@ -34,18 +34,7 @@ def check_settings(settings: Settings) -> Iterator[Finding]:
     with suppress(SpamicityError, OSError):  # the model's own check says so
         card = ModelStore(settings.state_dir).active_card()
     yield from (warning(*each) for each in (*settings_warnings(settings, card), *ignored_settings(settings)))
-    named = {
-        "training.keywords": settings.training.keywords,
-        "training.blocked_urls": settings.training.blocked_urls,
-        "http.token_file": settings.http.token_file,
-    }
-    owner = _owner(settings.state_dir)
-    for setting, path in {"the settings file": settings.source, **named}.items():
-        if path and not path.is_file():
-            yield failure(f"{setting} is {path}, but there is no such file", f"make it, or change {setting}")
-        elif path and owner and (closed := obstacle(owner, path, READ)):
-            fix = f"chgrp {owner.pw_gid} {_quoted(closed)} && chmod g+rX {_quoted(closed)}"
-            yield failure(f"the filter's user, {owner.pw_name}, cannot read {setting}: see {describe(closed)}", fix)
+    yield from file_faults(settings.named_files, owner_of(settings.state_dir))
 
 
 def check_state(settings: Settings) -> Iterator[Finding]:
@@ -106,7 +95,7 @@ def diagnosis(error: Exception, usual_fix: str) -> tuple[str, str]:
 
 
 def _permission_faults(state_dir: Path) -> Iterator[Finding]:
-    owner = _owner(state_dir)
+    owner = owner_of(state_dir)
     if owner is None:
         return
     if closed := obstacle(owner, state_dir.parent, ENTER):
@@ -128,13 +117,6 @@ def _backlog(state_dir: Path) -> Iterator[Finding]:
     with suppress(FileNotFoundError):
         if waiting and waiting[0].lstat().st_mtime < time.time() - _INBOX_SECONDS:
             yield warning(f"reports are waiting in {state_dir / INBOX}: {len(waiting):,}", "spamicity retrain")
-
-
-def _owner(state_dir: Path) -> pwd.struct_passwd | None:
-    try:
-        return pwd.getpwuid(state_dir.stat().st_uid)
-    except (OSError, KeyError):
-        return None
 
 
 def _quoted(path: Path) -> str:

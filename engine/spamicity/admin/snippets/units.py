@@ -94,9 +94,9 @@ def _with_lines(unit: str, lines: list[str]) -> str:
 
 def _paths_used(settings: Settings, address: Address | None) -> list[Path]:
     code = [Path(command_line(settings)[0]), Path(sys.executable), Path(sys.prefix), Path(__file__)]
-    named = [settings.source, settings.state_dir, settings.engine_socket, settings.training.keywords]
-    named += [settings.http.token_file, address.path if isinstance(address, UnixAddress) else None]
-    return [spelling for path in code + named if path for spelling in (path, path.resolve())]
+    named = [*settings.named_files, settings.state_dir, settings.engine_socket]
+    named += [address.path] if isinstance(address, UnixAddress) else []
+    return [spelling for path in code + named for spelling in (path, path.resolve())]
 
 
 def _opened(unit: str, paths: list[Path]) -> str:
