@@ -2,6 +2,8 @@
 set -euo pipefail
 
 MAIL_SERVERS=(postfix dovecot-imapd dovecot-lmtpd dovecot-sieve iproute2)
+RELEASED=fa54e71
+ROOTS=${ROOTS:-/var/tmp/spamicity-roots}
 SETTINGS=/etc/spamicity/spamicity.yaml
 UNITS=/etc/systemd/system
 
@@ -33,6 +35,19 @@ install_mail_servers() {
     apt_get update
     debconf-set-selections <<<"postfix postfix/main_mailer_type select Local only"
     check "Postfix and Dovecot install" apt_get install "${MAIL_SERVERS[@]}"
+}
+
+# Outside the root, before install_released.
+offer_released() {
+    mkdir -p "$ROOTS/exchange"
+    git -C "$here/../.." archive --output "$ROOTS/exchange/$RELEASED.tar" $RELEASED
+}
+
+install_released() {
+    mkdir /released
+    tar --extract --file /exchange/$RELEASED.tar --directory /released
+    /released/run install
+    systemctl --quiet enable spamicity.target  # as it does where systemd runs
 }
 
 # Calls a function of the running script with loopback as the only network. Its daemons end with it.
