@@ -21,7 +21,7 @@ from spamicity.training.ngrams.lbfgs import Rows, minimise
 
 FITS = FOLDS + 1
 # Patterns dropped for each one kept. With much mail, 8 and 30 make more errors; with 200 mails, 15 makes a tenth more.
-LEAST_DROPOUT, MOST_DROPOUT, _MAILS_A_DROPOUT = 4.0, 15.0, 100
+LEAST_DROPOUT, MOST_DROPOUT, _MAILS_A_DROPOUT = 2.0, 15.0, 100
 COST = 500.0  # of the loss, against the squared weights; dropout regularises, so 100 to 1,000 do alike
 COPY_COST = 0.6  # of an altered copy, against a real mail; 0.3 to 1 do alike
 PASSES = 20  # 80 give the same errors

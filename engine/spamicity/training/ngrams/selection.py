@@ -1,5 +1,6 @@
 """Picks the patterns, and scales each by its Bayesian log-odds and its rarity."""
 
+from string import ascii_uppercase
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,10 @@ PRIOR_SIGHTINGS = 0.3  # added to each count; 0.1 to 1 do alike
 ODDS_POWER = 0.3  # with the full log-odds, a few telling patterns drown the rest
 RARITY_POWER = 0.75  # keeps footers and other boilerplate from deciding a mail
 STRADDLING = 0.6  # scales a pattern with a space inside: it pairs two words by chance
+IN_HEADER = 0.8  # scales a pattern of the header fields, which repeat the subject; 0.6 loses more where they are rich
 BAYES_SHARE = 0.1  # of a pattern's naive Bayes weight, towards which the fit is drawn
+
+_HEADER_LETTERS = list(f"{ascii_uppercase}#".encode())  # as scan text writes them
 
 
 class Selection(NamedTuple):
@@ -55,8 +59,9 @@ def _weigh(counts: GramCounts, held_out: int) -> Rows:
         log_odds, holding = log_odds[best], (ham + spam)[best]
         rarity = np.log(counts.mails[folds].sum() / holding) + 0.1
         scales = np.abs(log_odds) ** ODDS_POWER * rarity**RARITY_POWER
-        grams = counts.grams[candidates[best]]
-        scales[(grams >> 8 & 255 == ord(" ")) | (grams >> 16 & 255 == ord(" "))] *= STRADDLING
+        letters = counts.grams[candidates[best]].view(np.uint8).reshape(len(best), -1)
+        scales[(letters[:, 1:-1] == ord(" ")).any(axis=1)] *= STRADDLING
+        scales[np.isin(letters, _HEADER_LETTERS).any(axis=1)] *= IN_HEADER
         scales /= np.sqrt(np.average(np.square(scales), weights=holding))
         rows[:, candidates[best]] = scales, BAYES_SHARE * log_odds / scales
     return rows
