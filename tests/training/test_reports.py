@@ -40,6 +40,24 @@ def test_one_wrong_report_does_not_wreck_the_model(trained):
     assert {result["verdict"] for result in trained.json("check", others)} == {"ham"}
 
 
+def test_a_report_that_takes_good_mail_with_it_is_warned_of(trained):
+    def nightly(number):
+        text = "the nightly backup of the accounting database finished without errors and was copied to the vault"
+        return letter("ham", 2, body=f"{text}. {words('ham', 2)}, run {number}")
+
+    for number in range(300, 305):
+        put(trained.folder / f"backups/{number}.eml", nightly(number))
+    trained.run("retrain", "--ham", trained.folder / "backups")
+    wrong = put(trained.folder / "wrong.eml", nightly(305))
+    assert "Warning" not in command(trained, "learn", "--spam", put(trained.folder / "missed.eml", MISSED))
+    assert "Warning" not in command(trained, "learn", "--user", "ann@example.net", "--spam", wrong)
+    printed = command(trained, "learn", "--spam", wrong)
+    lost = [each["verdict"] for each in trained.json("check", trained.folder / "backups")].count("spam")
+    assert f"make spam of {lost} of your latest 100 good mails" in printed
+    command(trained, "forget", wrong)
+    assert "Warning" not in command(trained, "learn", "--spam", trained.folder / "missed.eml")
+
+
 def test_rollback_leaves_later_reports_with_the_later_model(trained):
     before = trained.check(MISSED)
     trained.run("retrain")
@@ -114,7 +132,7 @@ def test_a_report_reads_few_earlier_ones_and_gives_what_starting_again_would(tra
     read, stored_text = [], activation.stored_text
     monkeypatch.setattr(activation, "stored_text", lambda *which: read.append(which) or stored_text(*which))
     command(trained, "learn", "--spam", put(trained.folder / "missed", MISSED + b"P.S."))
-    assert 1 <= len(read) <= 9
+    assert 1 <= len(read) - activation.LATEST_HAM <= 9
     command(trained, "learn", "--ham", put(trained.folder / "lost", letter("spam", 50)))
     carried_on = patterns()
     command(trained, "learn", "--ham", put(trained.folder / "wrong", letter("spam", 51)))

@@ -14,10 +14,12 @@ from spamicity.store import inbox
 from spamicity.store.files import is_owner, require_owner
 from spamicity.store.ledger import Standing
 from spamicity.store.ledger_reports import MOST_REPORTS
-from spamicity.training.activation import tell_engine
+from spamicity.training.activation import good_mail_lost, tell_engine
 from spamicity.training.records import messages_in, not_learned, record_of
 from spamicity.training.reports import Report, apply_reports
 from spamicity.users.names import user_named
+
+_WORTH_A_WARNING = 3  # good mails lost: one or two may be misfiled spam
 
 
 class _Label(Action):
@@ -76,6 +78,8 @@ def _apply(settings: Settings, files: dict[str, list[MailFile]], arguments: Name
     if is_owner(settings.state_dir):
         reports = labelled_mail.read_records(settings, files, arguments.attached, Standing.REPORTED, problems)
         _report(settings, reports, user)
+        if files.get("spam") and not user:
+            _warn_of_lost_mail(settings)
     else:
         count = _leave_in_inbox(settings, files, arguments.attached, user, problems)
         print(f"Left {count:,} in the inbox for the engine to take in.")
@@ -91,6 +95,8 @@ def _apply_queued(settings: Settings, kind: str, arguments: Namespace) -> int:
     records = [record_of(message, settings.policy.subject_prefix) for message in messages]
     origin = f"queue id {arguments.queue_id}"
     _report(settings, [(kind, [each._replace(standing=Standing.VOUCHED, origin=origin) for each in records])], user)
+    if kind == "spam" and not user:
+        _warn_of_lost_mail(settings)
     return 0
 
 
@@ -107,6 +113,16 @@ def _report(settings: Settings, reports: Iterable[Report], user: str) -> None:
     )
     if user and outcomes["added"] > MOST_REPORTS:
         note(f"Only a user's latest {MOST_REPORTS} reports are kept; train on whole folders with `spamicity retrain`.")
+
+
+def _warn_of_lost_mail(settings: Settings) -> None:
+    """An automatic mail has many near copies, and one wrong report takes them all."""
+    lost, latest = good_mail_lost(settings)
+    if lost >= _WORTH_A_WARNING:
+        note(
+            f"Warning: reports since the last retrain make spam of {lost} of your latest {latest} good mails. "
+            "`spamicity forget` undoes a wrong report, and `learn --user` keeps one to that user."
+        )
 
 
 def _leave_in_inbox(

@@ -62,9 +62,9 @@ class ModelStore:
         log.warning("%s is damaged; taking the newest model as active", path)
         return self.names() or [STARTER]
 
-    def active(self) -> "Model":
-        """With its corrections. A damaged model gives way to the one before it."""
-        return self._first_sound(self.load)
+    def active(self, corrected: bool = True) -> "Model":
+        """A damaged model gives way to the one before it."""
+        return self._first_sound(partial(self.load, corrected=corrected))
 
     def active_card(self) -> ModelCard:
         return self._first_sound(self.card)

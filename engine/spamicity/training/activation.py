@@ -12,7 +12,7 @@ from spamicity.model.card import STARTER, ModelCard
 from spamicity.protocol.client import EngineClient, EngineDown, EngineError
 from spamicity.settings.schema import Settings
 from spamicity.store.files import require_owner
-from spamicity.store.ledger import Ledger, Record, ledger_path, open_ledger
+from spamicity.store.ledger import Ledger, Record, Standing, ledger_path, open_ledger
 from spamicity.store.locks import locked
 from spamicity.store.models import ModelStore, number_of
 from spamicity.store.owner import as_owner
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 MIN_FEEDBACK = 2000  # of the latest reports correct the model; a retrain takes in the rest
 _DROPPED_TOGETHER = 1000  # since dropping any means starting again
 _SCORED_TOGETHER = 200
+LATEST_HAM = 100  # enough to notice the loss of a whole kind of mail
 _SWAP_SECONDS = 15
 
 
@@ -78,12 +79,24 @@ def scored(settings: Settings, ledger: Ledger, ids: Sequence[int]) -> Iterator[S
             yield Scored(mail_id, text, score - threshold, score if scorer and scorer.model.card.trained else 0.0)
 
 
-def _active_scorer(settings: Settings) -> tuple["Scorer", float]:
+def good_mail_lost(settings: Settings) -> tuple[int, int]:
+    """How many of the ledger's latest good mails are spam only since the corrections, and how many were looked at."""
+    query = "SELECT id FROM mail WHERE NOT spam AND standing >= ? ORDER BY position DESC LIMIT ?"
+    with open_ledger(ledger_path(settings.state_dir)) as ledger, ledger.snapshot():
+        ids = [mail_id for (mail_id,) in ledger.database.execute(query, (Standing.FILED, LATEST_HAM))]
+        tagged = [mail.scan_text for mail in scored(settings, ledger, ids) if mail.over_threshold >= 0]
+    if not tagged:
+        return 0, len(ids)
+    scorer, threshold = _active_scorer(settings, corrected=False)
+    return sum(score < threshold for score in scorer.log_odds(tagged)), len(ids)
+
+
+def _active_scorer(settings: Settings, corrected: bool = True) -> tuple["Scorer", float]:
     """And its threshold for tagging."""
     from spamicity.match.matchers import open_matcher
     from spamicity.model.scorer import Scorer
 
-    model = ModelStore(settings.state_dir).active()
+    model = ModelStore(settings.state_dir).active(corrected)
     threshold = model.card.at_risk(settings.policy.tag_risk).log_odds
     return Scorer(model, open_matcher("pfac", model.pattern_set, "none")), threshold
 
