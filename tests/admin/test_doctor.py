@@ -218,3 +218,7 @@ def test_a_list_that_only_root_can_read_is_found_by_doctor_and_stops_a_reload():
         run_fix(fault.fix[0])
         site.reload()
         assert "keeping the old settings" not in site.log()
+        (folder / "private").mkdir(0o700)
+        (folder / "partners").rename(folder / "private/partners")
+        site.configure(policy={"recipients": None, "allow": {"senders": [{"file": "private/partners"}]}})
+        assert site.error("reload").endswith(f"move it out of {folder}/private")

@@ -15,5 +15,7 @@ def file_faults(files: Mapping[Path, str], owner: pwd.struct_passwd | None) -> I
         if not path.is_file():
             yield failure(f"{name} is {path}, but there is no such file", f"make it, or change {name}")
         elif owner and (closed := obstacle(owner, path, READ)):
-            fix = f"chgrp {owner.pw_gid} {shlex.quote(str(closed))} && chmod g+rX {shlex.quote(str(closed))}"
+            quoted = shlex.quote(str(closed))
+            opening = f"chgrp {owner.pw_gid} {quoted} && chmod g+r {quoted}"
+            fix = f"move it out of {quoted}" if closed.is_dir() else opening  # the folder may be /root
             yield failure(f"the filter's user, {owner.pw_name}, cannot read {name}: see {describe(closed)}", fix)
