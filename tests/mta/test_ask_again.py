@@ -9,7 +9,6 @@ import pytest
 from tests.support.dovecot import running_dovecot
 from tests.support.letters import letter
 from tests.support.parts import need_program
-from tests.support.postfix import Postfix
 from tests.support.service_site import service_site
 from tests.support.site import free_port
 
@@ -40,11 +39,7 @@ def running(trained_state):
         site.run("setup", "dovecot", "--into", site.folder / "dovecot")
         with running_dovecot(site.folder / "dovecot") as dovecot:
             follow_the_guide(dovecot, port)
-            to_dovecot = f"lmtp:inet:127.0.0.1:{dovecot.lmtp_port}"
-            postfix = Postfix(f"inet:127.0.0.1:{site.milter_port}", default_transport=to_dovecot)
-            with (postfix.config_dir / "master.cf").open("a") as master_cf:
-                master_cf.write("lmtp unix - - n - - lmtp\n")
-            with postfix:
+            with dovecot.postfix_in_front(site.milter_port) as postfix:
                 yield site, postfix, dovecot
             assert "Error" not in dovecot.log()
 

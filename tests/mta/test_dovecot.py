@@ -5,7 +5,6 @@ import pytest
 from tests.support.dovecot import running_dovecot
 from tests.support.ledgers import listed
 from tests.support.letters import letter
-from tests.support.postfix import Postfix
 from tests.support.service_site import service_site
 from tests.support.site import wait_for
 from tests.support.unprivileged import FILTER_USER
@@ -18,11 +17,7 @@ def running(trained_state):
         site.start()
         site.run("setup", "dovecot", "--into", site.folder / "dovecot")
         with running_dovecot(site.folder / "dovecot") as dovecot:
-            to_dovecot = f"lmtp:inet:127.0.0.1:{dovecot.lmtp_port}"
-            postfix = Postfix(f"inet:127.0.0.1:{site.milter_port}", default_transport=to_dovecot)
-            with (postfix.config_dir / "master.cf").open("a") as master_cf:
-                master_cf.write("lmtp unix - - n - - lmtp\n")
-            with postfix:
+            with dovecot.postfix_in_front(site.milter_port) as postfix:
                 yield site, postfix, dovecot
             assert "Error" not in dovecot.log()
 

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from spamicity.mailboxes.doveadm import dovecot_version
 from tests.support.ledgers import put
 from tests.support.parts import need_program
-from tests.support.postfix import accepts_connections
+from tests.support.postfix import Postfix, accepts_connections
 from tests.support.site import free_port, wait_for
 from tests.support.unprivileged import MAIL_USER, WITH_CODE_IN_REACH
 
@@ -87,6 +87,9 @@ class Dovecot:
         need_program("dovecot")
         config = _BY_VERSION[dovecot_version()] + _CONFIG
         self.config.write_text(config.format(**vars(self), user=pwd.getpwnam(MAIL_USER)))
+
+    def postfix_in_front(self, milter_port):
+        return Postfix(f"inet:127.0.0.1:{milter_port}", default_transport=f"lmtp:inet:127.0.0.1:{self.lmtp_port}")
 
     def deliver(self, user, message):
         with smtplib.LMTP("127.0.0.1", self.lmtp_port, local_hostname="mx.example.net", timeout=60) as connection:
