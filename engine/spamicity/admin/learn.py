@@ -77,9 +77,7 @@ def _apply(settings: Settings, files: dict[str, list[MailFile]], arguments: Name
     problems, user = Problems(), _user(settings, arguments)
     if is_owner(settings.state_dir):
         reports = labelled_mail.read_records(settings, files, arguments.attached, Standing.REPORTED, problems)
-        _report(settings, reports, user)
-        if files.get("spam") and not user:
-            _warn_of_lost_mail(settings)
+        _report(settings, reports, user, has_spam=bool(files.get("spam")))
     else:
         count = _leave_in_inbox(settings, files, arguments.attached, user, problems)
         print(f"Left {count:,} in the inbox for the engine to take in.")
@@ -94,9 +92,8 @@ def _apply_queued(settings: Settings, kind: str, arguments: Namespace) -> int:
     messages = messages_in(find_mail(settings, arguments.queue_id).message, arguments.attached)
     records = [record_of(message, settings.policy.subject_prefix) for message in messages]
     origin = f"queue id {arguments.queue_id}"
-    _report(settings, [(kind, [each._replace(standing=Standing.VOUCHED, origin=origin) for each in records])], user)
-    if kind == "spam" and not user:
-        _warn_of_lost_mail(settings)
+    vouched = [each._replace(standing=Standing.VOUCHED, origin=origin) for each in records]
+    _report(settings, [(kind, vouched)], user, has_spam=kind == "spam")
     return 0
 
 
@@ -104,7 +101,7 @@ def _user(settings: Settings, arguments: Namespace) -> str:
     return "" if arguments.user is None else user_named(settings, arguments.user)
 
 
-def _report(settings: Settings, reports: Iterable[Report], user: str) -> None:
+def _report(settings: Settings, reports: Iterable[Report], user: str, has_spam: bool) -> None:
     outcomes = apply_reports(settings, ((kind, [each._replace(user=user) for each in of]) for kind, of in reports))
     print(labelled_mail.describe_outcomes(outcomes))
     engine_says = tell_engine(settings)  # a user's report may be the one that makes users agree
@@ -113,6 +110,8 @@ def _report(settings: Settings, reports: Iterable[Report], user: str) -> None:
     )
     if user and outcomes["added"] > MOST_REPORTS:
         note(f"Only a user's latest {MOST_REPORTS} reports are kept; train on whole folders with `spamicity retrain`.")
+    if has_spam and not user:
+        _warn_of_lost_mail(settings)
 
 
 def _warn_of_lost_mail(settings: Settings) -> None:
