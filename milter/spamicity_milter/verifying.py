@@ -3,9 +3,9 @@
 import re
 
 from spamicity.policy.envelope import Envelope
+from spamicity.senders.addresses import IpAddress, ip_address_in, mail_address
 from spamicity.senders.head import Head
 from spamicity.senders.inspection import Findings, Inspection
-from spamicity.senders.names import IpAddress, ip_address_in, mail_address
 from spamicity.senders.origin import Origin
 from spamicity.senders.results import HEADER, claims
 from spamicity.senders.verifier import Verifier

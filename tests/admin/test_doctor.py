@@ -17,7 +17,7 @@ from tests.support.unprivileged import FILTER_USER, as_user, open_folder
 
 CRASHING_LLVMPIPE = """
 import os, sys
-if "spamicity.daemons.scanner.scorer_process" in sys.orig_argv:
+if "spamicity.daemons.engine.scorer_process" in sys.orig_argv:
     from spamicity_kernels.devices import Device
     kernel = Device.kernel
     Device.kernel = lambda self, *words, **more: os.abort() if "llvm" in self.name else kernel(self, *words, **more)

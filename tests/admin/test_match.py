@@ -3,7 +3,7 @@
 import pytest
 
 from spamicity.admin.main import main
-from spamicity.match.names import MATCHERS
+from spamicity.match.matcher_names import MATCHERS
 
 
 @pytest.fixture

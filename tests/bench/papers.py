@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import expit
 
 from spamicity.match.matcher import PatternSet
+from spamicity.match.matcher_names import MATCHERS
 from spamicity.match.matchers import open_matcher
-from spamicity.match.names import MATCHERS
 from spamicity.model.keywords.reading import keyword_model, read_keywords
 from spamicity.model.risk import REJECT_RISK, TAG_RISK
 from spamicity.model.scorer import Scorer

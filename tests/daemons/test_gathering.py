@@ -6,8 +6,8 @@ import time
 import pytest
 import uvloop
 
-from spamicity.daemons.scanner import gathering
-from spamicity.daemons.scanner.gathering import GROUP, Gathering
+from spamicity.daemons.engine import gathering
+from spamicity.daemons.engine.gathering import GROUP, Gathering
 
 
 class Line:

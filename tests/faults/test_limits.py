@@ -10,7 +10,7 @@ from contextlib import ExitStack, closing, suppress
 import psutil
 import pytest
 
-from spamicity.daemons.scanner.router import MAX_JOBS
+from spamicity.daemons.engine.router import MAX_JOBS
 from spamicity.protocol import wire
 from spamicity.protocol.client import EngineClient, EngineError
 from spamicity.protocol.sockets import connect_unix

@@ -124,7 +124,7 @@ def test_a_device_that_reports_an_error(both, trained, tmp_path):
     """The real driver refuses a launch once a file appears."""
     (tmp_path / "sitecustomize.py").write_text(f"""
 import os, sys
-if "spamicity.daemons.scanner.scorer_process" in sys.orig_argv:
+if "spamicity.daemons.engine.scorer_process" in sys.orig_argv:
     import spamicity_kernels, pyopencl
     launch = pyopencl.enqueue_nd_range_kernel
     def failing(queue, kernel, items, group):
@@ -144,7 +144,7 @@ if "spamicity.daemons.scanner.scorer_process" in sys.orig_argv:
 def test_a_mail_that_crashes_the_usual_reading_is_read_carefully(on_numpy, both, trained, tmp_path):
     (tmp_path / "sitecustomize.py").write_text("""
 import os, sys
-if "spamicity.daemons.scanner.reader_process" in sys.orig_argv:
+if "spamicity.daemons.engine.reader_process" in sys.orig_argv:
     from spamicity.mail import reading
     read = reading.read_message
     reading.read_message = lambda raw, careful=False: os.abort() if b"X-Fatal" in raw and not careful else read(raw)

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from spamicity.match.matcher import PatternSet
+from spamicity.match.matcher_names import MATCHERS
 from spamicity.match.matchers import open_matcher
-from spamicity.match.names import MATCHERS
 from spamicity_kernels.devices import find_devices
 from tests.support.naive import as_pairs, naive_matches, naive_sums
 from tests.support.oclgrind import oclgrind_report

@@ -3,8 +3,8 @@
 import pytest
 
 from spamicity.match.matcher import PatternSet
+from spamicity.match.matcher_names import MATCHERS
 from spamicity.match.matchers import open_matcher
-from spamicity.match.names import MATCHERS
 from spamicity.match.shift_and_or import ShiftAndOrMatcher
 from spamicity.match.shift_or import ShiftOrMatcher
 from tests.support.naive import as_pairs

@@ -1,11 +1,11 @@
 import pytest
 
 from spamicity.mail.reading import read_message
-from spamicity.model.account import account
 from spamicity.model.explanation import Piece, explain
 from spamicity.model.passages import readable
 from spamicity.model.product import keyword_model
 from spamicity.model.quoting import as_written
+from spamicity.model.score_lines import score_lines
 from spamicity.model.wording import Wording
 from spamicity.scan_text import scan_text
 from tests.support.letters import letter, words
@@ -38,7 +38,7 @@ def test_words_and_passages_add_up_to_the_score(name):
     for raw in MESSAGES:
         explanation = explained(scorer, raw)
         each_word = [*explanation.headers, *explanation.content, *explanation.signals(), Piece("", explanation.bias)]
-        for pieces in (each_word, account(explanation), account(explanation, 0)):
+        for pieces in (each_word, score_lines(explanation), score_lines(explanation, 0)):
             total = sum(piece.log_odds for piece in pieces)
             assert total == pytest.approx(scorer.log_odds([scan_text(raw)])[0], abs=1e-5)
             assert all(piece.text.replace("\n", "").isprintable() for piece in pieces)
@@ -49,7 +49,7 @@ def test_keywords_are_credited_and_their_neighbours_are_not():
         b"From: a@example.org\nSubject: hello\n\nthe Winner gets cheap pills at the meeting, or meeting room"
     )
     explanation = explain(scorer_of(keyword_model(KEYWORDS)), text)
-    assert [(line.text, round(line.log_odds, 1)) for line in account(explanation) if line.kind == "text"] == [
+    assert [(line.text, round(line.log_odds, 1)) for line in score_lines(explanation) if line.kind == "text"] == [
         ("winner gets cheap pills at the meeting, or meeting", 4.6)
     ]
     credited = {piece.text: round(piece.log_odds, 1) for piece in explanation.content if round(piece.log_odds, 1)}
@@ -89,7 +89,7 @@ def test_words_are_shown_as_the_mail_wrote_them():
 
 
 def test_the_lines_hold_most_of_a_long_mails_score():
-    lines = account(explained(scorer_of(MODELS["ngrams"]()), letter("ham", 400, words("ham", 400, 900))))
+    lines = score_lines(explained(scorer_of(MODELS["ngrams"]()), letter("ham", 400, words("ham", 400, 900))))
     rest = sum(line.log_odds for line in lines if line.kind == "rest")
     assert abs(rest) < 0.1 * abs(sum(line.log_odds for line in lines if line.kind in ("field", "text", "words")))
 

@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-from spamicity.daemons.scanner.keeper import Keeper
+from spamicity.daemons.engine.kept_writer import KeptWriter
 from spamicity.errors import SpamicityError
 from spamicity.refused.erasing import erase_recipient
 from spamicity.refused.finding import NotFound, find_mail
@@ -29,9 +29,9 @@ def settings(tmp_path):
 
 
 def keep(settings, *copies, queue_id="4F2A1C0B7E"):
-    keeper = Keeper(settings.state_dir, settings.kept)
-    names = [keeper.keep(queue_id, copy) for copy in copies]
-    keeper.close()
+    writer = KeptWriter(settings.state_dir, settings.kept)
+    names = [writer.keep(queue_id, copy) for copy in copies]
+    writer.close()
     return names
 
 

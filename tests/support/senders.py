@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from spamicity.senders.names import ip_address_in
+from spamicity.senders.addresses import ip_address_in
 from spamicity.senders.origin import Origin
 from spamicity.senders.verifier import Verifier
 from spamicity.senders.whole_message import inspect_message

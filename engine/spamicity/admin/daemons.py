@@ -36,7 +36,7 @@ def run_serve(arguments: Namespace) -> int:
 
 
 def run_engine(arguments: Namespace) -> int:
-    from spamicity.daemons.scanner.lifecycle import run_engine
+    from spamicity.daemons.engine.lifecycle import run_engine
 
     run_engine(load_settings(arguments.config))
     return 0

@@ -127,10 +127,10 @@ def _marked(word: str, strength: float, colour: bool) -> str:
 
 
 def _sum(explanation: "Explanation", top: int, colour: bool) -> str:
-    from spamicity.model.account import WIDTH, account
+    from spamicity.model.score_lines import WIDTH, score_lines
 
     lines, listed = ["Log-odds"], 0.0
-    for kind, text, log_odds in account(explanation, top):
+    for kind, text, log_odds in score_lines(explanation, top):
         if kind in _QUOTING:
             text = _QUOTING[kind].format(text if len(text) <= WIDTH else f"{text[: WIDTH - 3]}...")
             text = _marked(text, _LEVELS[-1][0] * (1 if log_odds > 0 else -1), colour) if colour else text

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from spamicity.errors import SpamicityError
-from spamicity.match.names import MATCHERS
+from spamicity.match.matcher_names import MATCHERS
 from spamicity.printable import printable
 from spamicity.settings.load import load_settings
 

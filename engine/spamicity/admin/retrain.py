@@ -10,8 +10,8 @@ from spamicity.admin.model_text import describe_training
 from spamicity.admin.terminal import Problems, note
 from spamicity.errors import SpamicityError
 from spamicity.mailboxes.folders import MailFile
+from spamicity.model.method_names import METHODS
 from spamicity.model.model import Model
-from spamicity.model.names import METHODS
 from spamicity.settings.load import load_settings
 from spamicity.settings.schema import Settings
 from spamicity.store.files import require_owner

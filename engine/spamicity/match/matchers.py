@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from spamicity.errors import SpamicityError
 from spamicity.match.matcher import Matcher, PatternSet
-from spamicity.match.names import MATCHERS
+from spamicity.match.matcher_names import MATCHERS
 
 if TYPE_CHECKING:
     from spamicity_kernels.devices import Device

@@ -37,7 +37,7 @@ _FAULTS = (sqlite3.Error, OSError, SpamicityError)
 
 
 class Correspondents:
-    """Addresses are spelled as by `names.mail_address`."""
+    """Addresses are spelled as by `addresses.mail_address`."""
 
     def __init__(self, state_dir: Path, retention: float) -> None:
         self._state_dir, self._retention = state_dir, retention

@@ -12,9 +12,9 @@ from dkim.util import parse_tag_value
 from nacl.exceptions import CryptoError
 
 from spamicity.mail.text.domains import domain_of
+from spamicity.senders.addresses import host_name
 from spamicity.senders.body_hash import BodyHash
 from spamicity.senders.lookups import Ask, Check, Lookups
-from spamicity.senders.names import host_name
 from spamicity.senders.results import Result
 
 RawField = tuple[bytes, bytes]  # the name, and all that follows the colon up to the last line end, as they were sent

@@ -4,9 +4,9 @@ import logging
 from ipaddress import IPv4Address, IPv4Network
 from typing import Any
 
+from spamicity.senders.addresses import IpAddress
 from spamicity.senders.host_names import RETEST_SECONDS
 from spamicity.senders.lookups import Ask, Check, Lookups
-from spamicity.senders.names import IpAddress
 from spamicity.settings.senders import DnsList
 
 log = logging.getLogger(__name__)

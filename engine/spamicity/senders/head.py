@@ -3,7 +3,7 @@
 import re
 from itertools import islice
 
-from spamicity.senders.names import addresses_in
+from spamicity.senders.addresses import addresses_in
 
 _MAX_FIELDS, _MAX_BYTES = 1000, 256 << 10
 _MAX_FROM_BYTES = 4 << 10

@@ -2,8 +2,8 @@
 
 from ipaddress import ip_address
 
+from spamicity.senders.addresses import IpAddress, host_name, ip_address_in
 from spamicity.senders.lookups import Ask
-from spamicity.senders.names import IpAddress, host_name, ip_address_in
 from spamicity.senders.results import Result
 
 RETEST_SECONDS = 60  # for the resolver, and for each DNS list

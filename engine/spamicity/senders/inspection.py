@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 from spamicity.mail.text.domains import domain_of
+from spamicity.senders.addresses import domain_in, host_name, is_inside
 from spamicity.senders.conclusions import is_proven, signals_of
 from spamicity.senders.dkim import Signatures
 from spamicity.senders.dmarc import UNKNOWN_POLICY, DmarcPolicy, are_related, dmarc_result, fetch_policy
@@ -12,7 +13,6 @@ from spamicity.senders.head import Head
 from spamicity.senders.host_names import answers_everything, check_helo, check_reverse_name, reverse_name_result
 from spamicity.senders.link_domains import link_domains
 from spamicity.senders.lookups import Check, wait_for
-from spamicity.senders.names import domain_in, host_name, is_inside
 from spamicity.senders.origin import Origin, is_relay, origin_behind
 from spamicity.senders.results import Result, header_value, id_in, results_in
 from spamicity.senders.spf import check_spf, spf_result

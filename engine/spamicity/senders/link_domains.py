@@ -8,7 +8,7 @@ from spamicity.mail.content import content_of
 from spamicity.mail.text.domains import domain_of
 from spamicity.mail.text.links import host_of
 from spamicity.mail.text.wrappers import unwrapped
-from spamicity.senders.names import host_name
+from spamicity.senders.addresses import host_name
 
 MAX_DOMAINS = 15
 READ_BYTES = 256 << 10  # it runs beside other mail, so it must be brief whatever the mail holds

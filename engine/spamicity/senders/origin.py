@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from spamicity.senders.names import IpAddress, ip_address_in
+from spamicity.senders.addresses import IpAddress, ip_address_in
 from spamicity.senders.results import without_comments
 from spamicity.settings.lists import Networks
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import spf
 
+from spamicity.senders.addresses import domain_in, host_name
 from spamicity.senders.lookups import Ask
-from spamicity.senders.names import domain_in, host_name
 from spamicity.senders.results import Result
 
 # The library's patterns take quadratic time. RFC 7208 advises records of under 512 bytes.

@@ -6,12 +6,12 @@ from functools import lru_cache
 from pathlib import Path
 
 from spamicity.mail.text.domains import is_top_level
+from spamicity.senders.addresses import IpAddress, is_inside
 from spamicity.senders.correspondents import Correspondents
 from spamicity.senders.dns_lists import Listings
 from spamicity.senders.host_names import NO_SUCH_NAME, check_helo, check_reverse_name
 from spamicity.senders.lookups import Lookups
 from spamicity.senders.name_servers import NameServers
-from spamicity.senders.names import IpAddress, is_inside
 from spamicity.senders.origin import is_relay
 from spamicity.settings.senders import SenderSettings
 

@@ -23,7 +23,7 @@ def _by_name(name: object, **value: object) -> Any:
 
 
 def _signal(text: str) -> str:
-    from spamicity.signals.names import check_name  # most settings do without its imports
+    from spamicity.signals.name_check import check_name  # most settings do without its imports
 
     return check_name(text.lower())
 

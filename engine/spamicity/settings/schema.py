@@ -4,8 +4,8 @@ import os
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from spamicity.match.names import MATCHERS
-from spamicity.model.names import METHODS
+from spamicity.match.matcher_names import MATCHERS
+from spamicity.model.method_names import METHODS
 from spamicity.settings import values
 from spamicity.settings.address import Address, TcpAddress, parse_address
 from spamicity.settings.policy import Policy as Policy

@@ -6,7 +6,7 @@ from spamicity.training.trainer import Trainer
 
 
 def trainer_for(method: str) -> Trainer:
-    """`method` is one of spamicity.model.names.METHODS."""
+    """`method` is one of spamicity.model.method_names.METHODS."""
     module = "ngrams.method" if method == "ngrams" else f"papers.{method}"
     train: Trainer = import_module(f"spamicity.training.{module}").train
     return train

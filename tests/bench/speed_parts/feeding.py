@@ -19,7 +19,7 @@ from tests.support.letters import letter
 LAUNCH_SECONDS = 0.002
 SLOW_DEVICE = f"""
 import sys, time
-if "spamicity.daemons.scanner.scorer_process" in sys.orig_argv:
+if "spamicity.daemons.engine.scorer_process" in sys.orig_argv:
     from spamicity.match import matchers
     open_real = matchers.open_matcher
     def open_slow(*arguments, **options):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from spamicity.match.names import MATCHERS
+from spamicity.match.matcher_names import MATCHERS
 from tests.support.doctor import doctor
 from tests.support.letters import letter
 from tests.support.milter_client import through_milter

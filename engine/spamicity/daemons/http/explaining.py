@@ -4,8 +4,8 @@ from functools import lru_cache
 from pathlib import Path
 
 from spamicity.match.matchers import open_matcher
-from spamicity.model.account import account
 from spamicity.model.rules import SiteRules
+from spamicity.model.score_lines import score_lines
 from spamicity.model.scorer import Scorer
 from spamicity.model.site_scorer import scorer_for
 from spamicity.policy.envelope import Envelope
@@ -24,7 +24,7 @@ def check_here(settings: Settings, message: bytes, envelope: Envelope) -> Fields
     """The fields of http.shapes.Checked, without asking the engine."""
     scorer = _scorer(settings.state_dir, settings.policy.site_rules, _models_version(settings.state_dir))
     judgement, explanation = explain_verdict(settings, scorer, message, envelope)
-    lines = [line._asdict() for line in account(explanation)]
+    lines = [line._asdict() for line in score_lines(explanation)]
     return {
         **judgement.as_check("-"),
         **{name: getattr(judgement, name) for name in ("threshold", "rule", "points", "signals")},

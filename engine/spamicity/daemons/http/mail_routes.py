@@ -15,7 +15,7 @@ from spamicity.daemons.http.shapes import Checked, Taught
 from spamicity.errors import SpamicityError
 from spamicity.policy.envelope import Envelope
 from spamicity.printable import key_values
-from spamicity.senders.names import ip_address_in
+from spamicity.senders.addresses import ip_address_in
 from spamicity.senders.origin import Origin
 from spamicity.senders.server_notes import noted_envelope
 from spamicity.users.names import user_named

@@ -2,7 +2,7 @@ cimport cython
 
 from spamicity.mail.html.css cimport Rule, Sheet
 from spamicity.mail.html.elements cimport Compound, Element
-from spamicity.mail.html.names cimport AttributeName, Tag
+from spamicity.mail.html.tag_keys cimport AttributeName, Tag
 from spamicity.mail.html.style cimport Look, Style
 from spamicity.mail.memo cimport Memo
 

@@ -9,8 +9,8 @@ from spamicity.mail.html import boxes, media, page
 from spamicity.mail.html.css import Rule, Sheet
 from spamicity.mail.html.declarations import style_of
 from spamicity.mail.html.elements import Compound, Element
-from spamicity.mail.html.names import AttributeName, Tag
 from spamicity.mail.html.style import Look, Style
+from spamicity.mail.html.tag_keys import AttributeName, Tag
 from spamicity.mail.html.tags import TAGS
 from spamicity.mail.memo import Memo
 

@@ -1,6 +1,6 @@
 cimport cython
 
-from spamicity.mail.html.names cimport AttributeName, Attributes, Tag, bit_of, key_of
+from spamicity.mail.html.tag_keys cimport AttributeName, Attributes, Tag, bit_of, key_of
 from spamicity.mail.html.style cimport Look
 from spamicity.mail.memo cimport Memo
 

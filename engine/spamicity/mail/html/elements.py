@@ -8,12 +8,12 @@ from __future__ import annotations
 
 import cython
 
-from spamicity.mail.html.names import AttributeName, Attributes, Tag
 from spamicity.mail.html.style import Look
+from spamicity.mail.html.tag_keys import AttributeName, Attributes, Tag
 from spamicity.mail.memo import Memo
 
 if not cython.compiled:
-    from spamicity.mail.html.names import bit_of, key_of
+    from spamicity.mail.html.tag_keys import bit_of, key_of
 
 _CLASSES = cython.declare(Memo, Memo(2048, 200))  # the keys of a class attribute
 _ID_BIT = cython.declare(cython.longlong, AttributeName(b"id").bit)

@@ -7,8 +7,8 @@ from spamicity.mail.html import media
 from spamicity.mail.html.cascade import Cascade
 from spamicity.mail.html.css import Sheet
 from spamicity.mail.html.elements import Element
-from spamicity.mail.html.names import Attributes, Tag
 from spamicity.mail.html.page import HIDDEN, REVEALED, STAND_IN, Page
+from spamicity.mail.html.tag_keys import Attributes, Tag
 from spamicity.mail.html.tags import TAGS
 from spamicity.mail.html.tokens import Tokenizer
 from spamicity.mail.html.tree import Tree

@@ -1,5 +1,5 @@
 cimport cython
 
-from spamicity.mail.html.names cimport Attributes, Tag
+from spamicity.mail.html.tag_keys cimport Attributes, Tag
 from spamicity.mail.html.tokens cimport Tokenizer
 from spamicity.mail.spans_in_c cimport cut

@@ -9,7 +9,7 @@ from html import escape
 
 import cython
 
-from spamicity.mail.html.names import Attributes, Tag
+from spamicity.mail.html.tag_keys import Attributes, Tag
 from spamicity.mail.html.tokens import Tokenizer
 from spamicity.mail.text.padding import shorten_plain
 

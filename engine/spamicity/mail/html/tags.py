@@ -3,7 +3,7 @@
 from typing import Any
 
 from spamicity.mail.html.declarations import style_of
-from spamicity.mail.html.names import Tag
+from spamicity.mail.html.tag_keys import Tag
 
 _HEADINGS = "h1 h2 h3 h4 h5 h6"
 _SECTIONS = f"""

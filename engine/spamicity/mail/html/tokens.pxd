@@ -1,6 +1,6 @@
 cimport cython
 
-from spamicity.mail.html.names cimport AttributeName, Attributes, Tag, attribute_bit
+from spamicity.mail.html.tag_keys cimport AttributeName, Attributes, Tag, attribute_bit
 from spamicity.mail.memo cimport Memo
 from spamicity.mail.spans_in_c cimport cut, find, find_any
 

@@ -7,13 +7,13 @@ from string import ascii_letters, digits
 
 import cython
 
-from spamicity.mail.html.names import READ, AttributeName, Attributes, Tag
+from spamicity.mail.html.tag_keys import READ, AttributeName, Attributes, Tag
 from spamicity.mail.html.tags import TAGS
 from spamicity.mail.memo import Memo
 from spamicity.mail.spans import byte_set
 
 if not cython.compiled:
-    from spamicity.mail.html.names import attribute_bit
+    from spamicity.mail.html.tag_keys import attribute_bit
     from spamicity.mail.spans import cut, find, find_any
 
 _NO_SPACE = cython.declare(bytes, byte_set(b" \n\t\r\f", inverse=True))

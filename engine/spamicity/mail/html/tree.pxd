@@ -2,7 +2,7 @@ cimport cython
 
 from spamicity.mail.html.cascade cimport Cascade
 from spamicity.mail.html.elements cimport Element
-from spamicity.mail.html.names cimport Attributes, Tag
+from spamicity.mail.html.tag_keys cimport Attributes, Tag
 from spamicity.mail.html.page cimport Page
 from spamicity.mail.html.style cimport Look
 

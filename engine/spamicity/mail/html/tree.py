@@ -5,9 +5,9 @@ import cython
 
 from spamicity.mail.html.cascade import Cascade
 from spamicity.mail.html.elements import Element
-from spamicity.mail.html.names import Attributes, Tag
 from spamicity.mail.html.page import Page
 from spamicity.mail.html.style import Look
+from spamicity.mail.html.tag_keys import Attributes, Tag
 from spamicity.mail.html.tags import TAGS
 from spamicity.mail.limits import MAX_HTML_DEPTH
 

@@ -22,7 +22,7 @@ _CLOSE_SECONDS = 5.0
 _WARNING_SECONDS = 60.0
 
 
-class Keeper:
+class KeptWriter:
     """A fault costs copies and a warning, and never delays a mail."""
 
     def __init__(self, state_dir: Path, settings: KeptSettings) -> None:
@@ -32,7 +32,7 @@ class Keeper:
         self._sizes: OrderedDict[str, int] = OrderedDict()  # of the copies on the disk, oldest first
         self._total = 0
         self._warned = -math.inf
-        self._thread = threading.Thread(target=self._run, name="keeper", daemon=True)
+        self._thread = threading.Thread(target=self._run, name="kept-mail", daemon=True)
         self._thread.start()
 
     def keep(self, queue_id: str, copy: Copy) -> str:

@@ -4,9 +4,9 @@ import time
 from collections.abc import Sequence
 from functools import partial
 
-from spamicity.daemons.scanner.job import Job
-from spamicity.daemons.scanner.keeper import Keeper
-from spamicity.daemons.scanner.particulars import Particulars
+from spamicity.daemons.engine.job import Job
+from spamicity.daemons.engine.kept_writer import KeptWriter
+from spamicity.daemons.engine.log_details import LogDetails
 from spamicity.model.passages import readable
 from spamicity.model.quoting import as_written
 from spamicity.policy.envelope import Envelope
@@ -26,7 +26,7 @@ class Recorder:
 
     def __init__(self, settings: Settings) -> None:
         self._verdicts = VerdictWriter(settings.state_dir, settings.log.max_entries, settings.log.max_age)
-        self._keeper = Keeper(settings.state_dir, settings.kept)
+        self._copies = KeptWriter(settings.state_dir, settings.kept)
         self._passes = KeptMail(settings.state_dir)
         self._take(settings)
 
@@ -36,16 +36,16 @@ class Recorder:
 
     def reconfigure(self, settings: Settings) -> None:
         self._verdicts.set_limits(settings.log.max_entries, settings.log.max_age)
-        self._keeper.reconfigure(settings.kept)
+        self._copies.reconfigure(settings.kept)
         self._take(settings)
 
     def close(self) -> None:
         self._verdicts.close()
-        self._keeper.close()
+        self._copies.close()
 
     def reviewed(self, job: Job, judgement: Judgement) -> Judgement:
         """With the evidence as the mail wrote it. A mail that an administrator released is ham."""
-        _, subject, _, written, _, secret = job.particulars
+        _, subject, _, written, _, secret = job.details
         if secret and self._passes.honours(secret):
             points = points_of(judgement.log_odds, judgement.threshold, spam=False)
             accepted = judgement._replace(verdict="ham", action="accept", rule="released", points=points)
@@ -59,7 +59,7 @@ class Recorder:
         is_kept = self.keeps_mail and judgement.action in _WITHHOLDING and job.origin == "milter"
         kept = self._keep(job, judgement.action) if is_kept else ""
         handling = (time.time(), seconds, job.size, job.origin, kept)
-        make = partial(self._entry, job.envelope, job.particulars, judgement, passages, *handling)
+        make = partial(self._entry, job.envelope, job.details, judgement, passages, *handling)
         self._verdicts.record(make if len(job.envelope.recipients) <= MAX_RECIPIENTS else make())
 
     def record_unscored(self, entry: Entry) -> None:
@@ -68,7 +68,7 @@ class Recorder:
     def _entry(
         self,
         envelope: Envelope,
-        particulars: Particulars,
+        details: LogDetails,
         judgement: Judgement,
         passages: Sequence[bytes],
         when: float,
@@ -77,7 +77,7 @@ class Recorder:
         origin: str,
         kept: str,
     ) -> Entry:
-        message_id, subject, author, written, identity, _ = particulars
+        message_id, subject, author, written, identity, _ = details
         evidence = judgement.evidence or [readable(passage) for passage in passages]
         if origin == "milter":
             evidence = as_written(evidence, subject, written)
@@ -115,7 +115,7 @@ class Recorder:
     def _keep(self, job: Job, action: str) -> str:
         envelope, message = job.envelope, bytes(job.message)
         copy = Copy(action, envelope.client, envelope.sender, envelope.recipients, job.size <= len(message), message)
-        return self._keeper.keep(envelope.queue_id, copy)
+        return self._copies.keep(envelope.queue_id, copy)
 
     def _take(self, settings: Settings) -> None:
         self.keeps_mail = settings.kept.max_age is not None

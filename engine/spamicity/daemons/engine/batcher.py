@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from spamicity.daemons.child import WatchedChild
-from spamicity.daemons.scanner.job import Job
+from spamicity.daemons.engine.job import Job
 from spamicity.errors import SpamicityError
 from spamicity.protocol import wire
 from spamicity.settings.schema import Settings
@@ -79,7 +79,7 @@ class Batcher:
         self._trying = ""  # the device that a starting scorer has named last
         job = {"state_dir": str(self._settings.state_dir), "matcher": self._settings.engine.matcher}
         argument = json.dumps({**job, "device": self._device, "avoid": self.failed_devices})
-        child = WatchedChild(["spamicity.daemons.scanner.scorer_process", argument], self._answered, self._ended)
+        child = WatchedChild(["spamicity.daemons.engine.scorer_process", argument], self._answered, self._ended)
         child.expect_within(START_SECONDS)
         return child
 

@@ -13,8 +13,8 @@ from pickle import PickleBuffer
 from typing import Any
 
 from spamicity.daemons.child import WatchedChild
-from spamicity.daemons.scanner.gathering import GROUP, Gathering
-from spamicity.daemons.scanner.job import Job
+from spamicity.daemons.engine.gathering import GROUP, Gathering
+from spamicity.daemons.engine.job import Job
 from spamicity.processes import cores
 
 log = logging.getLogger(__name__)
@@ -70,7 +70,7 @@ class Readers:
         if self._stopped or self._count() >= self._most:
             return
         try:
-            self._starting.add(WatchedChild(["spamicity.daemons.scanner.reader_process"], self._answered, self._ended))
+            self._starting.add(WatchedChild(["spamicity.daemons.engine.reader_process"], self._answered, self._ended))
         except OSError as error:
             log.error("cannot start a reader: %s", error)
 
@@ -122,7 +122,7 @@ class Readers:
             self.ready.set()
             return
         for job, reading in zip(group, answer, strict=True):
-            job.scan_text, job.gtube, job.particulars = reading
+            job.scan_text, job.gtube, job.details = reading
             job.failures = 0
         self._on_read(group)
 

@@ -7,14 +7,14 @@ from collections.abc import Sequence
 from typing import Any
 
 from spamicity import __version__
-from spamicity.daemons.scanner.batcher import Batcher
-from spamicity.daemons.scanner.connections import Connection
-from spamicity.daemons.scanner.counters import Counters
-from spamicity.daemons.scanner.job import Job, job_of, unscored_entry
-from spamicity.daemons.scanner.own_daemons import OwnDaemons
-from spamicity.daemons.scanner.readers import LONG_LINE, MAX_WAIT_SECONDS, Readers
-from spamicity.daemons.scanner.recording import Recorder
-from spamicity.daemons.scanner.state_watch import StateWatch
+from spamicity.daemons.engine.batcher import Batcher
+from spamicity.daemons.engine.connections import Connection
+from spamicity.daemons.engine.counters import Counters
+from spamicity.daemons.engine.job import Job, job_of, unscored_entry
+from spamicity.daemons.engine.own_daemons import OwnDaemons
+from spamicity.daemons.engine.readers import LONG_LINE, MAX_WAIT_SECONDS, Readers
+from spamicity.daemons.engine.recording import Recorder
+from spamicity.daemons.engine.state_watch import StateWatch
 from spamicity.model.card import ModelCard
 from spamicity.model.score import Score
 from spamicity.policy.judgement import Judgement, judge

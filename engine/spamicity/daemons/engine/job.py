@@ -4,8 +4,8 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
-from spamicity.daemons.scanner.connections import Connection
-from spamicity.daemons.scanner.particulars import NO_PARTICULARS, Particulars
+from spamicity.daemons.engine.connections import Connection
+from spamicity.daemons.engine.log_details import NO_DETAILS, LogDetails
 from spamicity.policy.envelope import Envelope, envelope_from_wire
 from spamicity.protocol import wire
 from spamicity.store.verdicts.entry import ACTIONS, Entry
@@ -24,7 +24,7 @@ class Job:
     failures: int = 0  # of the stage that it is in
     scan_text: bytes = b""
     gtube: bool = False
-    particulars: Particulars = NO_PARTICULARS
+    details: LogDetails = NO_DETAILS
 
 
 def job_of(asker: Connection, frame: wire.Frame) -> Job:

@@ -6,10 +6,10 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, closing
 from functools import partial
 
+from spamicity.daemons.engine.connections import Connections
+from spamicity.daemons.engine.router import Router
 from spamicity.daemons.lifecycle import FINISH_SECONDS, be_the_only, begin, raise_if_stopped, reloaded, run_on_loop
 from spamicity.daemons.limits import wait_while
-from spamicity.daemons.scanner.connections import Connections
-from spamicity.daemons.scanner.router import Router
 from spamicity.processes import take_turns
 from spamicity.protocol.sockets import BACKLOG, listening
 from spamicity.settings.address import UnixAddress

@@ -9,13 +9,13 @@ if TYPE_CHECKING:  # the engine's loop imports this file, and should not hold th
 
 # The Message-ID, the subject, From, the text as written, the identity, and a released mail's pass. A plain tuple
 # crosses between processes several times faster than a named one.
-Particulars = tuple[str, str, str, bytes, bytes | None, str]
-NO_PARTICULARS: Particulars = ("", "", "", b"", None, "")
+LogDetails = tuple[str, str, str, bytes, bytes | None, str]
+NO_DETAILS: LogDetails = ("", "", "", b"", None, "")
 
 _PASS_WITHIN = 4096  # bytes: a release puts it first, and other filters put little above it
 
 
-def particulars_of(reading: "Reading", raw: bytes, identify: bool) -> Particulars:
+def log_details_of(reading: "Reading", raw: bytes, identify: bool) -> LogDetails:
     """The identity hashes the whole message, so it is worked out only on request."""
     secret, known_as = "", None
     if (at := raw.find(PASS_FIELD, 0, _PASS_WITHIN)) >= 0:

@@ -30,7 +30,7 @@ class Line(NamedTuple):
     log_odds: float
 
 
-def account(explanation: Explanation, top: int = TOP) -> list[Line]:
+def score_lines(explanation: Explanation, top: int = TOP) -> list[Line]:
     """At most `top` passages each way, and half as many lines of words."""
     passages = _passages(explanation)
     sums = {line: sum(piece.log_odds for piece in pieces) for line, pieces in passages.items()}

@@ -1,7 +1,7 @@
 """A reader: turns messages into scan text."""
 
+from spamicity.daemons.engine.log_details import LogDetails, log_details_of
 from spamicity.daemons.log import start_log
-from spamicity.daemons.scanner.particulars import Particulars, particulars_of
 from spamicity.mail.reading import read_message
 from spamicity.processes import Link, cap_memory, relax_collector
 from spamicity.scan_text import compose
@@ -13,11 +13,11 @@ _WARM_UP = (
 )
 
 
-def read_some(messages: list[tuple[bytes, bool]], careful: bool) -> list[tuple[bytes, bool, Particulars]]:
+def read_some(messages: list[tuple[bytes, bool]], careful: bool) -> list[tuple[bytes, bool, LogDetails]]:
     """With each message comes whether to work out its identity."""
     readings = [read_message(raw, careful) for raw, _ in messages]
     return [
-        (compose(reading, careful), reading.gtube, particulars_of(reading, raw, identify))
+        (compose(reading, careful), reading.gtube, log_details_of(reading, raw, identify))
         for reading, (raw, identify) in zip(readings, messages, strict=True)
     ]
 
