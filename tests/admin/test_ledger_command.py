@@ -2,8 +2,8 @@
 
 import pytest
 
-from spamicity.store.ledger import ledger_path, open_ledger
-from spamicity.training.corpus.from_ledger import ledger_corpus
+from spamicity.learning.ledger_corpus import ledger_corpus
+from spamicity.store.ledger.connection import ledger_path, open_ledger
 from tests.support.ledgers import command, labels, listed, named, put
 from tests.support.letters import letter, write_letters
 from tests.support.messages import mbox

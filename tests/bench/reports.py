@@ -9,8 +9,8 @@ import time
 from functools import partial
 
 from spamicity.store import inbox
-from spamicity.store.ledger import ledger_path, open_ledger
-from spamicity.users.user_files import ROW, users_directory
+from spamicity.store.ledger.connection import ledger_path, open_ledger
+from spamicity.store.user_files import ROW, users_directory
 from tests.bench import sets
 from tests.bench.measuring import print_table, trained_site
 from tests.support.dovecot import running_dovecot

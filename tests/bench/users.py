@@ -17,7 +17,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from spamicity.users.user_files import ROW, Row, file_name, read_rows, users_directory
+from spamicity.store.user_files import ROW, Row, file_name, read_rows, users_directory
 from tests.bench import sets
 from tests.bench.measuring import CLIENTS, cpu_seconds, megabytes, print_table, trained_site
 from tests.support.ledgers import command

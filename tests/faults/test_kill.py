@@ -12,10 +12,10 @@ from dataclasses import replace
 
 import pytest
 
+from spamicity.learning.reports import teach
 from spamicity.settings.load import load_settings
-from spamicity.store.ledger import ledger_path, open_ledger
+from spamicity.store.ledger.connection import ledger_path, open_ledger
 from spamicity.store.models import ModelStore
-from spamicity.training.reports import teach
 from tests.support.ledgers import all_mail
 from tests.support.letters import letter
 

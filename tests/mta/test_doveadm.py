@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 from spamicity.mailboxes.doveadm import dovecot_version
-from spamicity.store.ledger import ledger_path, open_ledger
+from spamicity.store.ledger.connection import ledger_path, open_ledger
 from tests.support.dovecot import running_dovecot
 from tests.support.ledgers import command, labels, listed, named, put
 from tests.support.parts import need_program, need_root

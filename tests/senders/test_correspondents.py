@@ -1,7 +1,8 @@
 import sqlite3
 from contextlib import closing
 
-from spamicity.senders.correspondents import KEY_FILE, TABLE_FILE, Correspondents
+from spamicity.senders.correspondents import Correspondents
+from spamicity.store.correspondents import KEY_FILE, TABLE_FILE
 from tests.support.site import wait_for
 
 DAY = 86400

@@ -6,9 +6,9 @@ from contextlib import closing
 import pytest
 
 from spamicity.errors import SpamicityError
+from spamicity.learning.records import record_of, scan_text_of, stored_text
 from spamicity.scan_text import scan_text
-from spamicity.store.ledger import open_ledger
-from spamicity.training.records import record_of, scan_text_of, stored_text
+from spamicity.store.ledger.connection import open_ledger
 from tests.support.ledgers import all_mail
 from tests.support.letters import letter
 

@@ -10,8 +10,8 @@ import pytest
 
 from spamicity.match.matchers import open_matcher
 from spamicity.model.scorer import Scorer
-from spamicity.store.ledger import Standing, open_ledger
-from spamicity.store.ledger_entries import entries
+from spamicity.store.ledger.connection import Standing, open_ledger
+from spamicity.store.ledger.entries import entries
 from spamicity.store.model_file import read_model
 from tests.support.ledgers import all_mail, command, labels, listed, put
 from tests.support.letters import letter
@@ -63,7 +63,7 @@ def test_ledger_version_1(unpacked, site):
 KILLED_WHILE_MIGRATING = """
 import os, sqlite3, sys
 from pathlib import Path
-from spamicity.store.ledger import Ledger
+from spamicity.store.ledger.connection import Ledger
 
 database = sqlite3.connect(sys.argv[1], isolation_level=None)
 database.execute("PRAGMA cache_size = 1")  # so that unfinished work reaches the disk

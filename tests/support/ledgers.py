@@ -5,7 +5,7 @@ import json
 from contextlib import redirect_stderr, redirect_stdout
 
 from spamicity.admin.main import main
-from spamicity.store.ledger import Listed
+from spamicity.store.ledger.connection import Listed
 from tests.support.letters import letter
 
 

@@ -16,19 +16,19 @@ import psutil
 import pytest
 
 from spamicity.errors import SpamicityError
+from spamicity.learning.ledger_corpus import ledger_corpus
+from spamicity.learning.records import record_of, undated_place
+from spamicity.learning.takeover import objection_to
 from spamicity.model.card import ModelCard, OperatingPoint
 from spamicity.scan_text import scan_text
 from spamicity.settings.schema import Policy
-from spamicity.store.ledger import ledger_path, open_ledger
+from spamicity.store.ledger.connection import ledger_path, open_ledger
 from spamicity.training.corpus import sharding
 from spamicity.training.corpus.examples import Example
-from spamicity.training.corpus.from_ledger import ledger_corpus
 from spamicity.training.corpus.shard_file import ShardFile
 from spamicity.training.corpus.sharding import merge_pairwise, run_length, shard_count
 from spamicity.training.corpus.worker_shards import worker_shards
 from spamicity.training.methods import trainer_for
-from spamicity.training.records import record_of, undated_place
-from spamicity.training.takeover import objection_to
 from spamicity.training.trainer import Options
 from tests.support.letters import letter
 from tests.support.site import wait_for

@@ -13,13 +13,13 @@ from spamicity.model.card import ModelCard
 from spamicity.model.score import Score
 from spamicity.policy.envelope import Envelope
 from spamicity.policy.judgement import judge
+from spamicity.policy.own_reports import OwnReports
 from spamicity.policy.score import final_score
 from spamicity.policy.thresholds import thresholds
 from spamicity.printable import printable
 from spamicity.protocol.client import EngineClient, EngineError
 from spamicity.settings.load import load_settings
 from spamicity.settings.schema import Settings
-from spamicity.users.opinions import Opinions
 
 Scored = tuple[ModelCard, list[tuple[str, Score, bytes]]]  # source, score and, if it was made here, scan text
 
@@ -37,7 +37,7 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     settings, problems = load_settings(arguments.config), Problems()
-    envelope, opinions = Envelope(recipients=arguments.recipient), Opinions(settings.state_dir)
+    envelope, opinions = Envelope(recipients=arguments.recipient), OwnReports(settings.state_dir)
     for card, scores in (_here if arguments.recipient else _score)(settings, mail_files(arguments.paths), problems):
         limits, lines = thresholds(card, settings.policy), []
         for source, score, text in scores:

@@ -106,7 +106,7 @@ def _read(subject_prefix: str | None, stored: bytes, careful: bool) -> tuple[byt
 def _count_learned(settings: Settings, identities: list[bytes]) -> int | None:
     """None if the ledger cannot tell."""
     from spamicity.store.files import is_owner
-    from spamicity.store.ledger import ledger_path, open_ledger
+    from spamicity.store.ledger.connection import ledger_path, open_ledger
 
     path = ledger_path(settings.state_dir)
     with suppress(SpamicityError):

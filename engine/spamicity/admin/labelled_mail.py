@@ -8,13 +8,13 @@ from functools import partial
 
 from spamicity.admin.terminal import Counting, Problems, note
 from spamicity.errors import NotMail, SpamicityError
+from spamicity.learning.records import not_learned, records_of
 from spamicity.mailboxes.files import OnProblem
 from spamicity.mailboxes.folders import MailFile, mail_files
 from spamicity.mailboxes.labelled import MOST_NAMED, remark_on, unmeant_file
 from spamicity.mailboxes.parallel import map_messages
 from spamicity.settings.schema import SYSTEM_STATE_DIR, Settings, default_state_dir
-from spamicity.store.ledger import Record, Standing
-from spamicity.training.records import not_learned, records_of
+from spamicity.store.ledger.connection import Record, Standing
 
 PATH_HELP = "a message, an mbox, a Maildir or a folder of them; - is standard input"
 UNTIL_RETRAIN = "A model that was trained on this mail keeps its effect until the next `spamicity retrain`."

@@ -7,17 +7,17 @@ from typing import Any
 from spamicity.admin import labelled_mail
 from spamicity.admin.terminal import Problems, note
 from spamicity.errors import NotMail, SpamicityError
+from spamicity.learning.activation import good_mail_lost, tell_engine
+from spamicity.learning.records import messages_in, not_learned, record_of
+from spamicity.learning.reports import Report, apply_reports
+from spamicity.learning.speakers import user_named
 from spamicity.mailboxes.folders import MailFile, mail_files, read_file
 from spamicity.settings.load import load_settings
 from spamicity.settings.schema import Settings
 from spamicity.store import inbox
 from spamicity.store.files import is_owner, require_owner
-from spamicity.store.ledger import Standing
-from spamicity.store.ledger_reports import MOST_REPORTS
-from spamicity.training.activation import good_mail_lost, tell_engine
-from spamicity.training.records import messages_in, not_learned, record_of
-from spamicity.training.reports import Report, apply_reports
-from spamicity.users.names import user_named
+from spamicity.store.ledger.connection import Standing
+from spamicity.store.ledger.reports import MOST_REPORTS
 
 _WORTH_A_WARNING = 3  # good mails lost: one or two may be misfiled spam
 

@@ -11,20 +11,20 @@ from spamicity.admin import labelled_mail
 from spamicity.admin.model_text import date_of
 from spamicity.admin.terminal import note
 from spamicity.errors import SpamicityError
+from spamicity.learning.activation import tell_engine
+from spamicity.learning.reports import erase
+from spamicity.learning.review import described, report_entries
+from spamicity.learning.speakers import names_of, user_named
+from spamicity.learning.user_reports import publish_afresh
 from spamicity.printable import printable
 from spamicity.settings.load import load_settings
 from spamicity.settings.schema import Settings
 from spamicity.store.files import require_owner
-from spamicity.store.ledger import ledger_path, open_ledger
-from spamicity.store.ledger_backup import back_up, restore
-from spamicity.store.ledger_entries import entries
-from spamicity.store.ledger_reports import tallies
+from spamicity.store.ledger.backup import back_up, restore
+from spamicity.store.ledger.connection import ledger_path, open_ledger
+from spamicity.store.ledger.entries import entries
+from spamicity.store.ledger.reports import tallies
 from spamicity.store.locks import locked
-from spamicity.training.activation import tell_engine
-from spamicity.training.reports import erase
-from spamicity.training.review import described, report_entries
-from spamicity.users.names import names_of, user_named
-from spamicity.users.upkeep import publish_afresh
 
 _SCREENFUL = 40
 _ROW = "{:>7} {:<5} {:>9} {:<16}  {:<28.28} {:<40.40} {}"

@@ -11,16 +11,16 @@ from tempfile import TemporaryDirectory
 
 from spamicity.admin.terminal import Counting, Problems
 from spamicity.errors import SpamicityError
+from spamicity.learning.mailbox_reading import Sorting
+from spamicity.learning.records import record_of
 from spamicity.mailboxes.files import Found
 from spamicity.mailboxes.kinds import LABELS, Kind
 from spamicity.mailboxes.parallel import map_messages
-from spamicity.mailboxes.sorting import Sorting
 from spamicity.printable import printable
 from spamicity.settings.schema import FolderRules, Settings
 from spamicity.store.files import is_owner, require_owner
-from spamicity.store.ledger import Ledger, Record, ledger_path, open_ledger
-from spamicity.store.ledger_folders import Copy, FolderReading
-from spamicity.training.records import record_of
+from spamicity.store.ledger.connection import Ledger, Record, ledger_path, open_ledger
+from spamicity.store.ledger.folders import Copy, FolderReading
 
 _KINDS: tuple[Kind, ...] = ("inbox", "archive", "junk", "sent", "drafts", "trash", "other", "unclear", "excluded")
 _COLUMNS = ("taken", "known", "unread", "new", "deleted", "unreadable", "left out")

@@ -7,13 +7,13 @@ from pathlib import Path
 from spamicity.admin.model_text import date_of, percent
 from spamicity.admin.terminal import note
 from spamicity.errors import SpamicityError
+from spamicity.learning.activation import activate, import_model, roll_back, tell_engine
 from spamicity.model.card import STARTER, ModelCard
 from spamicity.settings.load import load_settings
 from spamicity.settings.schema import Settings
 from spamicity.store.files import write_atomically
 from spamicity.store.models import ModelStore
 from spamicity.store.owner import as_owner
-from spamicity.training.activation import activate, import_model, roll_back, tell_engine
 
 _ROW = "{:1} {:<14} {:<16}  {:<8} {:>8} {:>8} {:>8} {:>8} {:>12} {:>9}"
 

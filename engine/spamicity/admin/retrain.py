@@ -9,21 +9,21 @@ from spamicity.admin import labelled_mail, mailboxes, retrain_options, retrain_s
 from spamicity.admin.model_text import describe_training
 from spamicity.admin.terminal import Problems, note
 from spamicity.errors import SpamicityError
+from spamicity.learning.activation import activate, tell_engine
+from spamicity.learning.reports import apply_reports, before_training
+from spamicity.learning.retraining import TooLittleMail, keep, refresh_scan_text, train_on_ledger
+from spamicity.learning.takeover import objection_to
 from spamicity.mailboxes.folders import MailFile
 from spamicity.model.method_names import METHODS
 from spamicity.model.model import Model
 from spamicity.settings.load import load_settings
 from spamicity.settings.schema import Settings
 from spamicity.store.files import require_owner
-from spamicity.store.ledger import Record, Standing, ledger_path, open_ledger
-from spamicity.store.ledger_folders import Copy, FolderReading, Place
+from spamicity.store.ledger.connection import Record, Standing, ledger_path, open_ledger
+from spamicity.store.ledger.folders import Copy, FolderReading, Place
 from spamicity.store.locks import locked
 from spamicity.store.models import ModelStore
-from spamicity.training.activation import activate, tell_engine
 from spamicity.training.methods import trainer_for
-from spamicity.training.reports import apply_reports, before_training
-from spamicity.training.retraining import TooLittleMail, keep, refresh_scan_text, train_on_ledger
-from spamicity.training.takeover import objection_to
 
 
 def configure(parser: ArgumentParser) -> None:

@@ -38,7 +38,7 @@ def check(arguments: Namespace, method: str) -> None:
             if _URI.match(path) and not os.path.exists(path):
                 raise SpamicityError(f"{path}: reading a URI needs --spark MASTER, such as --spark 'local[*]'")
         return
-    from spamicity.training.spark.session import require_spark
+    from spamicity.learning.spark.session import require_spark
 
     if not _MASTER.match(arguments.spark):
         raise SpamicityError(f"--spark {arguments.spark}: give local[CORES], spark://HOST:PORT, yarn or k8s://URL")
@@ -53,8 +53,8 @@ def check(arguments: Namespace, method: str) -> None:
 
 
 def train(arguments: Namespace, settings: Settings, method: str, options: Options, problems: Problems) -> Model:
-    from spamicity.training.spark.session import spark_session
-    from spamicity.training.spark.training import ClusterMail, train_on_cluster
+    from spamicity.learning.spark.session import spark_session
+    from spamicity.learning.spark.training import ClusterMail, train_on_cluster
 
     paths = {label: [_without_file_scheme(path) for path in getattr(arguments, label)] for label in ("ham", "spam")}
     mounted = {label: [path for path in paths[label] if not _URI.match(path)] for label in paths}

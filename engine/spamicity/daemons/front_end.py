@@ -48,7 +48,7 @@ class FrontEnd:
         self._small, self._large = asyncio.Semaphore(SMALL_AT_ONCE), asyncio.Semaphore(LARGE_AT_ONCE)
         self._in_hand = 0
         self._explainer = Helper("explain", "spamicity.daemons.http.explaining:explain_message", _EXPLAIN_SECONDS)
-        self._learner = Helper("learn", "spamicity.training.reports:teach", _LEARN_SECONDS)
+        self._learner = Helper("learn", "spamicity.learning.reports:teach", _LEARN_SECONDS)
 
     async def verified(
         self, message: bytes, origin: Origin, recipients: Sequence[str], envelope: Envelope

@@ -13,7 +13,7 @@ from spamicity.protocol.wire import Fields
 from spamicity.settings.schema import Settings
 from spamicity.store import inbox
 from spamicity.store.files import is_owner
-from spamicity.store.ledger import ledger_path, open_ledger
+from spamicity.store.ledger.connection import ledger_path, open_ledger
 from spamicity.store.models import ModelStore
 
 _ENGINE_FIELDS = (

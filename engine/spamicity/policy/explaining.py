@@ -8,11 +8,11 @@ from spamicity.model.scorer import Scorer
 from spamicity.model.wording import Wording
 from spamicity.policy.envelope import Envelope
 from spamicity.policy.judgement import Judgement, judge
+from spamicity.policy.own_reports import OwnReports
 from spamicity.policy.score import final_score
 from spamicity.policy.thresholds import thresholds
 from spamicity.scan_text import compose
 from spamicity.settings.schema import Settings
-from spamicity.users.opinions import Opinions
 
 
 def explain_verdict(
@@ -23,7 +23,7 @@ def explain_verdict(
     reading = read_message(raw)
     scan_text = compose(reading)
     explanation = explain(scorer, scan_text, Wording(raw, reading))
-    personal = Opinions(settings.state_dir).about(scan_text, card) if envelope.recipients else None
+    personal = OwnReports(settings.state_dir).about(scan_text, card) if envelope.recipients else None
     score = final_score(explanation.score, reading.gtube)
     judgement = judge(score, envelope, card, thresholds(card, policy), policy, personal)
     added = {name: points for name, points in judgement.signals.items() if name not in score.signals}

@@ -1,1 +1,1 @@
-"""Changing what the filter knows: from mail to the ledger, and from the ledger to models."""
+"""From a corpus to a model."""

@@ -59,7 +59,7 @@ def _check_dns(verifier: "Verifier") -> Iterator[Finding]:
 
 
 def _check_correspondents(settings: Settings) -> Finding:
-    from spamicity.senders.correspondents import TABLE_FILE, Table, is_made
+    from spamicity.store.correspondents import TABLE_FILE, Table, is_made
 
     if not is_made(settings.state_dir):
         return ok("no correspondents yet; the milter learns them from the mail of logged-in users")

@@ -18,7 +18,7 @@ from spamicity.policy.warnings import settings_warnings
 from spamicity.settings.schema import SYSTEM_STATE_DIR, Settings, default_state_dir
 from spamicity.store import inbox
 from spamicity.store.files import INBOX, is_owner
-from spamicity.store.ledger import ledger_path, open_ledger
+from spamicity.store.ledger.connection import ledger_path, open_ledger
 from spamicity.store.models import ModelStore
 from spamicity.training.papers.blocked_urls import blocks_hosts
 

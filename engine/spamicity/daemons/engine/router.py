@@ -18,13 +18,13 @@ from spamicity.daemons.engine.state_watch import StateWatch
 from spamicity.model.card import ModelCard
 from spamicity.model.score import Score
 from spamicity.policy.judgement import Judgement, judge
+from spamicity.policy.own_reports import OwnReports
 from spamicity.policy.score import final_score
 from spamicity.policy.thresholds import thresholds
 from spamicity.policy.warnings import settings_warnings
 from spamicity.printable import key_values
 from spamicity.protocol import wire
 from spamicity.settings.schema import Settings
-from spamicity.users.opinions import Opinions
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +38,7 @@ class Router:
         self.jobs = 0
         self._counters = Counters()
         self._own_daemons = OwnDaemons()
-        self._opinions = Opinions(settings.state_dir)
+        self._own_reports = OwnReports(settings.state_dir)
         self._scorer_state: wire.Fields = {}
         self._recorder = Recorder(settings)
         self._watch = StateWatch(settings, lambda: self._batcher.refresh(lambda problem: None))
@@ -105,11 +105,11 @@ class Router:
         self.jobs -= len(batch)
         self._counters.batch_size.add(len(batch))
         card, policy, judgements = self._card, self.settings.policy, []
-        has_opinions = self._opinions.about(b"", card) is not None  # that looks at the disk, so once a batch
+        has_reports = self._own_reports.about(b"", card) is not None  # that looks at the disk, so once a batch
         for job, (*plain, for_spam, for_ham) in zip(batch, scores, strict=True):
             quoted = () if job.origin == "milter" else (for_spam, for_ham)  # for the milter, only the log shows them
             score = final_score(Score(*plain, *quoted), job.gtube)
-            personal = self._opinions.about(job.scan_text, card) if has_opinions else None
+            personal = self._own_reports.about(job.scan_text, card) if has_reports else None
             judgement = judge(score, job.envelope, card, self._thresholds, policy, personal)
             judgements.append(self._recorder.reviewed(job, judgement))
         for job, judgement in zip(batch, judgements, strict=True):  # close together, so that a client wakes once

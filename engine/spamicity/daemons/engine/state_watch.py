@@ -26,7 +26,7 @@ class StateWatch:
         self._on_models_changed = on_models_changed
         self._next_look = 0.0
         self._seen = {name: self._changed_at(name) for name in ("models", INBOX)}
-        self._learner = Helper("learn", "spamicity.training.reports:apply_reports", _LEARN_SECONDS)
+        self._learner = Helper("learn", "spamicity.learning.reports:apply_reports", _LEARN_SECONDS)
         self._wanted = asyncio.Event()
         self._learning: asyncio.Task[None] | None = None
         self._events = -1

@@ -4,14 +4,14 @@ from collections.abc import Callable
 from typing import Any
 
 from spamicity.daemons.http.explaining import check_here
+from spamicity.learning import review
+from spamicity.learning.reports import teach
 from spamicity.policy.envelope import Envelope
 from spamicity.protocol.wire import Fields
 from spamicity.refused.finding import NotFound, envelope_of, find_mail
 from spamicity.refused.release import AlreadyReleased, release
 from spamicity.settings.schema import Settings
-from spamicity.store.ledger_entries import NoSuchEntry
-from spamicity.training import review
-from spamicity.training.reports import teach
+from spamicity.store.ledger.entries import NoSuchEntry
 
 
 def perform(task: str, settings: Settings, *arguments: object) -> tuple[int, Any]:

@@ -13,12 +13,12 @@ from spamicity.daemons.http.access import Refusal
 from spamicity.daemons.http.bodies import MESSAGE_BODY, message_in
 from spamicity.daemons.http.shapes import Checked, Taught
 from spamicity.errors import SpamicityError
+from spamicity.learning.speakers import user_named
 from spamicity.policy.envelope import Envelope
 from spamicity.printable import key_values
 from spamicity.senders.addresses import ip_address_in
 from spamicity.senders.origin import Origin
 from spamicity.senders.server_notes import noted_envelope
-from spamicity.users.names import user_named
 
 log = logging.getLogger(__name__)
 

@@ -11,12 +11,12 @@ from spamicity.daemons.spamd.replies import PONG, failure, success, verdict_repl
 from spamicity.daemons.spamd.request import Head, Refusal, read_body, read_head
 from spamicity.daemons.spamd.rewriting import with_results
 from spamicity.errors import NotMail, SpamicityError
+from spamicity.learning.speakers import user_named
 from spamicity.policy.envelope import Envelope
 from spamicity.policy.judgement import Judgement
 from spamicity.printable import key_values
 from spamicity.protocol.wire import Buffer
 from spamicity.senders.server_notes import noted_envelope
-from spamicity.users.names import user_named
 
 log = logging.getLogger(__name__)
 

@@ -1,0 +1,64 @@
+"""Trains a model on the whole ledger."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+from spamicity.errors import SpamicityError
+from spamicity.learning.ledger_corpus import ledger_corpus
+from spamicity.mail.sections import SCAN_TEXT_VERSION
+from spamicity.mailboxes.files import Found
+from spamicity.mailboxes.parallel import map_messages
+from spamicity.model.model import Model
+from spamicity.processes import cores
+from spamicity.scan_text import text_and_gtube
+from spamicity.settings.schema import Settings
+from spamicity.store.ledger.connection import Ledger, ledger_path, open_ledger
+from spamicity.store.ledger.entries import store_held_out
+from spamicity.store.locks import locked
+from spamicity.store.models import ModelStore
+from spamicity.training.methods import needs_mail, trainer_for
+from spamicity.training.trainer import Options, Progress, shortfall
+
+
+class TooLittleMail(SpamicityError):
+    """Says how much more is needed."""
+
+
+def refresh_scan_text(ledger: Ledger) -> None:
+    """Reads again the mail whose scan text another release made, so that only one retrain pays for that."""
+    stale = ledger.database.execute("SELECT id FROM scan_text WHERE version != ?", (SCAN_TEXT_VERSION,)).fetchall()
+    messages = (Found(str(mail_id), ledger.message(mail_id)) for (mail_id,) in stale)
+    for batch in map_messages(text_and_gtube, messages, on_problem=print):
+        with ledger.transaction() as execute:
+            for mail_id, (text, _) in batch:
+                fields = (SCAN_TEXT_VERSION, text, int(mail_id))
+                execute("UPDATE scan_text SET version = ?1, text = ?2 WHERE id = ?3 AND version != ?1", fields)
+
+
+def train_on_ledger(settings: Settings, method: str, options: Options, progress: Progress) -> Model:
+    """Forks a process a core, so call it before starting threads or OpenCL."""
+    train = trainer_for(method)  # before the fork, so that the workers share its libraries
+    with ledger_corpus(settings.state_dir, cores()) as corpus:
+        if needs_mail(method) and (missing := shortfall(corpus.ham, corpus.spam)):
+            raise TooLittleMail(missing)
+        model = train(corpus, options, progress)
+    note_held_out(settings.state_dir, model, enumerate(corpus.ids), corpus.ledger_position)
+    return replace(model, card=replace(model.card, ledger_position=corpus.ledger_position))
+
+
+def note_held_out(state_dir: Path, model: Model, ids: Iterable[tuple[int, int]], ledger_position: int) -> None:
+    """`ids` pairs positions in the corpus with ids in the ledger."""
+    if held_out := model.held_out:
+        scores = ((mail_id, float(held_out.log_odds[place]), bool(held_out.doubted[place])) for place, mail_id in ids)
+        with open_ledger(ledger_path(state_dir)) as ledger:
+            store_held_out(ledger, scores, ledger_position)
+
+
+def keep(settings: Settings, model: Model) -> str:
+    """Stores the model without activating it, and returns its name."""
+    store = ModelStore(settings.state_dir)
+    with locked(settings.state_dir, "models"):
+        name = store.add(model)
+        store.prune(settings.training.keep_models)
+    return name

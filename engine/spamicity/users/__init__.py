@@ -1,1 +1,0 @@
-"""Each user's reports, as they correct that user's mail."""
