@@ -8,11 +8,14 @@ import logging
 import sqlite3
 import threading
 import time
-from collections.abc import Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+import weakref
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from spamicity.errors import SpamicityError
+from spamicity.store.background import BackgroundWriter, RareWarnings
 from spamicity.store.correspondents import TABLE_FILE, Table, is_made
 
 log = logging.getLogger(__name__)
@@ -28,11 +31,12 @@ class Correspondents:
     def __init__(self, state_dir: Path, retention: float) -> None:
         self._state_dir, self._retention = state_dir, retention
         self._reading: Table | None = None
-        self._writing: Table | None = None
         self._lock = threading.Lock()
-        self._writer = ThreadPoolExecutor(1, "correspondents")
-        self._unwritten = threading.Semaphore(_MAX_UNWRITTEN)
-        self._next_pruning = self._next_opening = self._next_warning = 0.0
+        self._next_pruning = self._next_opening = 0.0
+        self._warn = partial(_warn, RareWarnings(log, _PRUNE_SECONDS), state_dir)
+        writing = _Writing(state_dir, retention, self._warn)
+        self._background = BackgroundWriter("correspondents", writing.write, _MAX_UNWRITTEN)
+        weakref.finalize(self, self._background.close)  # a reload may replace this object
 
     def remember(self, recipients: Iterable[str], message_ids: Iterable[bytes]) -> None:
         self._write_later([*map(_address_entry, recipients), *map(_id_entry, message_ids)])
@@ -63,26 +67,37 @@ class Correspondents:
     def _write_later(self, entries: list[bytes]) -> None:
         if prune := time.monotonic() > self._next_pruning:
             self._next_pruning = time.monotonic() + _PRUNE_SECONDS
-        if self._unwritten.acquire(blocking=False):
-            self._writer.submit(self._write, entries, prune)
+        self._background.put(_Unwritten(entries, prune))
 
-    def _write(self, entries: list[bytes], prune: bool) -> None:
+
+class _Unwritten(NamedTuple):
+    entries: list[bytes]
+    prune: bool
+
+
+class _Writing:
+    """The writing thread's connection."""
+
+    def __init__(self, state_dir: Path, retention: float, warn: Callable[[str, Exception], None]) -> None:
+        self._state_dir, self._retention, self._warn = state_dir, retention, warn
+        self._table: Table | None = None
+
+    def write(self, mails: list[_Unwritten]) -> None:
+        if not mails:
+            return
         try:
-            if not (self._writing and self._writing.is_in_place()):
-                self._writing = Table(self._state_dir, writing=True)
-            self._writing.add(entries)
-            if prune:
-                self._writing.prune(time.time() - self._retention)
+            if not (self._table and self._table.is_in_place()):
+                self._table = Table(self._state_dir, writing=True)
+            self._table.add(entry for mail in mails for entry in mail.entries)
+            if any(mail.prune for mail in mails):
+                self._table.prune(time.time() - self._retention)
         except _FAULTS as error:
-            self._writing = None
+            self._table = None
             self._warn("write", error)
-        finally:
-            self._unwritten.release()
 
-    def _warn(self, verb: str, error: Exception) -> None:
-        if time.monotonic() > self._next_warning:
-            self._next_warning = time.monotonic() + _PRUNE_SECONDS
-            log.warning("cannot %s the correspondents in %s: %s", verb, self._state_dir / TABLE_FILE, error)
+
+def _warn(warnings: RareWarnings, state_dir: Path, verb: str, error: Exception) -> None:
+    warnings.warn(f"cannot {verb} the correspondents in {state_dir / TABLE_FILE}: {error}")
 
 
 def _address_entry(address: str) -> bytes:

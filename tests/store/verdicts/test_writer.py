@@ -107,7 +107,7 @@ def test_a_lowered_limit_applies_without_mail_and_gives_space_back(tmp_path, wri
 
 def test_an_idle_writer_never_wakes(writer):
     def switches():
-        status = Path(f"/proc/self/task/{writer._thread.native_id}/status").read_text()
+        status = Path(f"/proc/self/task/{writer.background.thread.native_id}/status").read_text()
         return [line for line in status.splitlines() if "ctxt_switches" in line]
 
     def sleeps_through():
@@ -119,7 +119,7 @@ def test_an_idle_writer_never_wakes(writer):
 
 
 def test_a_stalled_disk_fills_the_queue_and_no_more(tmp_path, writer, monkeypatch, caplog):
-    monkeypatch.setattr(writer_module, "MAX_WAITING", 10)
+    monkeypatch.setattr(writer.background, "room", 10)
     with closing(sqlite3.connect(schema.log_path(tmp_path))) as other:
         other.execute("BEGIN IMMEDIATE")
         for entry in numbered(100):
