@@ -1,6 +1,6 @@
 """Scan text: the bounded bytes that stand for a message wherever it is scored or learned.
 
-It is UTF-8 in two sections with SECTION_BREAK between them. The first is what the message says about itself: marker
+It is UTF-8 in two sections with SECTION_BREAK between them. The first is what the message says about itself: signal
 codes, then a line a header field. It is in capitals, so that its patterns are learned apart from the same words in
 the body, and has `#` for every digit, so that ids and dates show only their shape. The second is the content, in lower
 case: subject, text and the sites that it links to. Each other way in which the message might be seen adds
@@ -13,9 +13,9 @@ from string import ascii_lowercase, ascii_uppercase, digits
 import cython
 
 from spamicity.compiled.loading import uncompiled
-from spamicity.mail.marker_codes import CODES, MAILING_LIST
 from spamicity.mail.reading import Reading, read_message
 from spamicity.mail.sections import READING_BREAK, SECTION_BREAK
+from spamicity.mail.signal_codes import CODES, MAILING_LIST
 from spamicity.signals.shape import facts_about
 
 if not cython.compiled:
@@ -53,7 +53,7 @@ def compose(reading: Reading, careful: bool = False) -> bytes:
         return bytes(uncompiled(__name__).compose(reading))
     subject = ""
     leading, others = [], []
-    codes = [CODES[marker] for marker in reading.markers if marker in CODES]
+    codes = [CODES[signal] for signal in reading.signals if signal in CODES]
     name: str
     value: str
     for name, value in reading.headers:

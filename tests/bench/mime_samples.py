@@ -61,7 +61,7 @@ def main(sets_dir):
         message = json.loads(path.with_suffix(".json").read_text())
         raw = path.read_bytes()
         found = set(found_in(raw))
-        assert "unreadable" not in read_message(raw).markers, path
+        assert "unreadable" not in read_message(raw).signals, path
         for kind, value in [*expected_subject(message), *expected_of(message)]:
             expected_counts[path.parent.name, kind] += 1
             if (kind, value) in found:

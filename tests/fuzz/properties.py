@@ -23,8 +23,8 @@ _NOT_NORMAL = re.compile(r"[A-Z\x00-\x1f\x7f-\x9f]|  ")
 
 
 def check_reading(reading):
-    assert "unreadable" not in reading.markers
-    assert reading.markers == sorted(set(reading.markers))
+    assert "unreadable" not in reading.signals
+    assert reading.signals == sorted(set(reading.signals))
     assert len(reading.others) <= MAX_OTHER_VIEWS
     texts = [each for field in reading.headers for each in field]
     for text, urls in [(reading.text, reading.urls), *reading.others]:

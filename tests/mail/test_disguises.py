@@ -16,7 +16,7 @@ def test_respelled_text_and_subject(name):
     disguised = respelled(SPAM, RESPELLINGS[name])
     reading = read_message(plain(disguised).replace(b"An offer", disguised.encode()))
     assert reading.text == dict(reading.headers)["subject"] == SPAM.lower()
-    assert len({"invisible-characters", "look-alike-letters", "styled-letters"}.intersection(reading.markers)) == 1
+    assert len({"invisible-characters", "look-alike-letters", "styled-letters"}.intersection(reading.signals)) == 1
 
 
 @pytest.mark.parametrize("name", [name for name in WRAPPINGS if name not in PUZZLES])
@@ -42,9 +42,9 @@ def test_text_that_runs_backwards_is_read_both_ways(name):
     assert [reading.text, *(view.text for view in reading.others)] == ["ezirp ruoy mialc", "claim your prize"]
 
 
-def test_preview_text_changes_one_marker_only():
+def test_preview_text_changes_one_signal_only():
     reading = read_message(HEAD + with_preview(INNOCENT, "Save 50% today"))
-    assert reading == read_message(html(INNOCENT))._replace(markers=["hidden-preview", "html"])
+    assert reading == read_message(html(INNOCENT))._replace(signals=["hidden-preview", "html"])
 
 
 @pytest.mark.parametrize(
@@ -61,9 +61,9 @@ def test_preview_text_changes_one_marker_only():
     ],
 )
 def test_honest_text_is_only_case_folded(text):
-    markers = set()
-    assert normalise(text, markers) == text.casefold()
-    assert not markers
+    signals = set()
+    assert normalise(text, signals) == text.casefold()
+    assert not signals
 
 
 @pytest.mark.parametrize(

@@ -28,7 +28,7 @@ resource.setrlimit(resource.RLIMIT_DATA, (300 << 20, 300 << 20))
 for name, make in HOSTILE.items():
     print(name, flush=True)
     resource.setrlimit(resource.RLIMIT_CPU, (int(time.process_time()) + 6, resource.RLIM_INFINITY))
-    assert "unreadable" not in read_message(make()).markers
+    assert "unreadable" not in read_message(make()).signals
 """
 
 
@@ -41,7 +41,7 @@ def test_read_and_excerpted(name):
         assert PAYLOAD.decode() in reading.text
         assert reading.subject == ("" if name == "no headers" else "an offer")
     if name in LIMITS_MET:
-        assert LIMITS_MET[name] in reading.markers
+        assert LIMITS_MET[name] in reading.signals
     kept = excerpt(raw)
     assert len(kept) <= MAX_EXCERPT
     assert read_message(kept) == reading

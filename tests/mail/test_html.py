@@ -89,7 +89,7 @@ def test_text(read, source, text):
 def test_hidden_text_is_left_out(read, hiding):
     reading = read(hiding.format(HIDDEN) + "<p>buy now")
     assert reading.text == "buy now"
-    assert "hidden-text" in reading.markers
+    assert "hidden-text" in reading.signals
     assert [other.text for other in reading.others] == [HIDDEN.strip(), HIDDEN + "buy now"]
 
 
@@ -122,7 +122,7 @@ def test_hidden_text_is_left_out(read, hiding):
 def test_honest_layout_hides_nothing(read, showing):
     reading = read("<p>first</p>" + showing.format("our news"))
     assert reading.text == "first our news"
-    assert reading.markers == ["html"]
+    assert reading.signals == ["html"]
 
 
 def test_urls_of_links_and_images_but_not_hidden_ones(read):

@@ -82,7 +82,7 @@ def test_headers_keep_their_order_and_the_subject_its_capitals():
         ("subject", "an offer"),
         ("message-id", "<1@example.org>"),
     ]
-    assert (reading.subject, reading.message_id, reading.markers) == ("An offer", "<1@example.org>", [])
+    assert (reading.subject, reading.message_id, reading.signals) == ("An offer", "<1@example.org>", [])
 
 
 @pytest.mark.parametrize(
@@ -148,7 +148,7 @@ def test_file_names(parameters):
     file = part(b"MZ", "application/octet-stream", "base64", f"Content-Disposition: attachment; {parameters}\n")
     reading = read_message(HEAD + multipart("mixed", file))
     assert reading.headers[-1] == ("attachment", "счет 1.exe")
-    assert "attachment-exe" in reading.markers
+    assert "attachment-exe" in reading.signals
 
 
 @pytest.mark.parametrize("added", ["20200303100005.4F2A1C0B7E", "48WsxT1VXpz9sPg", "202003031000.023A05Xk012345"])

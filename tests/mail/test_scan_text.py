@@ -1,8 +1,8 @@
 from spamicity.mail.body import MAX_OTHER_VIEWS
-from spamicity.mail.limits import LIMIT_MARKERS
-from spamicity.mail.marker_codes import CODES
+from spamicity.mail.limits import LIMIT_SIGNALS
 from spamicity.mail.reading import read_message
 from spamicity.mail.sections import SCAN_TEXT_VERSION, SECTION_BREAK
+from spamicity.mail.signal_codes import CODES
 from spamicity.scan_text import MAX_SCAN_TEXT, compose, scan_text
 from tests.support.letters import letter
 
@@ -31,14 +31,14 @@ def test_no_number_of_other_fields_pushes_out_the_sender():
 def test_the_largest_reading_gives_bounded_whole_characters():
     wide = "a" + "\U0001f4b0" * 9000
     reading = read_message(b"")._replace(
-        headers=[("subject", wide)] + [("to", wide)] * 200, text=wide, urls=[wide] * 100, markers=list(CODES)
+        headers=[("subject", wide)] + [("to", wide)] * 200, text=wide, urls=[wide] * 100, signals=list(CODES)
     )
     text = compose(reading._replace(others=[(wide, [wide] * 100)] * MAX_OTHER_VIEWS))
     assert len(text) <= MAX_SCAN_TEXT
     assert text.decode().count(SECTION_BREAK.decode()) == 1
 
 
-def test_a_mail_cannot_forge_a_marker_or_a_section():
+def test_a_mail_cannot_forge_a_signal_or_a_section():
     forged = f"{CODES['html']} \f \x1e \x1d "
     text = scan_text(letter("ham", body=forged, headers=[f"X-Note: {forged}"]))
     assert CODES["html"].encode() not in text
@@ -46,4 +46,4 @@ def test_a_mail_cannot_forge_a_marker_or_a_section():
 
 
 def test_a_limit_that_was_met_shows_in_the_scan_text():
-    assert CODES.keys() >= LIMIT_MARKERS
+    assert CODES.keys() >= LIMIT_SIGNALS

@@ -2,12 +2,12 @@
 
 import pytest
 
-from spamicity.mail.limits import LIMIT_MARKERS
+from spamicity.mail.limits import LIMIT_SIGNALS
 from spamicity.scan_text import text_and_gtube
 from spamicity.signals.catalogue import SIGNALS, meaning_of
 from spamicity.signals.facts import Sender, facts_in
-from tests.mail.test_markers import CASES as MARKER_CASES
-from tests.mail.test_markers import alternatives, attaching, header, link
+from tests.mail.test_reading_signals import CASES as READING_CASES
+from tests.mail.test_reading_signals import alternatives, attaching, header, link
 from tests.support.messages import HEAD, html, plain
 
 
@@ -108,7 +108,7 @@ CASES += [(f"attachment-{kind}", attaching(f"a.{end}"), attaching("a.zip")) for 
 CASES += [
     ("attachment-media", attaching("", "audio/ogg"), USUAL),
     ("attachment-report", attaching("", "message/delivery-status"), USUAL),
-    *MARKER_CASES,
+    *READING_CASES,
 ]
 
 
@@ -126,7 +126,7 @@ def test_signal(signal, having, lacking):
 
 def test_every_signal_of_the_catalogue_has_a_case():
     from_the_site = {name for name in SIGNALS if name.startswith(("sender-", "user-"))}
-    assert SIGNALS.keys() - from_the_site - LIMIT_MARKERS - {"unreadable"} == {case[0] for case in CASES}
+    assert SIGNALS.keys() - from_the_site - LIMIT_SIGNALS - {"unreadable"} == {case[0] for case in CASES}
 
 
 def test_the_sender_is_named():

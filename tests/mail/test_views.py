@@ -79,7 +79,7 @@ def test_random_pages_read_the_same_compiled_and_not(kind):
     for seed in range(10):
         raw = html(random_page(kind, seed))
         reading = read_message(raw)
-        assert "unreadable" not in reading.markers
+        assert "unreadable" not in reading.signals
         assert read_message(raw, careful=True) == reading
 
 

@@ -42,7 +42,7 @@ class Body:
 
     image_urls = cython.declare(set, visibility="readonly")  # that no link has
     _main: View
-    _markers: set[str]
+    _signals: set[str]
     _parts: list[tuple[str, Page | None]]  # with the text that each shows
     _pages: list[Page]
     _sights: set[int]  # but 0
@@ -52,8 +52,8 @@ class Body:
     _written: list[bytes]
     _may_be_blank: cython.bint
 
-    def __init__(self, texts: list[Text], markers: set[str]) -> None:
-        self.image_urls, self._markers, self._sights = set(), markers, set()
+    def __init__(self, texts: list[Text], signals: set[str]) -> None:
+        self.image_urls, self._signals, self._sights = set(), signals, set()
         self._parts, self._pages, self._urls, self._written = [], [], [], []
         self._hidden = self._undisplayed = ""
         self._main, self._may_be_blank = _NOTHING, False
@@ -72,7 +72,7 @@ class Body:
             if page is not None:
                 shown = self._read_page(page)
             elif length < MAX_TEXT:
-                shown = normalised_start(text.source, self._markers)
+                shown = normalised_start(text.source, self._signals)
                 self._written.append(text.source[:_WRITTEN])
             else:
                 continue
@@ -118,13 +118,13 @@ class Body:
 
     @cython.cfunc
     def _read_page(self, page: Page) -> str:
-        markers = self._markers
-        markers |= page.markers
-        markers.add("html")
+        signals = self._signals
+        signals |= page.signals
+        signals.add("html")
         self._pages.append(page)
         written = page.text(REVEALED, _ANY_DOUBT)
         self._written.append(written[:_WRITTEN])
-        shown = normalised_start(written, markers)
+        shown = normalised_start(written, signals)
         hidden = ""
         if page.unsure_sizes:
             self._sights.update(page.unsure_sizes)
@@ -132,18 +132,18 @@ class Body:
             self._hidden, self._undisplayed = _and(self._hidden, hidden), _and(self._undisplayed, undisplayed)
             hidden = _and(hidden, undisplayed)
         if hidden:
-            markers.add("hidden-text" if len(hidden) > _PREVIEW else "hidden-preview")
+            signals.add("hidden-text" if len(hidden) > _PREVIEW else "hidden-preview")
         links, images = page.addresses(REVEALED, _ANY_DOUBT)
         link_urls, image_urls = _fetched(links), _fetched(images)
         self.image_urls |= set(image_urls).difference(link_urls)
         self._urls += link_urls + image_urls
         for target, label in page.dotted_labels():
             host = host_of(unwrapped(normalised_urls([target])[0]))
-            if host and names_another_domain(normalised_utf8(label, markers), host):
-                markers.add("link-other-domain")
+            if host and names_another_domain(normalised_utf8(label, signals), host):
+                signals.add("link-other-domain")
                 break
         if images and len(shown) < _PREVIEW:
-            markers.add("image-only")
+            signals.add("image-only")
         if shown or links or images or not hidden:
             return shown
         self._may_be_blank = True  # more likely it was hidden from this reader alone

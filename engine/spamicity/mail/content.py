@@ -4,7 +4,7 @@ import cython
 
 from spamicity.mail.delivery import is_added
 from spamicity.mail.limits import (
-    LIMIT_MARKERS,
+    LIMIT_SIGNALS,
     MAX_FIELD_BYTES,
     MAX_FIELDS,
     MAX_HEADER_BYTES,
@@ -67,7 +67,7 @@ def content_of(message: bytes | memoryview) -> Content:
     if len(raw) >= MAX_MESSAGE_BYTES:
         limits_met.add("limit-bytes")
     if noted := _noted_in_excerpt(head.fields):
-        limits_met.update(LIMIT_MARKERS.intersection(noted))
+        limits_met.update(LIMIT_SIGNALS.intersection(noted))
         gtube = gtube or "gtube" in noted
 
     text_parts = [part for part in walk.parts if part.label.form in _TEXT_FORMS]

@@ -19,7 +19,7 @@ _NAMES = cython.declare(Memo, Memo(2048, 60))  # as strings, with their hashes w
 
 
 def read_headers(
-    fields: list[tuple[bytes, bytes]], charset: bytes, markers: set[str]
+    fields: list[tuple[bytes, bytes]], charset: bytes, signals: set[str]
 ) -> tuple[list[tuple[str, str]], str, str, str]:
     """The normalised fields, the Message-ID, the subject and the author."""
     headers = []
@@ -36,7 +36,7 @@ def read_headers(
             subject = text if subject is None else subject
             if not text:
                 continue
-            text = normalise(text, markers)
+            text = normalise(text, signals)
         else:
             if name == b"message-id":
                 if message_id is None:
@@ -48,9 +48,9 @@ def read_headers(
             elif name == b"from" and author is None:
                 author = _as_written(value, charset)
             text = (
-                normalised_utf8(value, markers)
+                normalised_utf8(value, signals)
                 if _is_plain(value)
-                else normalise(decode_value(value, charset), markers)
+                else normalise(decode_value(value, charset), signals)
             )
         known = _NAMES.get(name, 0, len(name))
         headers.append((known or _NAMES.keep(name, 0, len(name), name.decode()), text[:_MAX_VALUE]))

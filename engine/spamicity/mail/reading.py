@@ -9,10 +9,10 @@ from spamicity.compiled.loading import uncompiled
 from spamicity.mail.body import MAX_OTHER_VIEWS, Body, View, joined
 from spamicity.mail.content import Content, content_of
 from spamicity.mail.documents.pdf import pdf_text
+from spamicity.mail.field_signals import add_field_signals, add_file_signals
 from spamicity.mail.headers import read_headers
 from spamicity.mail.limits import LITTLE_TEXT, MAX_TEXT
-from spamicity.mail.markers import mark_file, mark_headers
-from spamicity.mail.text.links import find_urls, marked_hosts
+from spamicity.mail.text.links import find_urls, hosts_of
 from spamicity.mail.text.normalise import normalise, normalised_start
 from spamicity.mail.text.novelty import says_more
 from spamicity.mail.texts import GTUBE, Text
@@ -28,7 +28,7 @@ class Reading(NamedTuple):
     headers: list[tuple[str, str]]
     text: str
     urls: list[str]
-    markers: list[str]
+    signals: list[str]
     gtube: bool
     message_id: str
     subject: str
@@ -55,11 +55,11 @@ def read_message(raw: bytes, careful: bool = False) -> Reading:
 
 
 def read_content(content: Content) -> Reading:
-    markers = set(content.limits_met)
-    headers, message_id, subject, author = read_headers(content.fields, content.charset, markers)
-    mark_headers(dict(headers[::-1]), subject, markers)
+    signals = set(content.limits_met)
+    headers, message_id, subject, author = read_headers(content.fields, content.charset, signals)
+    add_field_signals(dict(headers[::-1]), subject, signals)
 
-    body = Body([each for each in content.texts if not each.attached], markers)
+    body = Body([each for each in content.texts if not each.attached], signals)
     letter = body.main
     if attached := [each for each in content.texts if each.attached]:
         body.extend(attached)
@@ -70,26 +70,26 @@ def read_content(content: Content) -> Reading:
     if is_blank:
         body.extend(unshown)
         unshown = unshown[1:]  # which the first may have pushed out
-    alternatives = _alternatives(unshown, body.main.text, markers) if unshown else []
+    alternatives = _alternatives(unshown, body.main.text, signals) if unshown else []
     text: str
     text, urls = body.main
     if (letter.text or letter.urls or is_blank) and len(letter.text) < _MOST_LETTER * len(text):
         alternatives.insert(0, letter)  # or innocent text that nobody need look at would dilute it, or its subject
     written = body.written()
-    if "reversed-text" in markers or _RIGHT_TO_LEFT_OVERRIDE in written:
-        markers.add("reversed-text")
+    if "reversed-text" in signals or _RIGHT_TO_LEFT_OVERRIDE in written:
+        signals.add("reversed-text")
         alternatives.insert(0, View(text[::-1], urls))
     if not text:
-        markers.add("no-text")
+        signals.add("no-text")
     link_hosts: list[str] = []
     image_hosts: list[str] = []
     if urls:
-        for url, host in zip(urls, marked_hosts(urls, markers), strict=True):
+        for url, host in zip(urls, hosts_of(urls, signals), strict=True):
             if host:
                 (image_hosts if url in body.image_urls else link_hosts).append(host)
     for media_type, file_name in content.files:
-        name = normalise(file_name, markers)
-        mark_file(media_type, name, markers)
+        name = normalise(file_name, signals)
+        add_file_signals(media_type, name, signals)
         if name:
             headers.append(("attachment", name))
     gtube = content.gtube or ("*" in text and _GTUBE_FOLDED in text)
@@ -98,7 +98,7 @@ def read_content(content: Content) -> Reading:
         headers,
         text,
         urls,
-        sorted(markers),
+        sorted(signals),
         gtube,
         message_id,
         subject,
@@ -124,7 +124,7 @@ def _is_html_only(content: Content) -> bool:
 
 
 @cython.cfunc
-def _alternatives(unshown: list[Text], main_text: str, markers: set[str]) -> list[View]:
+def _alternatives(unshown: list[Text], main_text: str, signals: set[str]) -> list[View]:
     """Each text that only some clients show, if it says more than what the others show."""
     views = []
     for text in unshown:
@@ -133,7 +133,7 @@ def _alternatives(unshown: list[Text], main_text: str, markers: set[str]) -> lis
         body = Body([text], set())
         found = [view for view in (body.main, *body.other_views()) if says_more(view.text, main_text)]
         if found and not text.is_html and _shares_few_words(body.main.text, main_text):
-            markers.add("alternatives-differ")
+            signals.add("alternatives-differ")
         views += found
     return views
 

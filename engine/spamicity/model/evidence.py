@@ -102,7 +102,7 @@ def _words(text: bytes, start: cython.Py_ssize_t, end: cython.Py_ssize_t) -> byt
 
 @cython.cfunc
 def _field_at(text: bytes, at: cython.Py_ssize_t) -> bytes:
-    """Empty for the line of markers, which show as signals, and for the subject, which shows as words."""
+    """Empty for the line of signals' codes, which show by name, and for the subject, which shows as words."""
     start: cython.Py_ssize_t = text.rfind(b"\n", 0, at) + 1
     end: cython.Py_ssize_t = text.find(b":", start, text.find(b"\n", start))
     return b"{" + text[start:end] + b" field}" if 0 < start < end and text[start:end] != b"SUBJECT" else b""

@@ -33,7 +33,7 @@ class Explanation:
     bias: float  # with the handicap taken off
     part: str  # what decided, if not the whole mail as it is shown
     handicap: float
-    headers: list[Piece]  # markers and header fields
+    headers: list[Piece]  # signals and header fields
     content: list[Piece]
 
     def signals(self) -> list[Piece]:

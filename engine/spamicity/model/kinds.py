@@ -6,8 +6,8 @@ that mistake. Such a model may tag mail of that kind, but nothing is withheld on
 
 import cython
 
-from spamicity.mail.marker_codes import CODES
 from spamicity.mail.sections import SECTION_BREAK
+from spamicity.mail.signal_codes import CODES
 
 HTML, PLAIN, ENGLISH = "HTML", "plain text", "English"
 OTHER_LANGUAGE, OTHER_SCRIPT = "another language", "another script"

@@ -2,15 +2,15 @@
 
 import re
 
-from spamicity.mail.marker_codes import CODES, MARK
+from spamicity.mail.signal_codes import CODES, MARK
 from spamicity.printable import printable
 
-_NAMES = {code.lower(): f"{{{marker}}}" for marker, code in CODES.items()}
+_NAMES = {code.lower(): f"{{{signal}}}" for signal, code in CODES.items()}
 _CODE = re.compile(f"{MARK}[a-z]{{0,2}}")
 
 
 def spelled_out(passage: bytes) -> str:
-    """In lower case, with markers as `{name}`. A character or a marker that the passage cuts in two is left out."""
+    """In lower case, with signals as `{name}`. A character or a signal that the passage cuts in two is left out."""
     text = passage.lower().decode(errors="ignore")
     return _CODE.sub(lambda code: _NAMES.get(code[0], ""), text) if MARK in text else text
 

@@ -57,7 +57,7 @@ def _passages(explanation: Explanation) -> dict[tuple[Kind, str], list[Piece]]:
     passages: defaultdict[tuple[Kind, str], list[Piece]] = defaultdict(list)
     for field in lines_of(explanation.headers):
         text = _joined(field)
-        passages["field", f"markers: {text}" if text.startswith("{") else text] += field
+        passages["field", f"signals: {text}" if text.startswith("{") else text] += field
     for sentence in _sentences(explanation.content):
         if counted := [place for place, piece in enumerate(sentence) if abs(piece.log_odds) > 1e-6]:
             passages["text", _joined(sentence[counted[0] : counted[-1] + 1])] += sentence

@@ -41,7 +41,7 @@ class Wording:
     def __init__(self, raw: bytes, reading: Reading) -> None:
         self._content = _Spellings(f"{reading.subject} {reading.written.decode(errors='ignore')}", masked=False)
         values: defaultdict[str, list[str]] = defaultdict(list)
-        if "unreadable" not in reading.markers:
+        if "unreadable" not in reading.signals:
             content = content_of(raw)
             for name, value in content.fields:
                 values[name.decode()].append(decode_value(value[:_VALUE_BYTES], content.charset))

@@ -44,7 +44,7 @@ _PRESENT = {
 
 def facts_about(reading: Reading) -> Facts:
     fields: dict[str, str] = dict(reading.headers[::-1])
-    signals: set[str] = set(reading.markers)
+    signals: set[str] = set(reading.signals)
     for field, signal in _PRESENT.items():
         if field in fields:
             signals.add(signal)

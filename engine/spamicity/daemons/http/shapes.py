@@ -45,7 +45,7 @@ class Explanation(BaseModel):
     bias: float
     part: str = Field(description="What decided, if not the whole mail as it is shown.")
     signals: dict[str, float] = Field(description="The signals that fired. They lead `headers` too, as <name>.")
-    headers: list[Piece] = Field(description="Signals, markers and header fields.")
+    headers: list[Piece] = Field(description="Signals and header fields.")
     content: list[Piece] = Field(description="Subject, visible text and links.")
     lines: list[Line] = Field(description="The same sum in a few lines, as `spamicity explain` prints it.")
 

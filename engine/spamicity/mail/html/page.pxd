@@ -7,7 +7,7 @@ cdef class Page:
     cdef int _last_sight, _sure_size
     cdef bint _after_blank
     cdef readonly dict unsure_sizes
-    cdef readonly set markers
+    cdef readonly set signals
 
     cpdef add(self, bytes text, int sight)
     cdef add_blank(self, int sight)

@@ -28,7 +28,7 @@ class Page:
         self._after_blank = False
         self._sure_size = 0
         self.unsure_sizes: dict[int, int] = {}  # bytes of text of each sight but 0
-        self.markers: set[str] = set()
+        self.signals: set[str] = set()
         self._links: list[tuple[bytes, int, int]] = []  # target, sight and first run
         self._images: list[tuple[bytes, int]] = []  # address and sight
         self._dotted_labels: list[tuple[bytes, bytes]] = []

@@ -80,9 +80,9 @@ class _Pass:
             return
         self.page.add(text, holder.sight)
         if holder.wide.seen and holder.wide.is_red():
-            self.page.markers.add("red-text")
+            self.page.signals.add("red-text")
         if holder.wide.backwards or holder.other.backwards:
-            self.page.markers.add("reversed-text")
+            self.page.signals.add("reversed-text")
 
     def _blank(self) -> None:
         """A blank that cannot be seen still separates words, unless it has no width."""
@@ -95,8 +95,8 @@ class _Pass:
         element: Element | None = self._tree.start(tag, attributes)
         if element is None:
             return
-        if tag.marker is not None:
-            self.page.markers.add(tag.marker)
+        if tag.signal is not None:
+            self.page.signals.add(tag.signal)
         if attributes is not None and (tag.url_attribute is not None or tag.labelled):
             self._note_attributes(element, attributes)
         if tag.void or (element.in_foreign and self._tokens.self_closing):

@@ -3,7 +3,7 @@ cimport cython
 
 @cython.final
 cdef class Tag:
-    cdef readonly str name, url_attribute, marker
+    cdef readonly str name, url_attribute, signal
     cdef readonly frozenset ends
     cdef readonly object style
     cdef readonly int key, table_depth

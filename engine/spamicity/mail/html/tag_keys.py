@@ -31,7 +31,7 @@ class Tag:
         self.bit = bit_of(self.key)
         self.known = bool(traits)
         self.url_attribute: str | None = traits.get("url_attribute")
-        self.marker: str | None = traits.get("marker")
+        self.signal: str | None = traits.get("signal")
         self.ends: frozenset[str] | None = traits.get("ends")
         self.style = traits.get("style")
         self.table_depth: int = traits.get("table_depth") or 0

@@ -73,7 +73,7 @@ class Tree:
 
     def push(self, tag: Tag, attributes: Attributes | None) -> Element:
         if self.current.depth >= _MAX_DEPTH:
-            self._page.markers.add("limit-html-depth")
+            self._page.signals.add("limit-html-depth")
             self.pop()
         self._nest(tag, attributes)
         self._mark_edge(self.current)

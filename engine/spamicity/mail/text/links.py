@@ -46,8 +46,8 @@ def opens_url(text: str, colon: cython.Py_ssize_t) -> cython.bint:
     return colon + 2 < len(text) and text[colon + 1] == "/" and text[colon + 2] == "/"
 
 
-def marked_hosts(urls: list[str], markers: set[str]) -> list[str]:
-    """The host of each URL, or nothing. Adds markers for the odd ones."""
+def hosts_of(urls: list[str], signals: set[str]) -> list[str]:
+    """The host of each URL, or nothing. Adds signals for the odd ones."""
     hosts = []
     ordinary: str = ""  # the last such host
     for url in urls:
@@ -55,7 +55,7 @@ def marked_hosts(urls: list[str], markers: set[str]) -> list[str]:
         if host and (host == ordinary or _is_ordinary(host)):
             ordinary = host
         else:
-            _mark_url(url, markers)
+            _add_url_signals(url, signals)
         hosts.append(host or host_of(url))
     return hosts
 
@@ -100,26 +100,26 @@ def _is_ordinary(host: str) -> cython.bint:
     return "a" <= last <= "z" and not odd and host not in _SHORTENERS
 
 
-def _mark_url(url: str, markers: set[str]) -> None:
+def _add_url_signals(url: str, signals: set[str]) -> None:
     match = _AUTHORITY.match(url)
     if not match:
         if url.startswith(("javascript:", "data:text", "vbscript:")):
-            markers.add("url-script")
+            signals.add("url-script")
         return
     slashes, authority = match.groups()
     if "@" in authority:
-        markers.add("url-user")
+        signals.add("url-user")
     host, port = _split_port(authority.rpartition("@")[2])
     if port.isdigit() and port not in ("80", "443"):
-        markers.add("url-port")
+        signals.add("url-port")
     if _NUMERIC_HOST.fullmatch(host):
-        markers.add("url-numeric")
+        signals.add("url-numeric")
     elif slashes != "//" or not _HOST.fullmatch(host) or (port and not port.isdigit()):
-        markers.add("url-malformed")
+        signals.add("url-malformed")
     elif "xn--" in host or not host.isascii():
-        markers.add("url-punycode")
+        signals.add("url-punycode")
     elif host in _SHORTENERS:
-        markers.add("url-shortener")
+        signals.add("url-shortener")
 
 
 def names_another_domain(label: str, host: str) -> bool:

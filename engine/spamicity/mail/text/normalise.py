@@ -38,23 +38,23 @@ _MAX_URL = cython.declare(cython.int, MAX_URL)
 _NFKC_CHUNK = 1024  # characters; normalising sorts a run of combining marks in quadratic time
 
 
-def normalise(text: str, markers: set[str]) -> str:
-    """Holds no capitals and no control characters. Adds a marker for each kind of disguise that it undid."""
-    return normalised_utf8(text.encode("utf-8", "surrogatepass"), markers)
+def normalise(text: str, signals: set[str]) -> str:
+    """Holds no capitals and no control characters. Adds a signal for each kind of disguise that it undid."""
+    return normalised_utf8(text.encode("utf-8", "surrogatepass"), signals)
 
 
-def normalised_utf8(data: bytes, markers: set[str]) -> str:
+def normalised_utf8(data: bytes, signals: set[str]) -> str:
     """The same for text in UTF-8, of which the last character may be cut."""
-    simple = _folded_with_forms(data, markers)
-    return _folded(_undisguised(data.decode("utf-8", "ignore"), markers).encode()) if simple is None else simple
+    simple = _folded_with_forms(data, signals)
+    return _folded(_undisguised(data.decode("utf-8", "ignore"), signals).encode()) if simple is None else simple
 
 
 @cython.ccall
-def normalised_start(data: bytes, markers: set[str], length: cython.Py_ssize_t = MAX_TEXT) -> str:
+def normalised_start(data: bytes, signals: set[str], length: cython.Py_ssize_t = MAX_TEXT) -> str:
     """Enough of a text in UTF-8, normalised, to fill that length however much of its start is blank."""
     size: cython.Py_ssize_t = length * 5 // 4
     while True:
-        start = normalised_utf8(data if len(data) <= size else data[:size], markers)
+        start = normalised_utf8(data if len(data) <= size else data[:size], signals)
         if len(start) > length or size >= len(data):
             return start
         size *= 4
@@ -83,7 +83,7 @@ def _folded(data: bytes) -> str:
 
 
 @cython.cfunc
-def _folded_with_forms(data: bytes, markers: set[str]) -> str | None:
+def _folded_with_forms(data: bytes, signals: set[str]) -> str | None:
     """The same, with each other character in its normal form. None if one of them has no form of its own."""
     length: cython.Py_ssize_t = len(data)
     kept: bytearray = zeros(length)
@@ -103,7 +103,7 @@ def _folded_with_forms(data: bytes, markers: set[str]) -> str | None:
         if form is _NO_FORM or len(form) > at - start:
             return None
         if len(form) == 0 and size and at < length and _is_letter(kept[size - 1]) and _is_letter(data[at]):
-            markers.add("invisible-characters")
+            signals.add("invisible-characters")
         size = squeeze(kept, size, form, 0, len(form), _FOLDING)
 
 
@@ -118,10 +118,10 @@ def _new_form(encoded: bytes) -> bytes:
     character = encoded.decode("utf-8", "replace")
     if len(character) == 1 and ("\u4e00" <= character <= "\u9fff" or "\uac00" <= character <= "\ud7a3"):
         return encoded  # there are so many ideographs and syllables that most are new
-    markers: set[str] = set()
-    form = _undisguised(character * 3, markers).casefold()
+    signals: set[str] = set()
+    form = _undisguised(character * 3, signals).casefold()
     alone = _INVISIBLE_RUN.match(character) or not (
-        markers
+        signals
         or _MAY_COMBINE.search(character)
         or unicodedata.category(character[0]).startswith("M")
         or SUSPECT_LETTERS.search(character + form)
@@ -135,7 +135,7 @@ def _is_letter(byte: cython.int) -> cython.bint:
     return ord("a") <= byte | 32 <= ord("z")
 
 
-def _undisguised(text: str, markers: set[str]) -> str:
+def _undisguised(text: str, signals: set[str]) -> str:
     # Most such text is ASCII but for a few characters, so each check looks only at the others.
     unusual = _unusual(text)
     for fancy, simple in _SIMPLER.items():
@@ -145,11 +145,11 @@ def _undisguised(text: str, markers: set[str]) -> str:
         return text
     if _INVISIBLE_RUN.search(unusual):
         if _SPLIT_WORD.search(text):
-            markers.add("invisible-characters")
+            signals.add("invisible-characters")
         text, unusual = _INVISIBLE_RUN.sub("", text), _INVISIBLE_RUN.sub("", unusual)
     if _STRAY_MARKS.search(unusual) or not unicodedata.is_normalized("NFKC", unusual):
         if _STYLED_LETTERS.search(unusual):
-            markers.add("styled-letters")
+            signals.add("styled-letters")
         chunks = [text[start : start + _NFKC_CHUNK] for start in range(0, len(text), _NFKC_CHUNK)]
         composed = "".join([unicodedata.normalize("NFKC", chunk) for chunk in chunks])
         text = composed[: 2 * len(text) + 64]  # one ligature can stand for eighteen letters
@@ -159,7 +159,7 @@ def _undisguised(text: str, markers: set[str]) -> str:
     if SUSPECT_LETTERS.search(unusual):
         plain = undo_lookalikes(text)
         if plain != text:
-            markers.add("look-alike-letters")
+            signals.add("look-alike-letters")
             return plain.casefold()
     return text if unusual.casefold() == unusual else text.casefold()
 

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from spamicity.mail.marker_codes import CODES, MAILING_LIST
 from spamicity.mail.sections import main_reading, text_start
+from spamicity.mail.signal_codes import CODES, MAILING_LIST
 from spamicity.model.windows import PIECE_BYTES
 from spamicity.training.corpus.examples import Corpus, Example
 

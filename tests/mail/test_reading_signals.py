@@ -1,4 +1,4 @@
-"""Each marker appears for its sign, and for no honest neighbour of it."""
+"""Each signal appears for its sign, and for no honest neighbour of it."""
 
 import pytest
 
@@ -79,8 +79,8 @@ CASES = [
 ]
 
 
-@pytest.mark.parametrize(("marker", "marked", "unmarked"), CASES, ids=[case[0] for case in CASES])
-def test_marker(marker, marked, unmarked):
+@pytest.mark.parametrize(("signal", "marked", "unmarked"), CASES, ids=[case[0] for case in CASES])
+def test_signal(signal, marked, unmarked):
     for careful in (False, True):
-        assert marker in read_message(marked, careful).markers
-        assert marker not in read_message(unmarked, careful).markers
+        assert signal in read_message(marked, careful).signals
+        assert signal not in read_message(unmarked, careful).signals

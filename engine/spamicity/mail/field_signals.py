@@ -1,4 +1,4 @@
-"""Markers for what a mail's header fields and attachments show beyond their words."""
+"""The signals of what a mail's header fields and attachments show beyond their words."""
 
 import cython
 
@@ -29,41 +29,41 @@ _KIND_OF_TYPE = (
 )  # fmt: skip
 
 
-def mark_headers(values: dict[str, str], subject: str, markers: set[str]) -> None:
+def add_field_signals(values: dict[str, str], subject: str, signals: set[str]) -> None:
     """`values` holds the first normalised value of each field; `subject` still has its capitals."""
-    _mark_sender(values.get("from", ""), values.get("reply-to", ""), markers)
+    _add_sender_signals(values.get("from", ""), values.get("reply-to", ""), signals)
     to: str = values.get("to", "")
     if _signs(to) + _signs(values.get("cc", "")) >= _MANY_RECIPIENTS:
-        markers.add("many-recipients")
+        signals.add("many-recipients")
     elif "@" not in to or "undisclosed" in to:
-        markers.add("no-recipient")
+        signals.add("no-recipient")
     if not subject:
-        markers.add("subject-blank")
+        signals.add("subject-blank")
     elif _is_in_capitals(subject):
-        markers.add("subject-capitals")
+        signals.add("subject-capitals")
     folded: str = values.get("subject", "")
     if folded.startswith("re:") and "in-reply-to" not in values and "references" not in values:
-        markers.add("reply-without-thread")
+        signals.add("reply-without-thread")
 
 
-def mark_file(media_type: bytes, name: str, markers: set[str]) -> None:
+def add_file_signals(media_type: bytes, name: str, signals: set[str]) -> None:
     """`name` is normalised."""
     stem, dot, extension = name.rstrip(". ").rpartition(".")
     kind = _KIND_OF_EXTENSION.get(extension) if dot else None
     if kind is None:
         kind = next((kind for word, kind in _KIND_OF_TYPE if word in media_type), "other")
-    markers.add("attachment-" + kind)
+    signals.add("attachment-" + kind)
     if kind in ("exe", "script", "html") and "." in stem and stem.rpartition(".")[2].strip() in _KIND_OF_EXTENSION:
-        markers.add("attachment-double-extension")
+        signals.add("attachment-double-extension")
 
 
 @cython.cfunc
-def _mark_sender(sender: str, reply_to: str, markers: set[str]) -> None:
+def _add_sender_signals(sender: str, reply_to: str, signals: set[str]) -> None:
     name, bracket, address = sender.rpartition("<")
     local_part: str
     local_part, host, _ = first_address(address, len(sender), len(sender))
     if not host:
-        markers.add("from-malformed" if sender.strip('<>" ') else "from-blank")
+        signals.add("from-malformed" if sender.strip('<>" ') else "from-blank")
         return
     digits: cython.int = 0
     character: cython.Py_UCS4
@@ -71,11 +71,11 @@ def _mark_sender(sender: str, reply_to: str, markers: set[str]) -> None:
         if "0" <= character <= "9":
             digits += 1
     if digits >= 4 and 3 * digits >= len(local_part.encode()):
-        markers.add("from-digits")
+        signals.add("from-digits")
     if bracket and names_another_domain(name, host):
-        markers.add("from-other-domain")
+        signals.add("from-other-domain")
     if reply_to and domain_of(host) not in reply_to:
-        markers.add("reply-to-other-domain")
+        signals.add("reply-to-other-domain")
 
 
 @cython.cfunc

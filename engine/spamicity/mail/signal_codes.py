@@ -1,4 +1,4 @@
-"""The markers that scan text carries, and their codes.
+"""The signals that scan text carries as codes, so that patterns can hold them too.
 
 Spelled out, a long name would make a dozen patterns and outweigh the text. A code is MARK and two capitals, which no
 mail can forge because reading removes control characters.
@@ -10,8 +10,8 @@ from string import ascii_uppercase
 MARK = "\x01"
 MAILING_LIST = "mailing-list"  # stands for all of a list server's header fields
 
-# A marker's place gives its code, and models hold the codes: add new markers at the end.
-# The markers that are not here were about as common in ham as in spam.
+# A signal's place gives its code, and models hold the codes: add new signals at the end.
+# Reading's other signals were about as common in ham as in spam.
 _KEPT = """
     from-blank from-malformed from-digits many-recipients no-recipient subject-blank subject-capitals
     no-text html html-form html-frame html-object html-script image-only red-text hidden-text hidden-preview
@@ -24,6 +24,6 @@ _KEPT = """
 """
 
 CODES = {
-    marker: MARK + "".join(letters)
-    for marker, letters in zip(_KEPT.split(), product(ascii_uppercase, repeat=2), strict=False)
+    signal: MARK + "".join(letters)
+    for signal, letters in zip(_KEPT.split(), product(ascii_uppercase, repeat=2), strict=False)
 }
