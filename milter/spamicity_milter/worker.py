@@ -10,7 +10,7 @@ from spamicity.daemons.lifecycle import reloaded
 from spamicity.policy.envelope import Envelope
 from spamicity.policy.judgement import Judgement
 from spamicity.protocol.client import EngineError, EngineLink
-from spamicity.protocol.wire import Fields
+from spamicity.protocol.messages import Unscored
 from spamicity.senders import verifier_for
 from spamicity.settings.schema import Settings
 from spamicity_milter.log_lines import log_unscored
@@ -27,7 +27,7 @@ class Worker:
         self.in_hand: set[Mail] = set()
         self._engine = engine
         self._engine.timeout = settings.milter.timeout
-        self._unscored: deque[Fields] = deque(maxlen=_MAX_UNSCORED)  # for the verdict log, when the engine next answers
+        self._unscored: deque[Unscored] = deque(maxlen=_MAX_UNSCORED)  # for the log, when the engine next answers
         verifier_for(settings)  # loads its libraries now, and for all workers
 
     def reload(self, quietly: bool = True) -> None:
@@ -39,7 +39,7 @@ class Worker:
         logging.disable(logging.NOTSET)
 
     async def judge(self, mail: Mail, envelope: Envelope) -> Judgement:
-        unscored: list[Fields] = []
+        unscored: list[Unscored] = []
         if self._unscored:
             with suppress(IndexError):  # there are no more
                 while len(unscored) < _UNSCORED_A_REQUEST:
@@ -53,7 +53,7 @@ class Worker:
     def note_unscored(self, envelope: Envelope, size: int, action: str, rule: str, started: float) -> None:
         log_unscored(envelope, size, action, rule, started)
         short = envelope._replace(recipients=envelope.recipients[:_UNSCORED_RECIPIENTS])
-        self._unscored.append({"time": time.time(), "envelope": short, "size": size, "action": action, "rule": rule})
+        self._unscored.append(Unscored(time.time(), short, size, action, rule))
 
     def finishing(self) -> Callable[[], bool]:
         """Gives a test of whether to go on serving after the order to stop.

@@ -20,10 +20,11 @@ STRANGER = "bin"
 INVENTING = """
 import pathlib, sys, time
 from spamicity.policy.envelope import Envelope
+from spamicity.protocol.messages import Unscored
 from spamicity.protocol.client import BlockingConnection, EngineLink, run_blocking
 
 link, envelope = EngineLink(pathlib.Path(sys.argv[1]), BlockingConnection, 60), Envelope("INVENTED")
-unscored = {"time": time.time(), "envelope": envelope, "size": 1, "action": "reject", "rule": ""}
+unscored = Unscored(time.time(), envelope, 1, "reject", "")
 for origin in ("milter", "http", ""):
     print(run_blocking(link.scan(sys.stdin.buffer.read(), envelope, origin, [unscored])).verdict)
 """

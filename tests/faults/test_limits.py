@@ -126,7 +126,8 @@ def test_more_than_the_engine_can_hold_is_refused_at_once(running, client):
         (99, {}),
         (wire.ANSWER, {"card": {}}),
         (wire.SCAN, {"envelope": 7}),
-        (wire.SCAN, {"envelope": ["", "", None, []]}),
+        (wire.SCAN, {"envelope": {"sender": None}}),
+        (wire.SCAN, {"envelope": ["", "", "", []]}),
         (wire.SCAN, {"origin": ["milter"]}),
         (wire.SCAN, {"size": "large"}),
         (wire.SCAN, {"unscored": [{"time": "now"}]}),
@@ -144,8 +145,8 @@ def test_a_bad_request_gets_an_error_and_changes_nothing(running, client, kind, 
 def test_a_newer_client_is_told_so(running):
     channel = Channel(running)
     with channel.socket:
-        channel.socket.sendall(b"SPMC\x02\x01" + bytes(8))
-        assert "protocol 2, not 1" in channel.receive().fields["error"]
+        channel.socket.sendall(b"SPMC\x03\x01" + bytes(8))
+        assert "protocol 3, not 2" in channel.receive().fields["error"]
         assert channel.socket.recv(1, socket.MSG_PEEK) == b""
 
 

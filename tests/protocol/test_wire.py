@@ -45,17 +45,17 @@ def test_a_damaged_frame_is_refused_or_still_a_frame(frame, data):
 
 
 def test_version_1_is_read():
-    assert decoded([b'SPMC\x01\x01\x07\0\0\0\x02\0\0\0{"a":1}hi']) == [(wire.SCAN, {"a": 1}, b"hi")]
+    assert decoded([b'SPMC\x02\x01\x07\0\0\0\x02\0\0\0{"a":1}hi']) == [(wire.SCAN, {"a": 1}, b"hi")]
 
 
 @pytest.mark.parametrize(
     ("stream", "cause"),
     [
-        (b"SPMC\x02\x01" + bytes(8), "protocol 2, not 1"),
+        (b"SPMC\x03\x01" + bytes(8), "protocol 3, not 2"),
         (b"GET / HTTP/1.1\r\n\r\n", "does not speak"),
-        (b"SPMC\x01\x01\x02\0\0\0\xff\xff\xff\xff", "size limit"),
-        (b"SPMC\x01\x01\x02\0\0\0\0\0\0\0[]", "not a JSON object"),
-        (b"SPMC\x01\x01\xa0\x86\x01\0\0\0\0\0" + b"[" * 100_000, "not a JSON object"),
+        (b"SPMC\x02\x01\x02\0\0\0\xff\xff\xff\xff", "size limit"),
+        (b"SPMC\x02\x01\x02\0\0\0\0\0\0\0[]", "not a JSON object"),
+        (b"SPMC\x02\x01\xa0\x86\x01\0\0\0\0\0" + b"[" * 100_000, "not a JSON object"),
     ],
     ids=["newer", "foreign", "huge", "list", "deep"],
 )

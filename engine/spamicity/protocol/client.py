@@ -12,6 +12,7 @@ from spamicity.mail.limits import bounded
 from spamicity.policy.envelope import Envelope
 from spamicity.policy.judgement import Judgement
 from spamicity.protocol import wire
+from spamicity.protocol.messages import ScanRequest, Unscored, answer_in, request_fields
 from spamicity.protocol.sockets import connect_unix
 from spamicity.store.owner import as_owner
 
@@ -49,18 +50,12 @@ class EngineLink:
         message: wire.Buffer,
         envelope: Envelope = _NO_ENVELOPE,
         origin: str = "",
-        unscored: Sequence[wire.Fields] = (),
+        unscored: Sequence[Unscored] = (),
         size: int = 0,
     ) -> Judgement:
-        """A verdict is logged if it has an origin: milter, http or spamd.
-
-        `unscored` are earlier mails that the engine did not judge, for the log: time, envelope, size, action, rule.
-        `size` is that of the whole mail, if `message` may be only its start.
-        """
-        fields: wire.Fields = {"envelope": envelope, "origin": origin, "size": size or len(message)}
-        if unscored:
-            fields["unscored"] = unscored
-        return Judgement(*(await self.ask(wire.SCAN, fields, bounded(message)))["judgement"])
+        """See ScanRequest for the arguments."""
+        fields = request_fields(ScanRequest(envelope, origin, size or len(message), unscored))
+        return answer_in(await self.ask(wire.SCAN, fields, bounded(message)))
 
     async def status(self) -> wire.Fields:
         return await self.ask(wire.STATUS, {})

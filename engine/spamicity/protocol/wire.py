@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from spamicity.errors import SpamicityError
 from spamicity.mail.limits import MAX_MESSAGE_BYTES
 
-VERSION = 1
+VERSION = 2
 SCAN, STATUS, REFRESH, ANSWER, ERROR = range(1, 6)
 MAX_FIELD_BYTES = 4 << 20
 

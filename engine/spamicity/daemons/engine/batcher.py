@@ -8,9 +8,10 @@ from collections.abc import Callable
 from typing import Any
 
 from spamicity.daemons.child import WatchedChild
+from spamicity.daemons.engine.child_messages import Refresh, RulesWanted, ScorerState, Trying
 from spamicity.daemons.engine.job import Job
 from spamicity.errors import SpamicityError
-from spamicity.protocol import wire
+from spamicity.model.score import Score
 from spamicity.settings.schema import Settings
 
 log = logging.getLogger(__name__)
@@ -21,7 +22,7 @@ HOST_SECONDS_A_MAIL = 0.1  # the papers' serial matchers are far slower
 START_SECONDS = 60.0  # the first build of the kernels can take several
 _MAX_FAILURES = 3
 
-OnScored = Callable[[list[Job], list[Any]], None]  # each score is log-odds, passages for spam, passages for ham
+OnScored = Callable[[list[Job], list[Score]], None]
 
 
 class Batcher:
@@ -30,7 +31,7 @@ class Batcher:
     def __init__(
         self,
         settings: Settings,
-        on_model: Callable[[wire.Fields], None],
+        on_model: Callable[[ScorerState], None],
         on_scored: OnScored,
         on_fail: Callable[[Job, str], None],
     ) -> None:
@@ -38,7 +39,7 @@ class Batcher:
         self._loop = asyncio.get_running_loop()
         self._settings = settings
         self._device = settings.engine.device
-        self._state: wire.Fields | None = None  # what the scorer announced; None while it starts
+        self._state: ScorerState | None = None  # what the scorer announced; None while it starts
         self._batch: list[Job] = []
         self._refreshes: deque[tuple[int, Callable[[str], None]]] = deque()
         self._refreshes_asked = 0
@@ -92,7 +93,7 @@ class Batcher:
 
     def _ask_for_refresh(self) -> None:
         rules = self._settings.policy.site_rules
-        self._child.send((self._refreshes_asked, None if rules == self._rules_sent else rules))
+        self._child.send(Refresh(self._refreshes_asked, None if rules == self._rules_sent else rules))
         self._rules_sent = rules
 
     def _dispatch(self) -> None:
@@ -101,7 +102,7 @@ class Batcher:
         self._batch = [self.waiting.popleft() for _ in range(min(len(self.waiting), MAX_BATCH))]
         texts = [job.scan_text for job in self._batch]
         self._child.send(texts)
-        fast = self._state["backend"] == "opencl" and self._settings.engine.matcher == "pfac"
+        fast = self._state.backend == "opencl" and self._settings.engine.matcher == "pfac"
         self._child.expect_within(BATCH_SECONDS + (0 if fast else HOST_SECONDS_A_MAIL * len(texts)))
 
     def _answered(self, child: WatchedChild, answer: Any) -> None:
@@ -110,23 +111,23 @@ class Batcher:
             batch, self._batch = self._batch, []
             self._dispatch()
             self._on_scored(batch, answer)
-        elif isinstance(answer, dict):
+        elif isinstance(answer, ScorerState):
             self._announced(answer)
-        elif answer is None:
+        elif isinstance(answer, RulesWanted):
             self._rules_sent = self._settings.policy.site_rules
             child.send(self._rules_sent)
-        elif isinstance(answer, str):
-            self._trying = answer
+        elif isinstance(answer, Trying):
+            self._trying = answer.device
         elif isinstance(answer, SpamicityError) and not self.started.done():
             self._give_up(str(answer))
         else:
             child.fail(f"failed: {answer}")
 
-    def _announced(self, state: wire.Fields) -> None:
+    def _announced(self, state: ScorerState) -> None:
         first, self._state = self._state is None, state
         self._on_model(state)
-        while self._refreshes and self._refreshes[0][0] <= state["refresh"]:
-            self._refreshes.popleft()[1](state["problem"])
+        while self._refreshes and self._refreshes[0][0] <= state.refresh:
+            self._refreshes.popleft()[1](state.problem)
         if first:
             self._child.expect_within(None)
             if self._refreshes:
@@ -139,7 +140,7 @@ class Batcher:
         state, delay, plan = self._state, 0, "starting another"
         if child.killed_from_outside:
             pass  # not the device's doing
-        elif device := (state["device"] if state["backend"] == "opencl" else "") if state else self._trying:
+        elif device := (state.device if state.backend == "opencl" else "") if state else self._trying:
             self.failed_devices.append(device)
             plan = f"falling back from {device!r} to the next backend until `spamicity reload`"
         elif not state and self._device != "none":

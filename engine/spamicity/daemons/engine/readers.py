@@ -13,6 +13,7 @@ from pickle import PickleBuffer
 from typing import Any
 
 from spamicity.daemons.child import WatchedChild
+from spamicity.daemons.engine.child_messages import ToRead
 from spamicity.daemons.engine.gathering import GROUP, Gathering
 from spamicity.daemons.engine.job import Job
 from spamicity.processes import cores
@@ -86,8 +87,9 @@ class Readers:
             if group := self._next_group():
                 child = self._idle.pop()  # the last used has the warmest caches
                 self._busy[child] = group
-                messages = [(PickleBuffer(job.message), bool(job.envelope.signals)) for job in group]
-                child.send((messages, group[0].failures > 1))
+                messages = [PickleBuffer(job.message) for job in group]
+                identify = [bool(job.envelope.signals) for job in group]
+                child.send(ToRead(messages, identify, careful=group[0].failures > 1))
                 child.expect_within(READ_SECONDS)
 
     def _next_group(self) -> list[Job]:
@@ -121,8 +123,8 @@ class Readers:
             self._starting.discard(child)
             self.ready.set()
             return
-        for job, reading in zip(group, answer, strict=True):
-            job.scan_text, job.gtube, job.details = reading
+        for job, read in zip(group, answer, strict=True):
+            job.scan_text, job.gtube, job.details = read.scan_text, read.gtube, read.details
             job.failures = 0
         self._on_read(group)
 

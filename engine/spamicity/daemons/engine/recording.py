@@ -4,14 +4,15 @@ import time
 from collections.abc import Sequence
 from functools import partial
 
+from spamicity.daemons.engine.child_messages import LogDetails
 from spamicity.daemons.engine.job import Job
 from spamicity.daemons.engine.kept_writer import KeptWriter
-from spamicity.daemons.engine.log_details import LogDetails
 from spamicity.model.passages import readable
 from spamicity.model.quoting import as_written
 from spamicity.policy.envelope import Envelope
 from spamicity.policy.judgement import Judgement
 from spamicity.policy.score import points_of
+from spamicity.protocol.messages import Unscored
 from spamicity.settings.schema import Settings
 from spamicity.store.kept import Copy, KeptMail
 from spamicity.store.verdicts.entry import Entry
@@ -45,14 +46,14 @@ class Recorder:
 
     def reviewed(self, job: Job, judgement: Judgement) -> Judgement:
         """With the evidence as the mail wrote it. A mail that an administrator released is ham."""
-        _, subject, _, written, _, secret = job.details
-        if secret and self._passes.honours(secret):
+        details = job.details
+        if details.release_pass and self._passes.honours(details.release_pass):
             points = points_of(judgement.log_odds, judgement.threshold, spam=False)
             accepted = judgement._replace(verdict="ham", action="accept", rule="released", points=points)
             return accepted._replace(would="", reject_text="", subject_prefix="", evidence=())
         if job.origin == "milter":  # which shows none
             return judgement
-        return judgement._replace(evidence=as_written(judgement.evidence, subject, written))
+        return judgement._replace(evidence=as_written(judgement.evidence, details.subject, details.written))
 
     def record(self, job: Job, judgement: Judgement, seconds: float, passages: Sequence[bytes] = ()) -> None:
         """`passages` are the score's for this verdict, if the judgement was made without them."""
@@ -62,7 +63,27 @@ class Recorder:
         make = partial(self._entry, job.envelope, job.details, judgement, passages, *handling)
         self._verdicts.record(make if len(job.envelope.recipients) <= MAX_RECIPIENTS else make())
 
-    def record_unscored(self, entry: Entry) -> None:
+    def record_unscored(self, mail: Unscored) -> None:
+        entry = Entry(
+            time=mail.time,
+            queue_id=mail.envelope.queue_id,
+            message_id="",
+            client=mail.envelope.client,
+            sender=mail.envelope.sender,
+            recipients=mail.envelope.recipients,
+            size=mail.size,
+            verdict="none",
+            action=mail.action,
+            spamicity=None,
+            log_odds=None,
+            threshold=None,
+            model="",
+            rule=mail.rule,
+            would="",
+            evidence=(),
+            milliseconds=0.0,
+            origin="milter",
+        )
         self._verdicts.record(entry)
 
     def _entry(
@@ -77,17 +98,17 @@ class Recorder:
         origin: str,
         kept: str,
     ) -> Entry:
-        message_id, subject, author, written, identity, _ = details
+        subject, author = details.subject, details.author
         evidence = judgement.evidence or [readable(passage) for passage in passages]
         if origin == "milter":
-            evidence = as_written(evidence, subject, written)
+            evidence = as_written(evidence, subject, details.written)
         if not self._logs_subjects:
             evidence = [passage for passage in evidence if passage.casefold() not in subject.casefold()]
             subject = author = ""
         return Entry(  # by position, which takes a third of the time
             when,
             envelope.queue_id,
-            message_id,
+            details.message_id,
             envelope.client,
             envelope.sender,
             envelope.recipients,
@@ -109,7 +130,7 @@ class Recorder:
             author,
             kept,
             envelope.signals,
-            identity,
+            details.identity,
         )
 
     def _keep(self, job: Job, action: str) -> str:

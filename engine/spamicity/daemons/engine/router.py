@@ -4,18 +4,18 @@ import logging
 import os
 import time
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import asdict
 
 from spamicity import __version__
 from spamicity.daemons.engine.batcher import Batcher
+from spamicity.daemons.engine.child_messages import ScorerState
 from spamicity.daemons.engine.connections import Connection
 from spamicity.daemons.engine.counters import Counters
-from spamicity.daemons.engine.job import Job, job_of, unscored_entry
+from spamicity.daemons.engine.job import Job
 from spamicity.daemons.engine.own_daemons import OwnDaemons
 from spamicity.daemons.engine.readers import LONG_LINE, MAX_WAIT_SECONDS, Readers
 from spamicity.daemons.engine.recording import Recorder
 from spamicity.daemons.engine.state_watch import StateWatch
-from spamicity.model.card import ModelCard
 from spamicity.model.score import Score
 from spamicity.policy.judgement import Judgement, judge
 from spamicity.policy.own_reports import OwnReports
@@ -24,6 +24,7 @@ from spamicity.policy.thresholds import thresholds
 from spamicity.policy.warnings import settings_warnings
 from spamicity.printable import key_values
 from spamicity.protocol import wire
+from spamicity.protocol.messages import answer_fields, request_in
 from spamicity.settings.schema import Settings
 
 log = logging.getLogger(__name__)
@@ -77,20 +78,20 @@ class Router:
 
     def _scan(self, connection: Connection, frame: wire.Frame) -> None:
         try:
-            job = job_of(connection, frame)
-            unscored = [unscored_entry(mail) for mail in frame.fields.get("unscored", ())]
+            envelope, origin, size, unscored = request_in(frame.fields, len(frame.body))
         except (ValueError, TypeError, KeyError) as error:
             self._counters.errors["bad request"] += 1
             connection.refuse(f"bad request: {error!r}")
             return
-        if not (job.origin and self._own_daemons.include(connection.user, job.origin, self.settings)):
-            job.origin, unscored = "", []
+        if not (origin and self._own_daemons.include(connection.user, origin, self.settings)):
+            origin, unscored = "", ()
+        job = Job(connection, envelope, origin, size, time.monotonic(), frame.body)
         if self._overloaded(job):
             self._counters.errors["overloaded"] += 1
             connection.refuse(f"overloaded with {self.jobs} mails in hand")
             return
-        for entry in unscored:
-            self._recorder.record_unscored(entry)
+        for mail in unscored:
+            self._recorder.record_unscored(mail)
         self.jobs += 1
         self._readers.submit(job)
         self._watch.look(job.started)
@@ -101,23 +102,25 @@ class Router:
         waited = job.started - line[0].started if line else 0
         return self.jobs >= MAX_JOBS * share or (self.jobs >= LONG_LINE * share and waited > MAX_WAIT_SECONDS * share)
 
-    def _scored(self, batch: list[Job], scores: list[Any]) -> None:
+    def _scored(self, batch: list[Job], scores: list[Score]) -> None:
         self.jobs -= len(batch)
         self._counters.batch_size.add(len(batch))
         card, policy, judgements = self._card, self.settings.policy, []
         has_reports = self._own_reports.about(b"", card) is not None  # that looks at the disk, so once a batch
-        for job, (*plain, for_spam, for_ham) in zip(batch, scores, strict=True):
-            quoted = () if job.origin == "milter" else (for_spam, for_ham)  # for the milter, only the log shows them
-            score = final_score(Score(*plain, *quoted), job.gtube)
+        for job, score in zip(batch, scores, strict=True):
+            if job.origin == "milter":  # only the log shows its passages, so they are left to the log's thread
+                score = Score(score.log_odds, score.signals, score.unfamiliar)
+            score = final_score(score, job.gtube)
             personal = self._own_reports.about(job.scan_text, card) if has_reports else None
             judgement = judge(score, job.envelope, card, self._thresholds, policy, personal)
             judgements.append(self._recorder.reviewed(job, judgement))
         for job, judgement in zip(batch, judgements, strict=True):  # close together, so that a client wakes once
-            job.asker.answer({"judgement": judgement})
+            job.asker.answer(answer_fields(judgement))
         now = time.monotonic()
-        for job, judgement, (*_, for_spam, for_ham) in zip(batch, judgements, scores, strict=True):
+        for job, judgement, score in zip(batch, judgements, scores, strict=True):
             if not job.asker.gone:  # else the mail had its action from `on_error`
-                self._record(job, judgement, now - job.started, for_spam if judgement.verdict == "spam" else for_ham)
+                passages = score.for_spam if judgement.verdict == "spam" else score.for_ham
+                self._record(job, judgement, now - job.started, passages)
 
     def _record(self, job: Job, judgement: Judgement, seconds: float, passages: Sequence[bytes]) -> None:
         self._counters.seconds.add(seconds)
@@ -130,15 +133,15 @@ class Router:
         self._counters.errors["abandoned" if job.asker.gone else "failed"] += 1
         job.asker.refuse(reason)
 
-    def _model_changed(self, state: wire.Fields) -> None:
-        self._devices = state["devices"]
-        fresh = {name: state[name] for name in ("backend", "device", "card")}
+    def _model_changed(self, state: ScorerState) -> None:
+        self._devices = state.devices
+        fresh = {"backend": state.backend, "device": state.device, "card": asdict(state.card)}
         if fresh != self._scorer_state:
             self._scorer_state = fresh
-            self._card = card = ModelCard.from_json(state["card"])
+            self._card = card = state.card
             self._thresholds = thresholds(card, self.settings.policy)
             model = key_values(model=card.name, patterns=card.patterns, feedback=card.feedback or None)
-            log.info("serving %s %s", model, key_values(backend=state["backend"], device=state["device"]))
+            log.info("serving %s %s", model, key_values(backend=state.backend, device=state.device))
 
     def _warn_of_settings(self) -> None:
         for warning in settings_warnings(self.settings, self._card):

@@ -1,8 +1,6 @@
 """The scorer: owns the device, keeps the automaton on it, and scores the batches that the engine sends.
 
-A list of scan texts is answered with a list of scores. A number, with the site's rules if they have changed, asks for
-a look at the models on disk, and is answered with the scorer's state, as the start is. While it starts, the scorer
-asks for the rules by sending None, and names each device that it is about to try.
+A list of scan texts is answered with a list of scores. The other messages are in child_messages.py.
 """
 
 import json
@@ -13,10 +11,10 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 
+from spamicity.daemons.engine.child_messages import Refresh, RulesWanted, ScorerState, Trying
 from spamicity.daemons.log import start_log
 from spamicity.errors import SpamicityError
 from spamicity.match.matchers import device_report, open_matcher
@@ -41,11 +39,11 @@ class ScorerProcess:
         self._store = ModelStore(Path(state_dir))
         self._matcher, self._device, self._avoid = matcher, device, avoid
         self._turn = threading.Lock()  # the engine must hear of a swap between the batches that it falls between
-        self._refreshes: queue.SimpleQueue[tuple[int, SiteRules | None]] = queue.SimpleQueue()
-        engine.send(None)
+        self._refreshes: queue.SimpleQueue[Refresh] = queue.SimpleQueue()
+        engine.send(RulesWanted())
         self._rules: SiteRules = engine.receive()
         self._loaded = (self._files_stamp(), self._rules)
-        self._scorer = self._load(on_try=engine.send)
+        self._scorer = self._load(on_try=lambda device: engine.send(Trying(device)))
 
     def serve(self) -> None:
         self._scorer.scores([b"the first launch compiles"])
@@ -55,11 +53,11 @@ class ScorerProcess:
         threading.Thread(target=self._keep_refreshing, daemon=True).start()
         while True:
             request = self._engine.receive()
-            if isinstance(request, tuple):
+            if isinstance(request, Refresh):
                 self._refreshes.put(request)
                 continue
             with self._turn:
-                self._engine.send(list(map(tuple, self._scorer.scores_with_evidence(request))))
+                self._engine.send(self._scorer.scores_with_evidence(request))
 
     def _load(self, on_try: Callable[[str], None] | None = None) -> Scorer:
         opening = partial(open_matcher, self._matcher, device=self._device, avoid=self._avoid, on_try=on_try)
@@ -71,8 +69,8 @@ class ScorerProcess:
 
     def _keep_refreshing(self) -> None:
         while True:
-            (number, rules), scorer, problem = self._refreshes.get(), self._scorer, ""
-            self._rules = self._rules if rules is None else rules
+            refresh, scorer, problem = self._refreshes.get(), self._scorer, ""
+            self._rules = self._rules if refresh.rules is None else refresh.rules
             if (wanted := (self._files_stamp(), self._rules)) != self._loaded:
                 try:
                     scorer, self._loaded = self._load(), wanted
@@ -81,12 +79,11 @@ class ScorerProcess:
                     log.error("%s; still serving %s", problem, scorer.model.card.name)
             with self._turn:
                 self._scorer = scorer
-                self._announce(number, problem)
+                self._announce(refresh.number, problem)
 
     def _announce(self, refresh: int, problem: str) -> None:
-        matcher, card = self._scorer.matcher, asdict(self._scorer.model.card)
-        state = {"backend": matcher.backend, "device": matcher.device, "devices": device_report(), "card": card}
-        self._engine.send({**state, "refresh": refresh, "problem": problem})
+        matcher, card = self._scorer.matcher, self._scorer.model.card
+        self._engine.send(ScorerState(matcher.backend, matcher.device, device_report(), card, refresh, problem))
 
     def _files_stamp(self) -> list[tuple[str, int, int]] | None:
         try:

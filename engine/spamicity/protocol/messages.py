@@ -1,0 +1,80 @@
+"""The fields of a request for a verdict, and of its answer. Every field crosses the socket by its name.
+
+A request may come from any program that can reach the socket, so reading one checks it. A bad one raises ValueError,
+TypeError or KeyError.
+"""
+
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from spamicity.policy.envelope import Envelope
+from spamicity.policy.judgement import Judgement
+from spamicity.protocol.wire import Fields
+from spamicity.store.verdicts.entry import ACTIONS
+
+_ORIGINS = ("", "milter", "http", "spamd")
+_MAX_SIGNALS = 64
+_SIGNAL_NAME = re.compile(r"[a-z0-9][a-z0-9-]{0,39}")  # it goes into a header
+
+
+class Unscored(NamedTuple):
+    """A mail that the milter dealt with by itself, for the log."""
+
+    time: float
+    envelope: Envelope
+    size: int
+    action: str
+    rule: str
+
+
+class ScanRequest(NamedTuple):
+    envelope: Envelope
+    origin: str  # the daemon that asks, if one does; only then is the verdict logged
+    size: int  # of the whole mail, of which the request may hold only the start
+    unscored: Sequence[Unscored] = ()  # earlier mails
+
+
+def request_fields(request: ScanRequest) -> Fields:
+    fields: Fields = {"envelope": request.envelope._asdict(), "origin": request.origin, "size": request.size}
+    if request.unscored:
+        fields["unscored"] = [{**mail._asdict(), "envelope": mail.envelope._asdict()} for mail in request.unscored]
+    return fields
+
+
+def request_in(fields: Fields, body_size: int) -> ScanRequest:
+    origin = fields.get("origin", "")
+    if origin not in _ORIGINS:
+        raise ValueError("unknown origin")
+    unscored = [_unscored(mail) for mail in fields.get("unscored", ())]
+    return ScanRequest(_envelope(fields.get("envelope", {})), origin, _size(fields.get("size", body_size)), unscored)
+
+
+def answer_fields(judgement: Judgement) -> Fields:
+    return judgement._asdict()
+
+
+def answer_in(fields: Fields) -> Judgement:
+    return Judgement(**fields)
+
+
+def _envelope(given: Any) -> Envelope:
+    queue_id, client, sender, recipients, signals, verified_from = Envelope(**given)
+    if not all(type(text) is str for text in (queue_id, client, sender, verified_from, *recipients)):
+        raise TypeError("the envelope holds something other than text")
+    if signals and (len(signals) > _MAX_SIGNALS or not all(map(_SIGNAL_NAME.fullmatch, signals))):
+        raise ValueError("the envelope's signals are too many or badly named")
+    return Envelope(queue_id, client, sender, list(recipients), list(dict.fromkeys(signals or ())), verified_from)
+
+
+def _unscored(given: Any) -> Unscored:
+    mail = Unscored(**given)
+    if mail.action not in ACTIONS or not 0 < mail.time < 1e11:
+        raise ValueError("bad action or time")
+    return Unscored(mail.time, _envelope(mail.envelope), _size(mail.size), mail.action, str(mail.rule))
+
+
+def _size(given: object) -> int:
+    if not isinstance(given, int) or not 0 <= given < 1 << 62:
+        raise ValueError("bad size")
+    return given
