@@ -51,7 +51,7 @@ def has_taken_in(site):
     if inbox.waiting(site.state_dir):
         return False
     with open_ledger(ledger_path(site.state_dir)) as ledger:
-        return not ledger.database.execute("SELECT 1 FROM report_change").fetchone()
+        return not ledger.database.execute("SELECT 1 FROM user_change").fetchone()
 
 
 def moving(sets_dir, spam):

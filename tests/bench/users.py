@@ -17,7 +17,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from spamicity.store.user_files import ROW, Row, file_name, read_rows, users_directory
+from spamicity.store.user_files import MISJUDGED, ROW, Row, file_name, read_rows, users_directory
 from tests.bench import sets
 from tests.bench.measuring import CLIENTS, cpu_seconds, megabytes, print_table, trained_site
 from tests.support.ledgers import command
@@ -127,7 +127,7 @@ def cost(sets_dir):
         files, tables = users_directory(reported.state_dir), []
         for number in range(REAL_USERS):
             rows = map(Row._make, ROW.iter_unpack(read_rows(str(files), address(number))))
-            tables.append(b"".join(ROW.pack(*row._replace(misjudged=True)) for row in rows))
+            tables.append(b"".join(ROW.pack(*row._replace(flags=MISJUDGED)) for row in rows))
         for number in range(MANY_USERS):
             (files / file_name(address(number))).write_bytes(tables[number % REAL_USERS])
         sites = [plain.start(), reported.start()]

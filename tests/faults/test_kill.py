@@ -15,6 +15,7 @@ import pytest
 from spamicity.learning.reports import teach
 from spamicity.settings.load import load_settings
 from spamicity.store.ledger.connection import ledger_path, open_ledger
+from spamicity.store.ledger.mail import message_of
 from spamicity.store.models import ModelStore
 from tests.support.ledgers import all_mail
 from tests.support.letters import letter
@@ -69,7 +70,7 @@ def outcome_after(settings):
     with open_ledger(ledger_path(settings.state_dir)) as ledger:
         assert ledger.database.execute("PRAGMA integrity_check").fetchone() == ("ok",)
         assert ledger.counts()["ham"] == 101
-        assert all(ledger.message(mail.id) for mail in all_mail(ledger))
+        assert all(message_of(ledger, mail.id) for mail in all_mail(ledger))
     store = ModelStore(settings.state_dir)
     assert all(store.load(name).pattern_set.patterns for name in store.names())
     assert store.active().card.name == store.history()[-1]

@@ -4,14 +4,13 @@ from dataclasses import replace
 
 import pytest
 
-from spamicity.learning.corrections import Correction, corrected
 from spamicity.model.product import keyword_model
 from spamicity.model.risk import TAG_RISK
 from spamicity.model.starter import starter_model
 from spamicity.scan_text import scan_text
 from spamicity.training.corpus.examples import Example
 from tests.support.letters import letter, words
-from tests.support.training import letter_examples, score, scorer_of, train
+from tests.support.training import corrected, correction_of, letter_examples, score, scorer_of, train
 
 KEYWORDS = {b" winner ": 0.99, b" casino ": 0.99, b" lottery ": 0.99, b" meeting ": 0.01, b" budget ": 0.01}
 MODELS = {
@@ -80,8 +79,6 @@ def test_correction_is_repeatable_and_leaves_the_trained_model_alone(model):
 
 
 def test_the_corrected_model_scores_as_the_correction_reckoned(model):
-    correction = Correction(model)
-    examples = letter_examples(10, 10, 300)
-    correction.learn([not example.spam for example in examples], lambda index: examples[index].text)
+    correction = correction_of(model, [each._replace(spam=not each.spam) for each in letter_examples(10, 10, 300)])
     texts = [example.text for example in letter_examples(15, 15, 300)]
     assert scorer_of(correction.model()).log_odds(texts) == pytest.approx(list(map(correction.log_odds, texts)))

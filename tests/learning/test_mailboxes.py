@@ -6,7 +6,7 @@ from email.utils import formatdate
 
 import pytest
 
-from spamicity.learning import mailbox_reading as sorting
+from spamicity.learning import mailbox_reading
 from tests.support.dovecot import bare_config
 from tests.support.ledgers import command, labels, listed, named, put, wrapped
 from tests.support.messages import mbox
@@ -71,8 +71,8 @@ def test_a_second_run_opens_only_new_mail_and_what_was_forgotten_stays_so(site, 
     command(site, "retrain", "--mailboxes", vmail)
     command(site, "forget", maildir / ".Junk/new/6")
     (maildir / ".Junk/new/6").rename(maildir / ".Junk/cur/6:2,S")
-    opened, read_file = [], sorting.read_file
-    monkeypatch.setattr(sorting, "read_file", lambda file, told: opened.append(file.path) or read_file(file, told))
+    opened, read = [], mailbox_reading.read_stream
+    monkeypatch.setattr(mailbox_reading, "read_stream", lambda *a, **k: opened.append(a[0]) or read(*a, **k))
     now_read = (maildir / "cur/2:2,").rename(maildir / "cur/2:2,S")
     assert "Ledger: 1 added." in command(site, "retrain", "--mailboxes", vmail)
     assert opened == [str(now_read)]

@@ -1,7 +1,7 @@
 import os
 import subprocess
 
-from spamicity.learning import activation, reports
+from spamicity.learning import activation, inbox_reading, reports
 from spamicity.learning.records import record_of
 from spamicity.settings.load import load_settings
 from spamicity.store import inbox
@@ -38,24 +38,6 @@ def test_one_wrong_report_does_not_wreck_the_model(trained):
     others = write_letters(trained.folder / "others", "ham", range(1, 60))
     trained.run("learn", "--spam", "-", stdin=letter("ham"))
     assert {result["verdict"] for result in trained.json("check", others)} == {"ham"}
-
-
-def test_a_report_that_takes_good_mail_with_it_is_warned_of(trained):
-    def nightly(number):
-        text = "the nightly backup of the accounting database finished without errors and was copied to the vault"
-        return letter("ham", 2, body=f"{text}. {words('ham', 2)}, run {number}")
-
-    for number in range(300, 305):
-        put(trained.folder / f"backups/{number}.eml", nightly(number))
-    trained.run("retrain", "--ham", trained.folder / "backups")
-    wrong = put(trained.folder / "wrong.eml", nightly(305))
-    assert "Warning" not in command(trained, "learn", "--spam", put(trained.folder / "missed.eml", MISSED))
-    assert "Warning" not in command(trained, "learn", "--user", "ann@example.net", "--spam", wrong)
-    printed = command(trained, "learn", "--spam", wrong)
-    lost = [each["verdict"] for each in trained.json("check", trained.folder / "backups")].count("spam")
-    assert f"make spam of {lost} of your latest 100 good mails" in printed
-    command(trained, "forget", wrong)
-    assert "Warning" not in command(trained, "learn", "--spam", trained.folder / "missed.eml")
 
 
 def test_rollback_leaves_later_reports_with_the_later_model(trained):
@@ -114,7 +96,7 @@ def test_a_mail_that_kills_its_reader_holds_up_no_other_report(trained, monkeypa
             os.kill(os.getpid(), 9)
         return record_of(message, prefix, careful)
 
-    monkeypatch.setattr(reports, "record_of", fragile)
+    monkeypatch.setattr(inbox_reading, "record_of", fragile)
     for subject in ("always", "natively", "never"):
         inbox.leave(trained.state_dir, "spam", named(subject))
     reports.apply_reports(load_settings(trained.config))
@@ -129,10 +111,11 @@ def test_a_report_reads_few_earlier_ones_and_gives_what_starting_again_would(tra
 
     for label in ("ham", "spam"):
         command(trained, "learn", f"--{label}", write_letters(trained.folder / f"more-{label}", label, range(40)))
+    earlier = {entry["id"] for entry in listed(trained, "--limit", 80) if entry["label"] == "spam"}
     read, stored_text = [], activation.stored_text
     monkeypatch.setattr(activation, "stored_text", lambda *which: read.append(which) or stored_text(*which))
     command(trained, "learn", "--spam", put(trained.folder / "missed", MISSED + b"P.S."))
-    assert 1 <= len(read) - activation.LATEST_HAM <= 9
+    assert read and earlier.isdisjoint(mail_id for _, mail_id in read)
     command(trained, "learn", "--ham", put(trained.folder / "lost", letter("spam", 50)))
     carried_on = patterns()
     command(trained, "learn", "--ham", put(trained.folder / "wrong", letter("spam", 51)))

@@ -8,6 +8,7 @@ import pytest
 
 from spamicity.mailboxes.doveadm import dovecot_version
 from spamicity.store.ledger.connection import ledger_path, open_ledger
+from spamicity.store.ledger.mail import message_of
 from tests.support.dovecot import running_dovecot
 from tests.support.ledgers import command, labels, listed, named, put
 from tests.support.parts import need_program, need_root
@@ -21,7 +22,12 @@ STORES = {
     "encrypted": "mail_plugins = mail_crypt\nplugin {{\nmail_crypt_save_version = 2\n"
     "mail_crypt_global_private_key = <{0}/key\nmail_crypt_global_public_key = <{0}/key.pub\n}}",
 }
+_VIEWS = "\nnamespace inbox {{\nseparator = .\n}}\nnamespace views {{\nprefix = Virtual.\nseparator = .\n%s\n}}\n"
+VIRTUAL = "\nmail_plugins = $mail_plugins virtual" + _VIEWS % "location = virtual:{0}/virtual:INDEX=~/virtual"
 if dovecot_version() == "2.4":
+    VIRTUAL = "\nmail_plugins {{\nvirtual = yes\n}}" + _VIEWS % (
+        "mail_driver = virtual\nmail_path = {0}/virtual\nmail_index_path = ~/virtual"
+    )
     STORES = {
         "sdbox": "mail_driver = sdbox\nmail_path = ~/sdbox",
         "mdbox": "mail_driver = mdbox\nmail_path = ~/mdbox\n"
@@ -58,7 +64,7 @@ def test_they_are_read_through_doveadm_whether_or_not_dovecot_runs(store):
             assert labels(site) == {"odd": "ham", "read": "ham", "junk": "spam"}
             assert {entry["user"] for entry in listed(site)} == {"alice"}
             with open_ledger(ledger_path(site.state_dir)) as ledger:
-                kept = [ledger.message(entry["id"]) for entry in listed(site)]
+                kept = [message_of(ledger, entry["id"]) for entry in listed(site)]
             assert ODD.replace(b"\r", b"") in [message.replace(b"\r", b"") for message in kept]
             assert "no mail added" in command(site, "retrain")
             dovecot.move("alice", "Ind&AOk-sirables", "INBOX")
@@ -112,3 +118,20 @@ def test_the_nightly_units_rights_are_enough_and_each_is_needed(store):
             assert not any(succeeds(set(rights) - {right}) for right in rights)
             assert succeeds(rights)
         assert labels(site) == {"read": "ham"}
+
+
+@pytest.mark.parametrize("store", ["sdbox", "zstd"])
+def test_a_virtual_mailbox_neither_hides_mail_nor_relabels_it(store):
+    need_root()
+    with open_folder() as folder:
+        put(folder / "virtual/All/dovecot-virtual", b"*\n  all\n")
+        settings = (STORES[store] + VIRTUAL).format(folder)
+        put(folder / "conf.d/store.conf", settings.encode())
+        training = {"dovecot_config": str(folder / "dovecot.conf"), "mailboxes": [str(folder / "home")]}
+        site, mailboxes = Site(folder, training=training), ["INBOX", "Junk", "Trash"] * 3
+        with running_dovecot(folder) as dovecot:
+            for number, mailbox in enumerate(mailboxes):
+                dovecot.append("alice", mailbox, named(f"{mailbox} {number}"))
+            assert dovecot.count("alice", "Virtual.All") == 9
+            command(site, "retrain")
+        assert labels(site) == {f"INBOX {n}": "ham" for n in (0, 3, 6)} | {f"Junk {n}": "spam" for n in (1, 4, 7)}

@@ -6,21 +6,33 @@ import shutil
 import socket
 import threading
 from contextlib import redirect_stderr, redirect_stdout, suppress
+from pathlib import Path
 
 import pytest
 
+import spamicity
+import spamicity_kernels
 from spamicity.admin.main import main
 from spamicity.store.owner import as_owner
 from tests.support.ledgers import command, put
 from tests.support.letters import letter
+from tests.support.mailboxes import file_mail, with_mailboxes
 from tests.support.parts import need_root
 from tests.support.site import Site, wait_for
 from tests.support.unprivileged import open_folder
 
 OWNER, GROUP = 54321, 54322
-LOCKS = [f"{name}.lock" for name in ("models", "retrain", "ledger", "engine", "milter", "http", "spamd")]
+LOCKS = [
+    f"{name}.lock" for name in ("models", "retrain", "ledger", "ledger-in-use", "engine", "milter", "http", "spamd")
+]
 DATABASES = [f"{name}.db{suffix}" for name in ("ledger", "verdicts") for suffix in ("", "-wal", "-shm", "-journal")]
-MODELS = ["models/history", "models/ngrams-1.model", "models/ngrams-1.corrected", "models/static-2.model"]
+MODELS = [
+    "models/history",
+    "models/.ngrams-1.basis",
+    "models/ngrams-1.model",
+    "models/ngrams-1.corrected",
+    "models/static-2.model",
+]
 FILES = [*DATABASES, *LOCKS, *MODELS, "models", "inbox", "inbox/1-a.spam", "engine.sock"]
 
 
@@ -138,3 +150,17 @@ def test_other_threads_stay_root_meanwhile(site):
         with suppress(PermissionError):
             read.append(site.mail.read_bytes())
     assert read == [letter("ham", 1)]
+
+
+def test_root_needs_no_code_that_the_owner_can_read(site):
+    """Each command runs afresh, since a module that is loaded late is what would fail."""
+    for package in (spamicity, spamicity_kernels):
+        shutil.copytree(Path(package.__file__).parent, site.closed / "code" / package.__name__)
+    shutil.copytree(Path(__file__).parents[2] / "config", site.closed / "config")
+    site.environment["PYTHONPATH"] = str(site.closed / "code")
+    with_mailboxes(site)
+    file_mail(site, "bob", "spam", [b"X-Spamicity: 0.01\r\nX-Spam-Status: No\r\n" + letter("spam", 2)])
+    site.configure(policy={"rules": {"any": {"points": -1, "text": ["meeting"]}}})
+    by_ann = ["learn", "--spam", site.mail, "--user", "ann"]
+    for words in [by_ann, ["retrain"], *commands(site), by_ann, ["ledger", "erase", "--user", "ann"]]:
+        assert "Traceback" not in site.run(*words).stderr

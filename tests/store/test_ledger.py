@@ -1,15 +1,16 @@
 import sqlite3
 import stat
-import time
 from contextlib import closing
 
 import pytest
 
 from spamicity.errors import SpamicityError
+from spamicity.learning.intake import forget
 from spamicity.learning.records import record_of, scan_text_of, stored_text
 from spamicity.scan_text import scan_text
 from spamicity.store.ledger.connection import open_ledger
-from tests.support.ledgers import all_mail
+from spamicity.store.ledger.mail import Text
+from tests.support.ledgers import all_mail, learn
 from tests.support.letters import letter
 
 
@@ -19,16 +20,16 @@ def path(tmp_path):
 
 
 def fill(ledger, label, seeds):
-    return ledger.learn((record_of(letter(label, seed)), label == "spam") for seed in seeds)
+    return learn(ledger, ((record_of(letter(label, seed)), label == "spam") for seed in seeds))
 
 
 def test_a_mail_counts_once_however_it_comes(path):
     delivered = b"Return-Path: <a@example.org>\nReceived: by mx.example.net\nX-Spam-Flag: YES\n" + letter("spam")
     with open_ledger(path) as ledger:
         assert fill(ledger, "spam", [0, 0]) == {"added": 1, "known": 1}
-        assert ledger.learn([(record_of(delivered.replace(b"\r\n", b"\n")), True)]) == {"known": 1}
-        assert ledger.learn([(record_of(delivered), False)]) == {"moved": 1}
-        assert ledger.learn([(record_of(letter("spam", body="same Message-ID")), True)]) == {"added": 1}
+        assert learn(ledger, [(record_of(delivered.replace(b"\r\n", b"\n")), True)]) == {"known": 1}
+        assert learn(ledger, [(record_of(delivered), False)]) == {"moved": 1}
+        assert learn(ledger, [(record_of(letter("spam", body="same Message-ID")), True)]) == {"added": 1}
         assert ledger.counts() == {"ham": 1, "spam": 1}
         assert {stat.S_IMODE(file.stat().st_mode) for file in path.parent.iterdir()} == {0o600}
 
@@ -36,43 +37,22 @@ def test_a_mail_counts_once_however_it_comes(path):
 def test_a_forgotten_mail_leaves_the_file(path):
     record = record_of(letter("ham", body="confidential merger"))
     with open_ledger(path) as ledger:
-        ledger.learn([(record, False)])
+        learn(ledger, [(record, False)])
     assert b"confidential" in path.read_bytes()
-    with open_ledger(path) as ledger:
-        assert ledger.forget([record] * 2) == {"forgotten": 1, "unknown": 1}
+    with open_ledger(path) as ledger, ledger.transaction():
+        assert forget(ledger, [record] * 2) == {"forgotten": 1, "unknown": 1}
     assert b"confidential" not in path.read_bytes()
 
 
 def test_scan_text_of_another_version_is_derived_again(path):
     with open_ledger(path) as ledger:
-        ledger.learn([(record_of(letter("ham"))._replace(scan_version=0, scan_text=b"stale"), False)])
+        learn(ledger, [(record_of(letter("ham"))._replace(text=Text(0, b"stale", b"", None)), False)])
         assert [scan_text_of(stored_text(ledger, mail.id)) for mail in all_mail(ledger)] == [scan_text(letter("ham"))]
-
-
-@pytest.mark.parametrize(("limit", "ham", "spam"), [(40, 30, 6), (20, 14, 6), (8, 4, 4), (1, 1, 0)])
-def test_over_the_count_the_larger_class_gives_way_oldest_first(path, limit, ham, spam):
-    with open_ledger(path) as ledger:
-        fill(ledger, "spam", range(6))
-        fill(ledger, "ham", range(30))
-        assert ledger.expire(None, limit) == 36 - ham - spam
-        assert ledger.counts() == {"ham": ham, "spam": spam}
-        assert fill(ledger, "ham", [29]) == {"known": 1}
-
-
-def test_age_counts_from_learning_not_from_the_date_in_the_mail(path, monkeypatch):
-    with open_ledger(path) as ledger:
-        with monkeypatch.context() as patch:
-            two_days_ago = time.time_ns() - 2 * 86400 * 10**9
-            patch.setattr(time, "time_ns", lambda: two_days_ago)
-            fill(ledger, "spam", range(3))
-        fill(ledger, "ham", range(2))
-        assert ledger.expire(86400, None) == 3
-        assert ledger.counts() == {"ham": 2, "spam": 0}
 
 
 @pytest.mark.parametrize(
     ("statement", "cause"),
-    [("PRAGMA user_version = 3", "format 3, newer than 2"), ("PRAGMA application_id = 7", "not a spamicity ledger")],
+    [("PRAGMA user_version = 4", "format 4, newer than 3"), ("PRAGMA application_id = 7", "not a spamicity ledger")],
 )
 def test_a_newer_or_foreign_file_is_refused_and_left_alone(path, statement, cause):
     with open_ledger(path), closing(sqlite3.connect(path)) as database:

@@ -1,20 +1,26 @@
 """Files that a release wrote must open in every later one. Never make these fixtures again; add new ones."""
 
+import json
 import sqlite3
 import subprocess
 import sys
 from collections import Counter
 from contextlib import closing
+from operator import itemgetter
 
 import pytest
 
+from spamicity.learning.labels import label_of
+from spamicity.learning.review import described
 from spamicity.match.matchers import open_matcher
 from spamicity.model.scorer import Scorer
-from spamicity.store.ledger.connection import Standing, open_ledger
+from spamicity.store.ledger.connection import open_ledger
 from spamicity.store.ledger.entries import entries
+from spamicity.store.ledger.mail import message_of
+from spamicity.store.ledger.statements import Standing, statements_of
 from spamicity.store.model_file import read_model
-from tests.support.ledgers import all_mail, command, labels, listed, put
-from tests.support.letters import letter
+from tests.support.ledgers import all_mail, command, labels, listed, named, put
+from tests.support.letters import letter, words
 from tests.support.released import unpack
 
 
@@ -50,10 +56,50 @@ def test_ledger_version_2(unpacked, site):
     assert "Activated" in site.run("retrain").stdout
 
 
+def test_a_ledger_of_version_2_with_every_kind_of_label_shows_what_its_release_showed(unpacked, site):
+    """The listings are that release's own, of the same ledger."""
+    shown = json.loads(unpacked("ledger-v2-users.json").read_text())
+    site.state_dir.mkdir()
+    unpack("ledger-v2-users.db", site.state_dir / "ledger.db")
+    assert {entry["standing"] for entry in shown["list"]} == {each.name.lower() for each in Standing}
+    assert listed(site) == shown["list"]
+    for action, keys in (("users", ("user", "reported_ham", "reported_spam")), ("disputed", ("id", "dispute"))):
+        assert list(map(itemgetter(*keys), listed(site, action=action))) == list(map(itemgetter(*keys), shown[action]))
+    command(site, "retrain", "--force")
+    assert {entry["id"]: entry["label"] for entry in listed(site)} == {e["id"]: e["label"] for e in shown["list"]}
+
+
+def test_what_was_said_in_a_ledger_of_version_2_can_be_taken_back(unpacked, site):
+    command(site, "ledger", "restore", unpacked("ledger-v2-users.db"))
+    for subject, user in (("displaced", "di"), ("own folder", "bob"), ("moved", "ann")):
+        command(site, "forget", put(site.folder / "mail", named(subject)), "--user", f"{user}@example.org")
+    command(site, "learn", "--undo", put(site.folder / "mail", letter("spam", 3)))
+    now = {entry["subject"]: (entry["label"], entry["standing"]) for entry in listed(site)}
+    assert now["displaced"] == now["own folder"] == ("ham", "filed")
+    assert now["moved"] == now[words("spam", -4, 4)] == ("spam", "filed")
+
+
+@pytest.mark.parametrize(
+    ("name", "by_order"),
+    [("ledger-v1.db", set()), ("ledger-v2.db", set()), ("ledger-v2-users.db", {"Gazette 2", "two inboxes and junk"})],
+)
+def test_the_statements_of_a_migrated_ledger_give_its_labels_but_where_order_decided(unpacked, name, by_order):
+    with open_ledger(unpacked(name)) as ledger:
+        differing = [
+            entry
+            for entry in entries(ledger)
+            if label_of(
+                statements_of(ledger, entry.identity), entry.spam if entry.standing == Standing.AGREED else None
+            )[:2]
+            != (entry.spam, entry.standing)
+        ]
+        assert {entry["subject"] for entry in described(ledger, differing)} == by_order
+
+
 def test_ledger_version_1(unpacked, site):
     path = unpacked("ledger-v1.db")
     with open_ledger(path) as ledger:
-        stored = {(ledger.message(mail.id), mail.spam) for mail in all_mail(ledger)}
+        stored = {(message_of(ledger, mail.id), mail.spam) for mail in all_mail(ledger)}
     assert stored == {(letter("ham", n), False) for n in range(20)} | {(letter("spam", n), True) for n in range(21)}
     site.run("ledger", "restore", path)
     assert "1 already known" in site.run("retrain", "--spam", "-", stdin=letter("spam", 20)).stdout
@@ -81,12 +127,22 @@ def version_1_rows(path):
 def test_the_ledgers_migration_loses_nothing_though_it_is_killed(unpacked):
     path = unpacked("ledger-v1.db")
     before = version_1_rows(path)
-    for statement in ("COLUMN user", "UPDATE mail", "TABLE copy", "TRIGGER added", "VIEW", "user_version =", "COMMIT"):
+    for statement in (
+        "COLUMN user",
+        "UPDATE mail",
+        "TABLE copy",
+        "TRIGGER added",
+        "VIEW",
+        "TABLE statement",
+        "DROP COLUMN",
+        "user_version =",
+        "COMMIT",
+    ):
         assert subprocess.run([sys.executable, "-c", KILLED_WHILE_MIGRATING, path, statement]).returncode == -9
         assert version_1_rows(path) == before
     with open_ledger(path) as ledger:
         assert ledger.database.execute("SELECT * FROM pragma_user_version, pragma_integrity_check").fetchone() == (
-            2,
+            3,
             "ok",
         )
         assert Counter(entry.standing for entry in entries(ledger)) == {Standing.FILED: 40, Standing.VOUCHED: 1}

@@ -2,15 +2,28 @@
 
 import io
 import json
+from collections import Counter
 from contextlib import redirect_stderr, redirect_stdout
+from itertools import groupby
 
 from spamicity.admin.main import main
-from spamicity.store.ledger.connection import Listed
+from spamicity.learning.intake import report_for_all
+from spamicity.store.ledger.mail import Reported
+from spamicity.store.ledger.statements import Way
 from tests.support.letters import letter
 
 
 def all_mail(ledger):
-    return list(map(Listed._make, ledger.database.execute("SELECT id, spam, position FROM mail")))
+    return list(map(Reported._make, ledger.execute("SELECT id, spam, position, confirmed FROM mail")))
+
+
+def learn(ledger, mail, way=Way.FOLDER):
+    """Pairs of a record and whether it is spam, as the administrator says."""
+    outcomes = Counter()
+    with ledger.transaction():
+        for spam, run in groupby(mail, lambda pair: pair[1]):
+            outcomes += report_for_all(ledger, [record._replace(way=way) for record, _ in run], spam)
+    return outcomes
 
 
 def wrapped(message, media_type=b"message/rfc822"):

@@ -1,8 +1,12 @@
 """Trains and scores in this process."""
 
+from spamicity.learning.corrections import Correction
+from spamicity.learning.site_judge import SiteJudge
 from spamicity.match.matchers import open_matcher
 from spamicity.model.scorer import Scorer
 from spamicity.scan_text import scan_text
+from spamicity.settings.schema import Policy
+from spamicity.store.ledger.mail import Reported
 from spamicity.training.corpus.examples import SHARD_SIZE, Example
 from spamicity.training.ngrams import method as ngrams
 from spamicity.training.trainer import Options
@@ -31,3 +35,15 @@ def scorer_of(model):
 
 def score(model, *messages):
     return scorer_of(model).log_odds([scan_text(message) for message in messages])
+
+
+def correction_of(model, examples):
+    """After the examples as reports, oldest first."""
+    correction = Correction(SiteJudge(model, Policy()))
+    reports = [Reported(place, example.spam, place, False) for place, example in enumerate(examples)]
+    correction.learn(reports, lambda place: examples[place].text)
+    return correction
+
+
+def corrected(model, examples):
+    return correction_of(model, examples).model()

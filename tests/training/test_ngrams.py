@@ -27,7 +27,7 @@ SCRIPTS = {
 
 def counts_of(examples, shard_size):
     corpus = MemoryCorpus(examples, shard_size)
-    return grams.count_grams(corpus, grams.index_corpus(corpus, cut_folds(corpus)), np.zeros(len(examples), bool))
+    return grams.count_grams(corpus, grams.index_corpus(corpus, cut_folds(corpus)), np.ones(len(examples)))
 
 
 @pytest.mark.parametrize("script", SCRIPTS)
@@ -106,7 +106,7 @@ def test_a_large_label_is_sampled_and_a_small_one_is_not(monkeypatch):
 def test_folds_are_blocks_in_time_within_each_label():
     spam, positions = np.arange(15) >= 9, np.arange(15)
     folds = cut_folds(MemoryCorpus([Example(b"", bool(spam[at]), at) for at in range(15)], shard_size=4))
-    assert folds.of(spam, positions).tolist() == [0, 0, 0, 1, 1, 1, 2, 2, 2, 0, 0, 1, 1, 2, 2]
+    assert folds.of(positions).tolist() == [0, 0, 0, 1, 1, 1, 2, 2, 2, 0, 0, 1, 1, 2, 2]
 
 
 def test_the_number_of_patterns_is_bounded(monkeypatch):

@@ -30,6 +30,7 @@ from spamicity.training.corpus.sharding import merge_pairwise, run_length, shard
 from spamicity.training.corpus.worker_shards import worker_shards
 from spamicity.training.methods import trainer_for
 from spamicity.training.trainer import Options
+from tests.support.ledgers import learn
 from tests.support.letters import letter
 from tests.support.site import wait_for
 from tests.support.spark import substance
@@ -46,7 +47,7 @@ def shards_of(values, folder, processes):
 
 def fill_ledger(state_dir, mail):
     with open_ledger(ledger_path(state_dir)) as ledger:
-        ledger.learn((record_of(message), label == "spam") for label, message in mail)
+        learn(ledger, ((record_of(message), label == "spam") for label, message in mail))
 
 
 def letters(seeds):

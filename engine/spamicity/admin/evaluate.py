@@ -107,13 +107,13 @@ def _count_learned(settings: Settings, identities: list[bytes]) -> int | None:
     """None if the ledger cannot tell."""
     from spamicity.store.files import is_owner
     from spamicity.store.ledger.connection import ledger_path, open_ledger
+    from spamicity.store.ledger.mail import find
 
     path = ledger_path(settings.state_dir)
     with suppress(SpamicityError):
         if is_owner(settings.state_dir) and path.exists():
             with open_ledger(path) as ledger:
-                query = "SELECT count(*) FROM mail WHERE identity = ?"
-                return sum(ledger.database.execute(query, (identity,)).fetchone()[0] for identity in identities)
+                return sum(find(ledger, identity) is not None for identity in identities)
     return None
 
 

@@ -14,7 +14,8 @@ from spamicity.mailboxes.folders import MailFile, mail_files
 from spamicity.mailboxes.labelled import MOST_NAMED, remark_on, unmeant_file
 from spamicity.mailboxes.parallel import map_messages
 from spamicity.settings.schema import SYSTEM_STATE_DIR, Settings, default_state_dir
-from spamicity.store.ledger.connection import Record, Standing
+from spamicity.store.ledger.mail import Record
+from spamicity.store.ledger.statements import Way
 
 PATH_HELP = "a message, an mbox, a Maildir or a folder of them; - is standard input"
 UNTIL_RETRAIN = "A model that was trained on this mail keeps its effect until the next `spamicity retrain`."
@@ -23,10 +24,14 @@ _OUTCOMES = {
     "moved": "moved from the other label",
     "relearned": "learned again, since the model still misjudged it",
     "outranked": "left under the other label, as reported (to change that, `learn` it on its own)",
+    "confirmed": "confirmed",
     "known": "already known",
     "forgotten": "forgotten",
     "unknown": "not in the ledger",
+    "undone": "taken back",
+    "unreported": "without a report to take back",
     "expired": "dropped by the retention settings",
+    "taste": "not trained on, as one user's taste",
     "unshared": "not trained on, as users' reports that are disputed or over training.user_share",
 }
 
@@ -68,12 +73,12 @@ def labelled_files(arguments: Namespace) -> dict[str, list[MailFile]]:
 
 
 def read_records(
-    settings: Settings, files: dict[str, list[MailFile]], attached: bool, standing: Standing, on_problem: OnProblem
+    settings: Settings, files: dict[str, list[MailFile]], attached: bool, way: Way, on_problem: OnProblem
 ) -> Iterator[tuple[str, list[Record]]]:
-    """Batches of records, each with the key that its files came under. `standing` is that of mail in folders."""
+    """Batches of records, each with the key that its files came under. `way` is that of mail in folders."""
     work = partial(records_of, attached, settings.policy.subject_prefix)
     for kind, of_kind in files.items():
-        counting = Counting(f"Reading {'mail' if kind == 'forget' else kind}", len(of_kind))
+        counting = Counting(f"Reading {kind if kind in ('ham', 'spam') else 'mail'}", len(of_kind))
         singled_out = {file.path for file in of_kind if file.singled_out}
         for batch in map_messages(work, of_kind, on_problem):
             records: list[Record] = []
@@ -81,8 +86,8 @@ def read_records(
                 if isinstance(result, NotMail):
                     on_problem(not_learned(source, result, source in singled_out))
                     continue
-                its_standing = Standing.VOUCHED if source in singled_out else standing
-                records += [record._replace(standing=its_standing, origin=origin_of(source)) for record in result]
+                its_way = Way.REPORT if source in singled_out else way
+                records += [record._replace(way=its_way, origin=origin_of(source)) for record in result]
             counting.add(len(batch))
             yield kind, records
         counting.clear()

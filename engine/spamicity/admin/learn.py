@@ -7,19 +7,19 @@ from typing import Any
 from spamicity.admin import labelled_mail
 from spamicity.admin.terminal import Problems, note
 from spamicity.errors import NotMail, SpamicityError
-from spamicity.learning.activation import good_mail_lost, tell_engine
+from spamicity.learning.activation import tell_engine
+from spamicity.learning.inbox_reading import Report
 from spamicity.learning.records import messages_in, not_learned, record_of
-from spamicity.learning.reports import Report, apply_reports
+from spamicity.learning.reports import apply_reports
+from spamicity.learning.review import latest_position, like_good_mail
 from spamicity.learning.speakers import user_named
 from spamicity.mailboxes.folders import MailFile, mail_files, read_file
 from spamicity.settings.load import load_settings
 from spamicity.settings.schema import Settings
 from spamicity.store import inbox
 from spamicity.store.files import is_owner, require_owner
-from spamicity.store.ledger.connection import Standing
 from spamicity.store.ledger.reports import MOST_REPORTS
-
-_WORTH_A_WARNING = 3  # good mails lost: one or two may be misfiled spam
+from spamicity.store.ledger.statements import Way
 
 
 class _Label(Action):
@@ -34,6 +34,9 @@ class _Label(Action):
 def configure_learn(parser: ArgumentParser) -> None:
     labelled_mail.add_label_options(parser, "*", _Label)
     _add_options(parser, "a mail that was refused and kept, or is on hold; as ham, unless --spam is given")
+    parser.add_argument(
+        "--undo", metavar="PATH", nargs="*", help="take back your report of this mail, and leave what users have said"
+    )
     parser.add_argument("--inbox", action="store_true", help=SUPPRESS)  # the first release's engine runs this
     parser.set_defaults(bare_labels=frozenset())
 
@@ -51,6 +54,10 @@ def _add_options(parser: ArgumentParser, queued: str) -> None:
 
 def run_learn(arguments: Namespace) -> int:
     settings, labels = load_settings(arguments.config), arguments.bare_labels
+    if arguments.undo is not None:
+        if labels or arguments.spam or arguments.ham:
+            raise SpamicityError("--undo takes back a report of either label; leave out --spam and --ham")
+        return _take_out(settings, "undo", arguments.undo, arguments)
     if arguments.queue_id is not None:
         if arguments.spam or arguments.ham or len(labels) > 1:
             raise SpamicityError("with --queue-id, give no PATH, and only one of --spam and --ham")
@@ -61,13 +68,15 @@ def run_learn(arguments: Namespace) -> int:
 
 
 def run_forget(arguments: Namespace) -> int:
-    settings = load_settings(arguments.config)
-    if bool(arguments.paths) == (arguments.queue_id is not None):
-        raise SpamicityError("give either a PATH to forget or --queue-id ID")
-    if arguments.paths:
-        status = _apply(settings, {"forget": mail_files(arguments.paths)}, arguments)
-    else:
-        status = _apply_queued(settings, "forget", arguments)
+    return _take_out(load_settings(arguments.config), "forget", arguments.paths, arguments)
+
+
+def _take_out(settings: Settings, kind: str, paths: list[str], arguments: Namespace) -> int:
+    if bool(paths) == (arguments.queue_id is not None):
+        raise SpamicityError(f"give either a PATH to {kind} or --queue-id ID")
+    status = (
+        _apply(settings, {kind: mail_files(paths)}, arguments) if paths else _apply_queued(settings, kind, arguments)
+    )
     print(labelled_mail.UNTIL_RETRAIN)
     return status
 
@@ -76,7 +85,7 @@ def _apply(settings: Settings, files: dict[str, list[MailFile]], arguments: Name
     labelled_mail.warn_of_other_state(settings)
     problems, user = Problems(), _user(settings, arguments)
     if is_owner(settings.state_dir):
-        reports = labelled_mail.read_records(settings, files, arguments.attached, Standing.REPORTED, problems)
+        reports = labelled_mail.read_records(settings, files, arguments.attached, Way.BULK, problems)
         _report(settings, reports, user, has_spam=bool(files.get("spam")))
     else:
         count = _leave_in_inbox(settings, files, arguments.attached, user, problems)
@@ -92,7 +101,7 @@ def _apply_queued(settings: Settings, kind: str, arguments: Namespace) -> int:
     messages = messages_in(find_mail(settings, arguments.queue_id).message, arguments.attached)
     records = [record_of(message, settings.policy.subject_prefix) for message in messages]
     origin = f"queue id {arguments.queue_id}"
-    vouched = [each._replace(standing=Standing.VOUCHED, origin=origin) for each in records]
+    vouched = [each._replace(way=Way.REPORT, origin=origin) for each in records]
     _report(settings, [(kind, vouched)], user, has_spam=kind == "spam")
     return 0
 
@@ -102,6 +111,7 @@ def _user(settings: Settings, arguments: Namespace) -> str:
 
 
 def _report(settings: Settings, reports: Iterable[Report], user: str, has_spam: bool) -> None:
+    began = latest_position(settings) if has_spam and not user else None
     outcomes = apply_reports(settings, ((kind, [each._replace(user=user) for each in of]) for kind, of in reports))
     print(labelled_mail.describe_outcomes(outcomes))
     engine_says = tell_engine(settings)  # a user's report may be the one that makes users agree
@@ -110,17 +120,10 @@ def _report(settings: Settings, reports: Iterable[Report], user: str, has_spam: 
     )
     if user and outcomes["added"] > MOST_REPORTS:
         note(f"Only a user's latest {MOST_REPORTS} reports are kept; train on whole folders with `spamicity retrain`.")
-    if has_spam and not user:
-        _warn_of_lost_mail(settings)
-
-
-def _warn_of_lost_mail(settings: Settings) -> None:
-    """An automatic mail has many near copies, and one wrong report takes them all."""
-    lost, latest = good_mail_lost(settings)
-    if lost >= _WORTH_A_WARNING:
+    if began is not None and (ids := " ".join(map(str, like_good_mail(settings, began)))):
         note(
-            f"Warning: reports since the last retrain make spam of {lost} of your latest {latest} good mails. "
-            "`spamicity forget` undoes a wrong report, and `learn --user` keeps one to that user."
+            "Warning: the ledger has good mail that is just like this, and such mail still passes. "
+            f"If it is all spam, run `spamicity ledger confirm {ids}`. `spamicity learn --undo` takes a report back."
         )
 
 

@@ -12,19 +12,16 @@ from spamicity.admin.model_text import date_of
 from spamicity.admin.terminal import note
 from spamicity.errors import SpamicityError
 from spamicity.learning.activation import tell_engine
-from spamicity.learning.reports import erase
+from spamicity.learning.reports import erase, restore_ledger
 from spamicity.learning.review import described, report_entries
-from spamicity.learning.speakers import names_of, user_named
-from spamicity.learning.user_reports import publish_afresh
+from spamicity.learning.speakers import names_of, site_ledger, user_named
 from spamicity.printable import printable
 from spamicity.settings.load import load_settings
 from spamicity.settings.schema import Settings
 from spamicity.store.files import require_owner
-from spamicity.store.ledger.backup import back_up, restore
-from spamicity.store.ledger.connection import ledger_path, open_ledger
+from spamicity.store.ledger.backup import back_up
 from spamicity.store.ledger.entries import entries
-from spamicity.store.ledger.reports import tallies
-from spamicity.store.locks import locked
+from spamicity.store.ledger.users import tallies
 
 _SCREENFUL = 40
 _ROW = "{:>7} {:<5} {:>9} {:<16}  {:<28.28} {:<40.40} {}"
@@ -61,7 +58,7 @@ def configure(parser: ArgumentParser) -> None:
     relabel = action("relabel", "report entries as ham or as spam", _report)
     relabel.add_argument("ids", metavar="ID", nargs="+", type=int)
     relabel.add_argument("kind", choices=("ham", "spam"))
-    confirm = action("confirm", "make users' reports count for everyone", _report)
+    confirm = action("confirm", "make reports count for everyone and for all mail like them", _report)
     confirm.add_argument("ids", metavar="ID", nargs="+", type=int)
     confirm.set_defaults(kind="confirm")
     forget = action("forget", "take entries out of the ledger", _report)
@@ -90,7 +87,7 @@ def _list(settings: Settings, arguments: Namespace) -> None:
     if limit < 1:
         raise SpamicityError(f"--limit is {limit}; give 1 or more")
     shown = 0
-    with open_ledger(ledger_path(settings.state_dir)) as ledger, ledger.snapshot():
+    with site_ledger(settings) as ledger, ledger.snapshot():
         found = iter(entries(ledger, which, arguments.label and arguments.label == "spam", user))
         for shown, facts in enumerate(described(ledger, islice(found, min(limit, sys.maxsize))), 1):
             if shown == 1 and not arguments.json:
@@ -119,7 +116,7 @@ def _report(settings: Settings, arguments: Namespace) -> None:
 
 
 def _users(settings: Settings, arguments: Namespace) -> None:
-    with open_ledger(ledger_path(settings.state_dir)) as ledger:
+    with site_ledger(settings) as ledger:
         found = tallies(ledger)
     if not arguments.json:
         row = "{:>12} {:>13} {:>7}  {}"
@@ -138,7 +135,8 @@ def _erase(settings: Settings, arguments: Namespace) -> None:
     if reports or mails:
         tell_engine(settings)
         print("Models keep fragments of that mail until retrains have replaced them, and backups keep all of it.")
-    with open_ledger(ledger_path(settings.state_dir)) as ledger:
+    print("`retrain --mailboxes` leaves out that user's mail up to now; --exclude leaves out later mail too.")
+    with site_ledger(settings) as ledger:
         for other in (each.user for each in tallies(ledger)):
             if other in names_of(user) or user in names_of(other):
                 note(f"The ledger also has {other}; if that is the same user, erase that too.")
@@ -150,15 +148,12 @@ def _back_up(settings: Settings, arguments: Namespace) -> None:
 
 
 def _restore(settings: Settings, arguments: Namespace) -> None:
-    with locked(settings.state_dir, "retrain"), locked(settings.state_dir, "models"):
-        replaced = restore(settings.state_dir, arguments.file)
-        with open_ledger(ledger_path(settings.state_dir)) as ledger:
-            publish_afresh(settings.state_dir, ledger)
+    replaced = restore_ledger(settings, arguments.file, lambda: note("Waiting until nothing else uses the ledger..."))
     print(f"Restored {_size(settings)}. Run `spamicity retrain` to train on it.")
     if replaced:
         print(f"The ledger that it replaces is now {replaced}; delete that when you are sure.")
 
 
 def _size(settings: Settings) -> str:
-    with open_ledger(ledger_path(settings.state_dir)) as ledger:
+    with site_ledger(settings) as ledger:
         return "{ham:,} ham and {spam:,} spam".format(**ledger.counts())

@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 from collections import Counter, deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -11,7 +11,9 @@ from tempfile import TemporaryDirectory
 
 from spamicity.admin.terminal import Counting, Problems
 from spamicity.errors import SpamicityError
+from spamicity.learning.folder_reading import Copy, FolderReading
 from spamicity.learning.mailbox_reading import Sorting
+from spamicity.learning.odd_mailboxes import Oversized
 from spamicity.learning.records import record_of
 from spamicity.mailboxes.files import Found
 from spamicity.mailboxes.kinds import LABELS, Kind
@@ -19,12 +21,15 @@ from spamicity.mailboxes.parallel import map_messages
 from spamicity.printable import printable
 from spamicity.settings.schema import FolderRules, Settings
 from spamicity.store.files import is_owner, require_owner
-from spamicity.store.ledger.connection import Ledger, Record, ledger_path, open_ledger
-from spamicity.store.ledger.folders import Copy, FolderReading
+from spamicity.store.ledger.connection import Ledger, ledger_path, open_ledger
+from spamicity.store.ledger.mail import Record
+from spamicity.store.ledger.users import Following
 
 _KINDS: tuple[Kind, ...] = ("inbox", "archive", "junk", "sent", "drafts", "trash", "other", "unclear", "excluded")
 _COLUMNS = ("taken", "known", "unread", "new", "deleted", "unreadable", "left out")
 _NAMES_SHOWN = 6
+_USERS_SHOWN = 10
+_WORTH_NAMING = 100  # dropped mails
 
 
 def add_options(parser: ArgumentParser) -> None:
@@ -101,6 +106,26 @@ def describe(sorting: Sorting, every_name: bool = False) -> str:
     if sorting.users and not sorting.names["junk"] and not sorting.tally["junk"].total():
         lines.append("No folder looks like Junk; name it with --spam-folder.")
     return "\n".join(lines)
+
+
+def gave_way(dropped: Counter[str]) -> Iterator[str]:
+    """Names a user who has lost most of what the ledger dropped."""
+    for user, count in dropped.most_common(1):
+        if user and count >= _WORTH_NAMING and 2 * count > dropped.total():
+            yield f"{printable(user)} had more mail than the rest, and gave way first: {count:,} of those dropped."
+
+
+def not_followed(at_odds: Sequence[Following], oversized: Sequence[Oversized]) -> Iterator[str]:
+    for user, spam, mails, others in at_odds[:_USERS_SHOWN]:
+        what = "junked mails are like the others' good mail" if spam else "good mails are like the others' spam"
+        yield f"The mailbox of {printable(user)} is at odds with the rest: {others:,} of its {mails:,} {what}."
+    if len(at_odds) > _USERS_SHOWN:
+        yield f"So are {len(at_odds) - _USERS_SHOWN:,} more."
+    if at_odds:
+        yield "That mail counts only for its own user. `spamicity ledger list --user ADDRESS` shows it."
+    for user, spam, mails, counted_as in oversized[:_USERS_SHOWN]:
+        what = f"its {mails:,} {'spams' if spam else 'good mails'} weigh as much as {counted_as:,}"
+        yield f"The mailbox of {printable(user)} is far larger than the rest, so {what}."
 
 
 def _record(subject_prefix: str | None, message: bytes, careful: bool) -> Record:

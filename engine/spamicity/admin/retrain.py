@@ -3,24 +3,33 @@
 import os
 from argparse import ArgumentParser, Namespace
 from collections import Counter
-from contextlib import suppress
 
 from spamicity.admin import labelled_mail, mailboxes, retrain_options, retrain_spark
 from spamicity.admin.model_text import describe_training
 from spamicity.admin.terminal import Problems, note
 from spamicity.errors import SpamicityError
 from spamicity.learning.activation import activate, tell_engine
-from spamicity.learning.reports import apply_reports, before_training
-from spamicity.learning.retraining import TooLittleMail, keep, refresh_scan_text, train_on_ledger
-from spamicity.learning.takeover import objection_to
+from spamicity.learning.folder_reading import Copy, FolderReading
+from spamicity.learning.intake import report_for_all
+from spamicity.learning.odd_mailboxes import follow_for_their_users, mailboxes_at_odds, oversized_mailboxes
+from spamicity.learning.reports import apply_reports
+from spamicity.learning.retention import expire_witnesses
+from spamicity.learning.retraining import TooLittleMail, keep, prepare, train_on_ledger
+from spamicity.learning.site_judge import SiteJudge
+from spamicity.learning.speakers import site_ledger
+from spamicity.learning.takeover import Objection, objection_to
+from spamicity.learning.trial import objection_by_trial
 from spamicity.mailboxes.folders import MailFile
 from spamicity.model.method_names import METHODS
 from spamicity.model.model import Model
 from spamicity.settings.load import load_settings
 from spamicity.settings.schema import Settings
 from spamicity.store.files import require_owner
-from spamicity.store.ledger.connection import Record, Standing, ledger_path, open_ledger
-from spamicity.store.ledger.folders import Copy, FolderReading, Place
+from spamicity.store.ledger.connection import Ledger
+from spamicity.store.ledger.folders import Place
+from spamicity.store.ledger.mail import Record
+from spamicity.store.ledger.statements import Way
+from spamicity.store.ledger.users import Following
 from spamicity.store.locks import locked
 from spamicity.store.models import ModelStore
 from spamicity.training.methods import trainer_for
@@ -50,8 +59,11 @@ def run(arguments: Namespace) -> int:
     labelled_mail.warn_of_other_state(settings)
     require_owner(settings.state_dir)
     with locked(settings.state_dir, "retrain", lambda: note("Waiting for another retrain to finish...")):
-        outcomes = apply_reports(settings) + _add_to_ledger(settings, files, arguments, method, problems)
-        print(labelled_mail.describe_outcomes(outcomes), flush=True)
+        outcomes = apply_reports(settings, expiring=False)
+        with site_ledger(settings) as ledger:
+            outcomes += _add_to_ledger(settings, ledger, files, arguments, method, problems)
+            left_out, dropped = prepare(settings, ledger)
+        print(labelled_mail.describe_outcomes(outcomes + left_out), *mailboxes.gave_way(dropped), sep="\n", flush=True)
         try:
             if on_spark:
                 model = retrain_spark.train(arguments, settings, method, options, problems)
@@ -63,31 +75,34 @@ def run(arguments: Namespace) -> int:
             if _put_to_use(settings, model, arguments.force):
                 for line in retrain_options.lost_at_next_retrain(method, arguments, settings):
                     print(line)
+        with site_ledger(settings) as ledger:
+            expire_witnesses(ledger, settings.ledger)
     return problems.exit_status
 
 
 def _add_to_ledger(
-    settings: Settings, files: dict[str, list[MailFile]], arguments: Namespace, method: str, problems: Problems
+    settings: Settings,
+    ledger: Ledger,
+    files: dict[str, list[MailFile]],
+    arguments: Namespace,
+    method: str,
+    problems: Problems,
 ) -> Counter[str]:
     """Unlike a report, this leaves the active model as it is."""
-    outcomes: Counter[str] = Counter()
-    with open_ledger(ledger_path(settings.state_dir)) as ledger:
-        reading = FolderReading(ledger)
-        if settings.training.mailboxes:
-            mailboxes.read(settings, reading, problems)
-        for label in files:
-            for path in getattr(arguments, label):
-                reading.visited(Place(os.path.realpath(path), label == "spam"))
-        by_origin = {labelled_mail.origin_of(file.path): file for of_label in files.values() for file in of_label}
-        for label, records in labelled_mail.read_records(settings, files, arguments.attached, Standing.FILED, problems):
-            trainer_for(method)  # imports NumPy and SciPy while other processes parse the next batches
-            reading.add([(record, _copy_of(record, by_origin)) for record in records if not record.standing])
-            outcomes += ledger.learn([(record, label == "spam") for record in records if record.standing])
-        outcomes += reading.finish()
-        outcomes["expired"] = ledger.expire(settings.ledger.max_age, settings.ledger.max_messages)
-        refresh_scan_text(ledger)
-        outcomes += before_training(settings, ledger)
-    return outcomes
+    outcomes, reading = Counter[str](), FolderReading(ledger)
+    if settings.training.mailboxes:
+        mailboxes.read(settings, reading, problems)
+    for label in files:
+        for path in getattr(arguments, label):
+            reading.visited(Place(os.path.realpath(path), label == "spam"))
+    by_origin = {labelled_mail.origin_of(file.path): file for of_label in files.values() for file in of_label}
+    for label, records in labelled_mail.read_records(settings, files, arguments.attached, Way.FOLDER, problems):
+        trainer_for(method)  # imports NumPy and SciPy while other processes parse the next batches
+        reading.add([(record, _copy_of(record, by_origin)) for record in records if record.way == Way.FOLDER])
+        if singled_out := [record for record in records if record.way != Way.FOLDER]:
+            with ledger.transaction():
+                outcomes += report_for_all(ledger, singled_out, label == "spam")
+    return outcomes + reading.finish()
 
 
 def _copy_of(record: Record, files: dict[str, MailFile]) -> Copy:
@@ -101,17 +116,30 @@ def _copy_of(record: Record, files: dict[str, MailFile]) -> Copy:
 
 
 def _put_to_use(settings: Settings, model: Model, force: bool) -> bool:
-    store = ModelStore(settings.state_dir)
-    objection = None
-    if not force and model.card.area is not None:
-        with suppress(SpamicityError):  # anything beats a damaged model
-            objection = objection_to(model.card, store.active_card(), settings.policy)
+    with site_ledger(settings) as ledger, ledger.snapshot():
+        at_odds, oversized = mailboxes_at_odds(ledger), list(oversized_mailboxes(ledger))
+        objection = None if force or model.card.area is None else _objection(settings, ledger, model, at_odds)
     name = keep(settings, model)
-    print(describe_training(store.card(name), settings.policy))
+    print(describe_training(ModelStore(settings.state_dir).card(name), settings.policy))
+    for line in mailboxes.not_followed(at_odds, oversized if model.card.method == "ngrams" else []):
+        print(line)
     if objection:
         print(f"Kept but NOT activated, because {objection.reason}.")
         print(f"{objection.advice}. To use it anyway, give --force or run `spamicity models activate {name}`.")
         return False
     activate(settings, name)
+    with site_ledger(settings) as ledger:
+        follow_for_their_users(settings, ledger, at_odds)
     print(f"Activated {name}. {tell_engine(settings)}")
     return True
+
+
+def _objection(settings: Settings, ledger: Ledger, model: Model, at_odds: list[Following]) -> Objection | None:
+    try:
+        active = SiteJudge.of_active_model(settings)
+    except SpamicityError:  # anything beats a damaged model
+        return None
+    keeping_spam = {each.user for each in at_odds if not each.spam}
+    return objection_to(model.card, active.model.card, settings.policy) or objection_by_trial(
+        ledger, SiteJudge(model, settings.policy), active, keeping_spam
+    )

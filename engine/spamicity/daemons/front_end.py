@@ -81,7 +81,7 @@ class FrontEnd:
         return dict(await self._explainer.run(self.settings, b"".join(bounded(message)), envelope))
 
     async def teach(self, kind: str, message: bytes, user: str) -> str:
-        """As training.reports.teach."""
+        """As learning.reports.teach."""
         require_mail(message)
         return str(await self._learner.run(self.settings, kind, b"".join(bounded(message)), self.name, user))
 

@@ -7,20 +7,26 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from fnmatch import fnmatchcase
 from functools import lru_cache, partial
+from itertools import groupby
+from typing import BinaryIO
 
 from spamicity.errors import NotMail, SpamicityError
+from spamicity.learning.folder_reading import Copy, FolderReading
 from spamicity.mail.identity import identity, sent_at
+from spamicity.mail.limits import MAX_MESSAGE_BYTES
 from spamicity.mailboxes.doveadm import DovecotStore, Held, special_uses
-from spamicity.mailboxes.files import Found, OnProblem, Remark, needs_dovecot, require_mail
-from spamicity.mailboxes.folders import MailFile, natural_order, read_file
+from spamicity.mailboxes.files import Found, OnProblem, Remark, needs_dovecot, read_stream, require_mail
 from spamicity.mailboxes.kinds import LABELS, Kind, Marks, kind_among, kind_of, maildir_flags
-from spamicity.mailboxes.stores import Folder, find_folders, may_follow
+from spamicity.mailboxes.opening import open_file, open_path, opened_directory, problem_with
+from spamicity.mailboxes.stores import Folder, find_folders, maildir_files
 from spamicity.printable import printable
 from spamicity.settings.schema import Settings
-from spamicity.store.ledger.folders import Copy, FolderReading, Place
+from spamicity.store.ledger.folders import Place, keys_in, places_under, signature_of
+from spamicity.store.ledger.users import erased_at
 
 Picked = Iterator[tuple[Found, Copy]]
 _FLAGS = re.compile(r"[:;!]2,.*")
+_LONGEST = 8 * MAX_MESSAGE_BYTES  # a small compressed file can hold gigabytes
 
 
 class Sorting:
@@ -34,6 +40,7 @@ class Sorting:
         self._settings, self._reading, self._on_problem = settings, reading, on_problem
         self._special_uses = special_uses(settings.dovecot_config, on_problem)
         self._dovecot = lru_cache(maxsize=1)(partial(DovecotStore, config=settings.dovecot_config))
+        self._ledger, self._erased = reading.ledger, dict[str, float]()
         self._have_junk: set[str] = set()
         self._newest = time.time() - (settings.min_age or 0)
 
@@ -51,43 +58,56 @@ class Sorting:
             try:
                 yield from read[folder.format](folder)
             except OSError as error:
-                self._on_problem(f"{printable(folder.path)}: cannot be read: {error.strerror}")
+                self._on_problem(problem_with(folder.path, error))
             except SpamicityError as error:
                 self._on_problem(str(error))
 
     def _maildir(self, folder: Folder) -> Picked:
-        with os.scandir(folder.path) as parts:
-            paths = [part.path for part in parts if part.name in ("cur", "new") and may_follow(part)]
-        files = [file for path in paths for file in os.scandir(path) if file.name[0] != "."]
-        files = sorted((f for f in files if may_follow(f) and f.is_file()), key=lambda file: natural_order(file.name))
         kind = self._counted(folder.names, folder.store.user)
         place = Place(folder.path, kind == "junk", self._user(folder))
-        by_key = {os.fsencode(_FLAGS.sub("", file.name)): file for file in files}
-        sealed = set()
-        for key in self._unseen(kind, place, {key: maildir_flags(file.name) for key, file in by_key.items()}):
-            path = by_key[key].path
-            try:
-                status = os.stat(path)
-            except FileNotFoundError:
-                continue  # its user has just moved it
-            if needs_dovecot(path):
-                sealed.add(os.fsdecode(key))
-            elif not status.st_size:
-                self.tally[kind]["unreadable"] += 1
-            else:
-                for found in read_file(MailFile(path, surely_mail=False, single=True), partial(self._unread, kind)):
-                    yield from self._if_settled(kind, found, Copy(place, key, status.st_ctime_ns), status.st_mtime)
+        by_key = {
+            os.fsencode(_FLAGS.sub("", name)): (part, name)
+            for part, names in maildir_files(folder, self._on_problem if kind in LABELS else lambda _: None).items()
+            for name in names
+        }
+        unseen = self._unseen(kind, place, {key: maildir_flags(name) for key, (_, name) in by_key.items()})
+        sealed: set[str] = set()
+        for part, keys in groupby(unseen, lambda key: by_key[key][0]):
+            with opened_directory(f"{folder.real}/{part}") as directory:
+                for key in keys:
+                    path = f"{folder.path}/{part}/{by_key[key][1]}"
+                    try:
+                        yield from self._maildir_file(folder, kind, path, directory, Copy(place, key, 0), sealed)
+                    except OSError as error:
+                        self._unread(kind, problem_with(path, error))
         if sealed:
             # A copy in another mailbox may have the same name, and is then the same mail.
             held = {mail.storage_id: mail for mail in self._dovecot(folder.store).held if mail.storage_id in sealed}
             self.tally[kind]["unreadable"] += len(sealed - held.keys())
             yield from self._fetched(folder, kind, place, list(held.values()))
 
+    def _maildir_file(
+        self, folder: Folder, kind: Kind, path: str, directory: int, copy: Copy, sealed: set[str]
+    ) -> Picked:
+        """Adds its key to `sealed` if only Dovecot can read it."""
+        stream, status = open_file(os.path.basename(path), directory)
+        with stream:
+            if 0 < self._erased_at(folder) >= status.st_mtime:
+                self.tally[kind]["left out"] += 1
+            elif needs_dovecot(stream):
+                sealed.add(os.fsdecode(copy.key))
+            elif not status.st_size:
+                self.tally[kind]["unreadable"] += 1
+            else:
+                for found in read_stream(path, stream, partial(self._unread, kind), False, True, _LONGEST):
+                    filed = copy._replace(filed_at=status.st_ctime_ns)
+                    yield from self._if_settled(folder, kind, found, filed, status.st_mtime)
+
     def _dbox(self, folder: Folder) -> Picked:
         mailboxes: defaultdict[str, dict[bytes, Held]] = defaultdict(dict)
         for mail in self._dovecot(folder.store).held:
             mailboxes[mail.mailbox][os.fsencode(mail.guid)] = mail
-        for place in self._reading.places_under(folder.path):  # Dovecot lists nothing of one that has been emptied
+        for place in places_under(self._ledger, folder.path):  # Dovecot lists nothing of one that was emptied
             self._reading.visited(place)
         if any(self._kind(re.split("[./]", name), folder.store.user) == "junk" for name in mailboxes):
             self._have_junk.add(self._user(folder))
@@ -98,21 +118,25 @@ class Sorting:
             yield from self._fetched(folder, kind, place, [held[key] for key in self._unseen(kind, place, flags)])
 
     def _mbox(self, folder: Folder) -> Picked:
-        status, user, file = os.stat(folder.path), folder.store.user, MailFile(folder.path, surely_mail=False)
-        is_export = _is_gmail_export(folder.path)
+        stream, status = open_path(folder.real)
+        with stream:
+            yield from self._mbox_file(folder, stream, status)
+
+    def _mbox_file(self, folder: Folder, stream: BinaryIO, status: os.stat_result) -> Picked:
+        user, is_export = folder.store.user, _is_gmail_export(stream)
         usual = self._counted(["All Mail"] if is_export else folder.names, user)
         if usual not in LABELS:
             return
         # Gmail's export has both labels in one file.
         places = {label: Place(folder.path, label == "spam", self._user(folder)) for label in ("ham", "spam")}
-        seen = {label: self._reading.keys(place) for label, place in places.items()}
+        seen = {label: keys_in(self._ledger, place) for label, place in places.items()}
         signature: str | None = f"{status.st_size} {status.st_mtime_ns} {usual} {self._settings.folders}"
-        if self._reading.signature(places["ham"]) == signature:
+        if signature_of(self._ledger, places["ham"]) == signature:
             self.tally[usual]["known"] += len(seen["ham"]) * (usual != "junk")
             self.tally["junk"]["known"] += len(seen["spam"])
             return
         present, problems, too_new = set(), list[str](), self._too_new()
-        for found in read_file(file, problems.append):
+        for found in read_stream(folder.path, stream, problems.append, surely_mail=False, longest=_LONGEST):
             marks = Marks(found.raw)
             kind = (
                 kind_among([self._kind(name.split("/"), user) for name in marks.labels])
@@ -126,9 +150,11 @@ class Sorting:
                 if reason == "known":
                     present.add((label, key))
             else:
-                yield from self._if_settled(kind, found, Copy(places[label], key, status.st_mtime_ns), status.st_mtime)
+                yield from self._if_settled(
+                    folder, kind, found, Copy(places[label], key, status.st_mtime_ns), status.st_mtime
+                )
         for problem in problems:
-            self._on_problem(problem)
+            self._unread(usual, problem)
         if problems or self._too_new() > too_new:
             signature = None
         for label, place in places.items():
@@ -136,7 +162,7 @@ class Sorting:
 
     def _unseen(self, kind: Kind, place: Place, flags: dict[bytes, str]) -> list[bytes]:
         """The keys of the mail that is worth opening."""
-        seen = self._reading.keys(place) if kind in LABELS else set()
+        seen = keys_in(self._ledger, place) if kind in LABELS else set()
         reasons = {key: _reason_to_leave(kind, key in seen, flags[key]) for key in flags}
         self.tally[kind].update(filter(None, reasons.values()))
         if kind in LABELS:
@@ -150,16 +176,21 @@ class Sorting:
                 os.fsencode(mail.guid if folder.format == "dbox" else mail.storage_id),
                 (int(mail.saved_at) + 1) * 10**9,
             )
-            yield from self._if_settled(kind, Found(f"{place.path}:{mail.uid}", raw), copy, int(mail.saved_at))
+            yield from self._if_settled(folder, kind, Found(f"{place.path}:{mail.uid}", raw), copy, int(mail.saved_at))
 
-    def _if_settled(self, kind: Kind, found: Found, copy: Copy, stored_at: float) -> Picked:
+    def _if_settled(self, folder: Folder, kind: Kind, found: Found, copy: Copy, stored_at: float) -> Picked:
         """The mail's own dates come first, since copying a store changes those of its files."""
         try:
             require_mail(found.raw)
         except NotMail as error:
             self._unread(kind, f"{printable(found.source)}: {error}")
             return
-        is_settled = not self._settings.min_age or (sent_at(found.raw) or stored_at) <= self._newest
+        erased = self._erased_at(folder)
+        arrived = (sent_at(found.raw) or stored_at) if erased or self._settings.min_age else stored_at
+        if erased and min(arrived, stored_at) <= erased:
+            self.tally[kind]["left out"] += 1
+            return
+        is_settled = not self._settings.min_age or arrived <= self._newest
         self.tally[kind]["taken" if is_settled else "new"] += 1
         if is_settled:
             yield found, copy._replace(moved=self._was_moved(found.raw, copy.place))
@@ -171,6 +202,12 @@ class Sorting:
 
     def _user(self, folder: Folder) -> str:
         return folder.store.user and printable(self._user_of(folder.store.user))
+
+    def _erased_at(self, folder: Folder) -> float:
+        """Mail up to that time is not learned again."""
+        if (name := folder.store.user) not in self._erased:
+            self._erased[name] = erased_at(self._ledger, name, self._user(folder)) / 1e9
+        return self._erased[name]
 
     def _unread(self, kind: Kind, problem: str) -> None:
         """One odd file is no reason for every night's run to fail."""
@@ -213,10 +250,9 @@ def _reason_to_leave(kind: Kind, is_known: bool, flags: str) -> str | None:
     return None if "S" in flags or kind == "junk" else "unread"
 
 
-def _is_gmail_export(path: str) -> bool:
+def _is_gmail_export(file: BinaryIO) -> bool:
     """Its name speaks of spam and trash, but each mail says where it lay."""
-    with open(path, "rb") as file:
-        return bool(Marks(file.read(4096)).labels)
+    return bool(Marks(os.pread(file.fileno(), 4096, 0)).labels)
 
 
 def _matches(spellings: Iterable[str], patterns: Iterable[str]) -> bool:

@@ -16,18 +16,33 @@ def pins_in(text: bytes, pins: Collection[bytes]) -> set[bytes]:
     return {pin for start in _anchors(text) if (pin := text[start : start + PIN_BYTES]) in pins} if pins else set()
 
 
+def passages_of(text: bytes) -> frozenset[bytes]:
+    """All that could be pins."""
+    return frozenset(text[start : start + PIN_BYTES] for start in _anchors(text) or [0])
+
+
 def choose_pins(
-    text: bytes, spans: Sequence[tuple[int, int]], matches: Matches, support: NDArray[np.int64], wanted: int
+    text: bytes,
+    spans: Sequence[tuple[int, int]],
+    matches: Matches,
+    support: NDArray[np.int64],
+    wanted: int,
+    avoided: Collection[bytes] = (),
 ) -> list[bytes]:
-    """Passages from all over the spans, each inside one. `support` is each pattern's weight in favour of the report."""
-    anchors = _anchors(text)
+    """Passages from all over the spans, each inside one. `support` is each pattern's weight in favour of the report.
+
+    If the spans have only avoided ones, passages of the header fields serve, which single out the very mail.
+    """
+    if not (everywhere := _anchors(text)):
+        return [] if text[:PIN_BYTES] in avoided else [text[:PIN_BYTES]]
+    anchors = [at for at in everywhere if text[at : at + PIN_BYTES] not in avoided]
     inside = [at for start, end in spans for at in anchors if start <= at <= end - PIN_BYTES]
     starts: list[int] = []
-    for start in inside or anchors[-1:]:
+    for start in inside or (anchors if avoided else anchors[-1:]):
         if not starts or start >= starts[-1] + PIN_BYTES // 2:
             starts.append(start)
     if not starts:
-        return [text[:PIN_BYTES]]
+        return []
     # What speaks most against the report is what the other label's mail shares with it, such as a list's footer.
     before = np.cumsum(np.bincount(matches.offsets + 1, support[matches.patterns], len(text) + 1))
     places = np.array(starts)

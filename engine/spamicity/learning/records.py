@@ -11,10 +11,12 @@ from spamicity.mail.identity import identity, sent_at, undecoded_identity
 from spamicity.mail.reading import read_message
 from spamicity.mail.sections import FACTS_BREAK, SCAN_TEXT_VERSION
 from spamicity.mailboxes.files import EMPTY, Remark, require_mail
+from spamicity.model.sketch import list_key, sketch_of
 from spamicity.printable import printable
 from spamicity.scan_text import compose, scan_text
 from spamicity.signals.facts import facts_in
-from spamicity.store.ledger.connection import Ledger, Record
+from spamicity.store.ledger.connection import Ledger
+from spamicity.store.ledger.mail import Record, Text, cached_text, message_of
 
 NOTHING_ATTACHED = "has no attached message; forward reports as attachments"
 
@@ -42,7 +44,11 @@ def record_of(given: bytes, subject_prefix: str | None = None, careful: bool = F
     kept = zlib.compress(excerpt(message), 1)
     wrapper = None if inner is given else identity(without_prefix(given, subject_prefix))
     alias = undecoded_identity(message)
-    return Record(identity(message), sent_at(message), SCAN_TEXT_VERSION, text, kept, wrapper=wrapper, alias=alias)
+    return Record(identity(message), sent_at(message), text_of(text), kept, wrapper=wrapper, alias=alias)
+
+
+def text_of(scan_text: bytes) -> Text:
+    return Text(SCAN_TEXT_VERSION, scan_text, sketch_of(scan_text), list_key(scan_text))
 
 
 def records_of(attached: bool, subject_prefix: str | None, given: bytes, careful: bool) -> list[Record] | NotMail:
@@ -70,8 +76,9 @@ def undated_place(rank: int, spam: bool, undated_ham: int, undated_spam: int) ->
 
 
 def stored_text(ledger: Ledger, mail_id: int) -> StoredText:
-    cached = ledger.scan_text(mail_id, SCAN_TEXT_VERSION)
-    return StoredText(cached or ledger.message(mail_id), bool(cached), ledger.session(mail_id))
+    version, text, session = cached_text(ledger, mail_id)
+    is_current = version == SCAN_TEXT_VERSION
+    return StoredText(text if is_current else message_of(ledger, mail_id), is_current, session)
 
 
 def scan_text_of(stored: StoredText) -> bytes:

@@ -1,11 +1,17 @@
 """Trains a model on the whole ledger."""
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
 from spamicity.errors import SpamicityError
 from spamicity.learning.ledger_corpus import ledger_corpus
+from spamicity.learning.records import text_of
+from spamicity.learning.retention import expire
+from spamicity.learning.share import admit_reports
+from spamicity.learning.taste import mark_tastes
+from spamicity.learning.user_reports import take_in_changes
 from spamicity.mail.sections import SCAN_TEXT_VERSION
 from spamicity.mailboxes.files import Found
 from spamicity.mailboxes.parallel import map_messages
@@ -14,7 +20,7 @@ from spamicity.processes import cores
 from spamicity.scan_text import text_and_gtube
 from spamicity.settings.schema import Settings
 from spamicity.store.ledger.connection import Ledger, ledger_path, open_ledger
-from spamicity.store.ledger.entries import store_held_out
+from spamicity.store.ledger.mail import message_of, set_text, store_held_out, with_other_text
 from spamicity.store.locks import locked
 from spamicity.store.models import ModelStore
 from spamicity.training.methods import needs_mail, trainer_for
@@ -25,15 +31,28 @@ class TooLittleMail(SpamicityError):
     """Says how much more is needed."""
 
 
-def refresh_scan_text(ledger: Ledger) -> None:
+def prepare(settings: Settings, ledger: Ledger) -> tuple[Counter[str], Counter[str]]:
+    """Settles which mail the next model learns. Counts what is left out, by why; and what was dropped, by its user."""
+    with ledger.transaction():
+        dropped = expire(ledger, settings.ledger)
+    _refresh_scan_text(ledger)
+    with locked(settings.state_dir, "models"):
+        with ledger.transaction():
+            mark_tastes(ledger)
+        take_in_changes(settings, ledger)
+        with ledger.transaction():
+            left_out = admit_reports(ledger, settings.training.user_share)
+    return left_out + Counter(expired=dropped.total()), dropped
+
+
+def _refresh_scan_text(ledger: Ledger) -> None:
     """Reads again the mail whose scan text another release made, so that only one retrain pays for that."""
-    stale = ledger.database.execute("SELECT id FROM scan_text WHERE version != ?", (SCAN_TEXT_VERSION,)).fetchall()
-    messages = (Found(str(mail_id), ledger.message(mail_id)) for (mail_id,) in stale)
+    stale = with_other_text(ledger, SCAN_TEXT_VERSION)
+    messages = (Found(str(mail_id), message_of(ledger, mail_id)) for mail_id in stale)
     for batch in map_messages(text_and_gtube, messages, on_problem=print):
-        with ledger.transaction() as execute:
+        with ledger.transaction():
             for mail_id, (text, _) in batch:
-                fields = (SCAN_TEXT_VERSION, text, int(mail_id))
-                execute("UPDATE scan_text SET version = ?1, text = ?2 WHERE id = ?3 AND version != ?1", fields)
+                set_text(ledger, int(mail_id), text_of(text))
 
 
 def train_on_ledger(settings: Settings, method: str, options: Options, progress: Progress) -> Model:
@@ -51,7 +70,7 @@ def note_held_out(state_dir: Path, model: Model, ids: Iterable[tuple[int, int]],
     """`ids` pairs positions in the corpus with ids in the ledger."""
     if held_out := model.held_out:
         scores = ((mail_id, float(held_out.log_odds[place]), bool(held_out.doubted[place])) for place, mail_id in ids)
-        with open_ledger(ledger_path(state_dir)) as ledger:
+        with open_ledger(ledger_path(state_dir)) as ledger, ledger.transaction():
             store_held_out(ledger, scores, ledger_position)
 
 

@@ -6,23 +6,30 @@ from itertools import islice
 from typing import Any
 
 from spamicity.learning.activation import tell_engine
+from spamicity.learning.known_good import KnownGood
 from spamicity.learning.records import record_of
 from spamicity.learning.reports import apply_reports
+from spamicity.learning.site_judge import active_number
+from spamicity.learning.speakers import site_ledger
 from spamicity.mail.limits import MAX_FIELD_BYTES, MAX_HEADER_BYTES
 from spamicity.mail.mime.fields import first_values, message_start, split_head
 from spamicity.mail.mime.values import decode_value
 from spamicity.policy.score import spamicity_of
 from spamicity.settings.schema import Settings
 from spamicity.store.files import require_owner
-from spamicity.store.ledger.connection import Ledger, Standing, ledger_path, open_ledger
-from spamicity.store.ledger.entries import Entry, entries, entry, last_said
+from spamicity.store.ledger import mail
+from spamicity.store.ledger.connection import Ledger
+from spamicity.store.ledger.entries import Entry, entries, entry, label_to_confirm
 from spamicity.store.ledger.reports import reporters
+from spamicity.store.ledger.statements import Way
+
+_MOST_NAMED = 20
 
 
 def listed(settings: Settings, which: str, limit: int) -> list[dict[str, Any]]:
     """The first of the `suspects` or of the `disputed`."""
     require_owner(settings.state_dir)
-    with open_ledger(ledger_path(settings.state_dir)) as ledger, ledger.snapshot():
+    with site_ledger(settings) as ledger, ledger.snapshot():
         return list(islice(described(ledger, entries(ledger, which)), limit))
 
 
@@ -35,25 +42,45 @@ def settle(settings: Settings, mail_id: int, kind: str) -> str:
 
 def message_of(settings: Settings, mail_id: int) -> bytes:
     require_owner(settings.state_dir)
-    with open_ledger(ledger_path(settings.state_dir)) as ledger:
-        return ledger.message(entry(ledger, mail_id).id)
+    with site_ledger(settings) as ledger:
+        return mail.message_of(ledger, entry(ledger, mail_id).id)
 
 
 def report_entries(settings: Settings, ids: Iterable[int], kind: str) -> Counter[str]:
-    """The kind may also be confirm: each then gets the label that it was last reported with."""
+    """The kind may also be confirm: each then gets the label of its report."""
     require_owner(settings.state_dir)
-    with open_ledger(ledger_path(settings.state_dir)) as ledger:
-        by_kind, origin = defaultdict(list), "ledger confirm" if kind == "confirm" else "ledger relabel"
+    with site_ledger(settings) as ledger:
+        way, origin = (Way.RULING, "ledger confirm") if kind == "confirm" else (Way.REPORT, "ledger relabel")
+        by_kind = defaultdict(list)
         for found in [entry(ledger, mail_id) for mail_id in dict.fromkeys(ids)]:
-            its_kind = ("ham", "spam")[last_said(ledger, found.id)] if kind == "confirm" else kind
-            record = record_of(ledger.message(found.id))
-            by_kind[its_kind].append(record._replace(identity=found.identity, standing=Standing.VOUCHED, origin=origin))
+            its_kind = ("ham", "spam")[label_to_confirm(ledger, found.id)] if kind == "confirm" else kind
+            record = record_of(mail.message_of(ledger, found.id))
+            by_kind[its_kind].append(record._replace(identity=found.identity, way=way, origin=origin))
     return apply_reports(settings, by_kind.items())
+
+
+def latest_position(settings: Settings) -> int:
+    require_owner(settings.state_dir)
+    with site_ledger(settings) as ledger:
+        return ledger.position()
+
+
+def like_good_mail(settings: Settings, after: int) -> list[int]:
+    """The ids of the latest spam reported after a position that is a near copy of good mail, and not confirmed."""
+    with site_ledger(settings) as ledger, ledger.snapshot():
+        good = KnownGood(ledger)
+        spam = [each for each in mail.reported(ledger, after, active_number(settings)) if each.spam]
+        return [
+            report.id
+            for report in spam[-_MOST_NAMED:]
+            if not report.confirmed
+            and any(is_near for _, is_near in good.like(mail.cached_text(ledger, report.id).scan_text, report.position))
+        ]
 
 
 def described(ledger: Ledger, found: Iterable[Entry]) -> Iterator[dict[str, Any]]:
     for each in found:
-        message = ledger.message(each.id)
+        message = mail.message_of(ledger, each.id)
         values = first_values(split_head(message, message_start(message), len(message), MAX_HEADER_BYTES).fields)
         sender, subject = (
             decode_value(b" ".join(values.get(name, b"").split())[:MAX_FIELD_BYTES]) for name in (b"from", b"subject")
@@ -71,6 +98,6 @@ def described(ledger: Ledger, found: Iterable[Entry]) -> Iterator[dict[str, Any]
             "spamicity": None if each.log_odds is None else spamicity_of(each.log_odds),
             "log_odds": each.log_odds,
             "doubted": each.doubted,
-            "reports": reporters(ledger, each.id),
+            "reports": reporters(ledger, each.identity),
             "dispute": each.dispute or None,
         }

@@ -1,91 +1,56 @@
-"""Brings all that derives from users' reports up to date: the labels that they give, agreement, and users' files."""
+"""Brings all that derives from users' statements up to date: agreement, the labels that follow, and users' files."""
 
-from collections.abc import Callable, Iterable
-from pathlib import Path
-from typing import NamedTuple
+from contextlib import suppress
 
-from spamicity.learning.agreement import Agreement
+from spamicity.errors import SpamicityError
+from spamicity.learning.intake import derive_labels
+from spamicity.learning.own_mail import publish
+from spamicity.learning.records import scan_text_of, stored_text, text_of
 from spamicity.learning.share import mark_sweeping
-from spamicity.learning.speakers import names_of
-from spamicity.model.sketch import sketch_of
+from spamicity.learning.site_judge import SiteJudge, active_number
 from spamicity.policy.own_reports import MOST_NUDGE
-from spamicity.store.ledger.connection import Ledger, Standing
-from spamicity.store.ledger.reports import MOST_REPORTS
-from spamicity.store.user_files import Row, remove_all, write_rows
+from spamicity.settings.schema import Settings
+from spamicity.store.ledger import reports
+from spamicity.store.ledger.connection import Ledger
+from spamicity.store.ledger.mail import set_text
+
+_SCORED_TOGETHER = 200
 
 
-class Scored(NamedTuple):
-    """What the active model makes of a mail."""
-
-    id: int
-    scan_text: bytes
-    over_threshold: float  # log-odds
-    log_odds: float  # 0 from a model that was not trained
-
-
-Scoring = Callable[[list[int]], Iterable[Scored]]
-
-
-def take_in_reports(state_dir: Path, ledger: Ledger, score: Scoring, users_needed: int, model_number: int) -> bool:
+def take_in_changes(settings: Settings, ledger: Ledger) -> bool:
     """Returns whether there was anything to do. Needs the "models" lock. After a crash it only has to run again."""
-    execute = ledger.database.execute
-    if not execute("SELECT 1 FROM report_change").fetchone():
-        return False
     with ledger.transaction():
-        new = "SELECT DISTINCT id FROM report_change JOIN report USING (id, user) WHERE report.sketch IS NULL"
-        for mail in score([mail_id for (mail_id,) in execute(new)]):
-            missed, lost = (
-                mail.over_threshold < 0,
-                mail.over_threshold >= -MOST_NUDGE,
-            )  # perhaps by the user's own nudge
-            execute(
-                "UPDATE report SET sketch = ?, misjudged = iif(spam, ?, ?), log_odds = ?"
-                " WHERE id = ? AND sketch IS NULL",
-                (sketch_of(mail.scan_text), missed, lost, mail.log_odds, mail.id),
-            )
-        changed = """SELECT id, coalesce(report.sketch, report_change.sketch) AS found
-            FROM report_change LEFT JOIN report USING (id, user) WHERE found IS NOT NULL ORDER BY report_change.rowid"""
-        agreement = Agreement(ledger, users_needed, model_number)
-        for mail_id, sketch in dict(execute(changed).fetchall()).items():
-            agreement.weigh(mail_id, sketch)
-        users = [user for (user,) in execute("SELECT DISTINCT user FROM report_change")]
-        for user in users:
+        derive_labels(ledger)
+        if not reports.changes(ledger):
+            return False
+        _score_new_reports(settings, ledger)
+        if on_reports := [each for each in reports.changes(ledger) if each.sketch]:
+            from spamicity.learning.agreement import weigh_agreement
+
+            weigh_agreement(ledger, on_reports, settings.training.agreeing_users, active_number(settings))
+        for user in {each.speaker for each in on_reports if each.speaker}:
             mark_sweeping(ledger, user)
-        _follow_the_latest_report(ledger)
-        (last,) = execute("SELECT max(rowid) FROM report_change").fetchone()
-    for user in users:
-        _publish(state_dir, ledger, user)
-    execute("DELETE FROM report_change WHERE rowid <= ?", (last,))
+        derive_labels(ledger)
+        changes = reports.changes(ledger)
+    publish(settings.state_dir, ledger, {each.speaker for each in changes if each.speaker})
+    reports.changes_done(ledger, changes[-1].number)
     return True
 
 
-def publish_afresh(state_dir: Path, ledger: Ledger) -> None:
-    """For a ledger that has taken another's place. Needs the "models" lock."""
-    remove_all(state_dir)
-    for (user,) in ledger.database.execute("SELECT DISTINCT user FROM report").fetchall():
-        _publish(state_dir, ledger, user)
-
-
-def _follow_the_latest_report(ledger: Ledger) -> None:
-    """Mail that only reports have labelled goes with the last of them, or back to the label of its folder."""
-    execute, reports = ledger.database.execute, "FROM report WHERE report.id = mail.id"
-    claimed = f"standing = {Standing.CLAIMED:d} AND id IN (SELECT id FROM report_change)"
-    execute(
-        f"""UPDATE mail SET standing = {Standing.FILED:d}, spam = filed_as WHERE {claimed} AND filed_as IS NOT NULL
-        AND NOT EXISTS (SELECT 1 {reports} AND spam != filed_as AND NOT sweeping)"""
-    )
-    execute(f"DELETE FROM mail WHERE {claimed} AND NOT EXISTS (SELECT 1 {reports})")
-    latest = f"SELECT spam, user, origin, said_at, max(said_at, position) {reports} ORDER BY sweeping, said_at DESC"
-    execute(f"UPDATE mail SET (spam, user, origin, said_at, position) = ({latest}), reported_to = NULL WHERE {claimed}")
-    execute(f"DELETE FROM held_out WHERE id IN (SELECT id FROM mail WHERE {claimed})")
-    execute("DELETE FROM admitted WHERE id IN (SELECT id FROM report_change)")
-
-
-def _publish(state_dir: Path, ledger: Ledger, user: str) -> None:
-    """An address's file has its login's reports too, so that a mail needs only one."""
-    execute = ledger.database.execute
-    addresses = execute("SELECT DISTINCT user FROM report WHERE user > ?1 || '@' AND user < ?1 || 'A'", (user,))
-    query = f"""SELECT sketch, spam, misjudged, said_at / 1e9 FROM report WHERE user IN (?1, ?2) AND sketch IS NOT NULL
-        AND EXISTS (SELECT 1 FROM report WHERE user = ?1) ORDER BY said_at DESC LIMIT {MOST_REPORTS}"""
-    for name in [user, *(address for (address,) in addresses)]:
-        write_rows(state_dir, name, map(Row._make, execute(query, names_of(name))))
+def _score_new_reports(settings: Settings, ledger: Ledger) -> None:
+    """A damaged model has no opinion: the retrain that replaces it must get past this."""
+    ids, judge = reports.not_scored(ledger), None
+    with suppress(SpamicityError):
+        judge = SiteJudge.of_active_model(settings) if ids else None
+    for start in range(0, len(ids), _SCORED_TOGETHER):
+        some = ids[start : start + _SCORED_TOGETHER]
+        stored = [stored_text(ledger, mail_id) for mail_id in some]
+        texts = [scan_text_of(each._replace(session="")) for each in stored]
+        scores = judge.log_odds(texts) if judge else [0.0] * len(some)
+        for mail_id, was, text, score in zip(some, stored, texts, scores, strict=True):
+            if not was.current:
+                set_text(ledger, mail_id, text_of(text))
+            over = score - judge.tag if judge else 0.0
+            known_score = score if judge and judge.model.card.trained else 0.0
+            # Good mail just under the threshold may have been lost to the user's own nudge.
+            reports.set_score(ledger, mail_id, known_score, missed=over < 0, lost=over >= -MOST_NUDGE)

@@ -5,8 +5,9 @@ import re
 import subprocess
 import tempfile
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import cache, cached_property
-from itertools import groupby
+from itertools import groupby, islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -32,6 +33,7 @@ class Held(NamedTuple):
     uid: str
     flags: str
     saved_at: str  # seconds since 1970
+    mailbox_guid: str  # which the uid belongs to. In a virtual mailbox, the name is that of the real one
     mailbox: str
 
 
@@ -67,17 +69,26 @@ class DovecotStore:
 
     @cached_property
     def held(self) -> list[Held]:
-        lines = self._output(["-f", "tab"], "fetch", "guid storageid uid flags date.saved.unixtime mailbox", "all")
-        return [Held(*os.fsdecode(line).removesuffix("\n").split("\t", 5)) for line in list(lines)[1:]]
+        """The virtual plugin lists a mail again for each view that shows it, and those entries are left out."""
+        fields = "guid storageid uid flags date.saved.unixtime mailbox-guid mailbox"
+        found = [Held(*line.split("\t", 6)) for line in self._table(["fetch"], fields, "all")]
+        if len({mail.guid for mail in found}) == len(found):
+            return found
+        real = set()
+        with suppress(SpamicityError):  # a view has no status, and may fail the whole command
+            for line in self._table(["mailbox", "status"], "guid", "*"):
+                real.add(line.rpartition("\t")[2])
+        stored = {mail.guid for mail in found if mail.mailbox_guid in real}
+        return [mail for mail in found if mail.mailbox_guid in real or mail.guid not in stored]
 
     def fetch(self, wanted: Sequence[Held]) -> Iterator[tuple[Held, bytes]]:
         """The output is cut at the guids, which a sender cannot know."""
-        for _, run in groupby(enumerate(wanted), lambda pair: (pair[0] // _UIDS_A_CALL, pair[1].mailbox)):
+        for _, run in groupby(enumerate(wanted), lambda pair: (pair[0] // _UIDS_A_CALL, pair[1].mailbox_guid)):
             batch = [mail for _, mail in run]
             heads = {os.fsencode(f"guid: {mail.guid}\n"): mail for mail in batch}
-            query = ["mailbox", batch[0].mailbox, "uid", ",".join(mail.uid for mail in batch)]
+            query = ["mailbox-guid", batch[0].mailbox_guid, "uid", ",".join(mail.uid for mail in batch)]
             current, text = None, bytearray()
-            for line in self._output(["-f", "pager"], "fetch", "guid text", *query):
+            for line in self._output(["-f", "pager"], ["fetch"], "guid text", *query):
                 if line in heads and (current is None or text.endswith(b"\f\n")):
                     if current:
                         yield current, _message(text[:-2])
@@ -99,7 +110,7 @@ class DovecotStore:
             except ProgramError:  # Dovecot is stopped, or knows no such user
                 continue
             places = re.findall(r"^(?:home|mail|mail_path)\t(?:\w+:)?(/[^:\n]*)", entry, re.MULTILINE)
-            if any(Path(self._store.path).is_relative_to(os.path.realpath(place)) for place in places):
+            if any(Path(self._store.real).is_relative_to(os.path.realpath(place)) for place in places):
                 return name
         return None
 
@@ -111,7 +122,7 @@ class DovecotStore:
 
     def _without_login(self) -> list[str]:
         """Options that open the store by its path, as its owner, when Dovecot is stopped or knows no such user."""
-        path, form, owner = self._store.path, self._store.format, os.stat(self._store.path)
+        path, form, owner = self._store.real, self._store.format, os.lstat(self._store.real)
         if form != "files" and not any(Path(path).glob(f"{DBOX_FOLDERS}/dovecot.index*")):
             # Dovecot would rebuild them in place, without the flags.
             raise SpamicityError(
@@ -128,8 +139,12 @@ class DovecotStore:
             settings |= {"mailbox_list_layout": "fs"} if nested else {}
         return [word for name, value in settings.items() for word in ("-o", f"{name}={value}")]
 
-    def _output(self, options: list[str], command: str, *words: str) -> Iterator[bytes]:
-        whose = [command, "-u", self._login] if self._login else [*self._without_login(), command]
+    def _table(self, command: list[str], *words: str) -> Iterator[str]:
+        lines = self._output(["-f", "tab"], command, *words)
+        return (os.fsdecode(line).removesuffix("\n") for line in islice(lines, 1, None))
+
+    def _output(self, options: list[str], command: list[str], *words: str) -> Iterator[bytes]:
+        whose = [*command, "-u", self._login] if self._login else [*self._without_login(), *command]
         if not self._login and dovecot_version() not in ("2.2", "2.3"):
             whose.append("--no-userdb-lookup")
         environment = {**os.environ, "USER": self._store.user, "HOME": os.path.dirname(self._store.path)}

@@ -2,10 +2,10 @@
 
 import codecs
 import io
+import math
 import os
 import re
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from functools import reduce
 from itertools import chain, islice
 from typing import TYPE_CHECKING, BinaryIO, NamedTuple, cast
@@ -75,22 +75,16 @@ def require_mail(raw: bytes) -> None:
     _refuse_foreign(raw)
 
 
-def starts_like_mbox(path: str) -> bool:
-    try:
-        with open(path, "rb") as file:
-            first = file.read(2048)
-            if _COMPRESSED_START.match(first):
-                first = next(_decompressed(first, file))
-    except OSError as error:
-        return isinstance(error, PermissionError)  # so that reading it says what is wrong
+def starts_like_mbox(stream: BinaryIO) -> bool:
+    first = stream.read(2048)
+    if _COMPRESSED_START.match(first):
+        first = next(_decompressed(first, stream))
     return bool(_ENVELOPE.match(_as_sent(first, iter(()))[0]))
 
 
-def needs_dovecot(path: str) -> bool:
-    with suppress(OSError), open(path, "rb", buffering=0) as file:
-        foreign = _FOREIGN_START.match(file.read(64))
-        return bool(foreign and (foreign.lastindex or 1) <= len(_DOVECOTS))
-    return False
+def needs_dovecot(file: BinaryIO) -> bool:
+    foreign = _FOREIGN_START.match(os.pread(file.fileno(), 64, 0))
+    return bool(foreign and (foreign.lastindex or 1) <= len(_DOVECOTS))
 
 
 def usual_message(path: str) -> bytes | None:
@@ -108,14 +102,31 @@ def usual_message(path: str) -> bytes | None:
 
 
 def read_stream(
-    source: str, stream: BinaryIO, on_problem: OnProblem, surely_mail: bool = True, single: bool = False
+    source: str,
+    stream: BinaryIO,
+    on_problem: OnProblem,
+    surely_mail: bool = True,
+    single: bool = False,
+    longest: float = math.inf,
 ) -> Iterator[Found]:
     """The messages in a stream, which need not seek.
 
-    Unless `surely_mail`, the stream must start like mail. With `single` it is one message, whatever it holds.
+    Unless `surely_mail`, the stream must start like mail. With `single` it is one message, whatever it holds. It is
+    given up on once `longest` bytes have passed without the end of a message.
     """
+    unfinished = 0
+
+    def chunks() -> Iterator[bytes]:
+        nonlocal unfinished
+        for chunk in _chunks(stream):
+            if (unfinished := unfinished + len(chunk)) > longest:
+                raise NotMail(f"not mail: a message in it is over {longest / 1e6:.0f} MB")
+            yield chunk
+
     try:
-        yield from _messages(source, _chunks(stream), surely_mail, single)
+        for found in _messages(source, chunks(), surely_mail, single):
+            unfinished = 0
+            yield found
     except NotMail as error:
         on_problem(f"{printable(source)}: {error}")
     except OSError as error:

@@ -18,6 +18,7 @@ SKETCH_BYTES = CONTENT_BYTES + FIELDS_BYTES + SENDER_BYTES
 NO_SENDER = bytes(SENDER_BYTES)
 EMPTY = 255  # a place that no word fell into
 NEAR = 0.5  # the likeness of near copies. No spam in the public sets' training mail reaches 0.4 with any of the ham
+SAME_SOURCE = 0.3  # likeness of header fields: nine in ten of one sender's mails reach it, and 1% to 2% of spam does
 
 _FEWEST_WORDS = 8
 
@@ -44,6 +45,12 @@ def sender_part(scan_text: bytes) -> bytes:
     return crc32(address).to_bytes(SENDER_BYTES) if address else NO_SENDER
 
 
+def list_key(scan_text: bytes) -> bytes | None:
+    """Stands for the mail's list or newsletter, as the sender's part does for its address."""
+    lines = scan_text.partition(FACTS_BREAK)[2].split(b"\n")  # as in signals.facts
+    return crc32(lines[5]).to_bytes(SENDER_BYTES) if len(lines) > 5 and lines[5] else None
+
+
 def is_wordy(sketch: bytes) -> bool:
     """Mails of fewer words resemble each other by chance."""
     return CONTENT_BYTES - sketch.count(EMPTY, 0, CONTENT_BYTES) >= _FEWEST_WORDS
@@ -57,6 +64,20 @@ def content_likenesses(sketch: bytes, table: bytes, row_bytes: cython.Py_ssize_t
         likenesses.append(_likeness(sketch, 0, table, start, 64))  # a literal lets the compiler compare 16 at a time
         start += row_bytes
     return likenesses
+
+
+def near_copies(sketch: bytes, table: bytes) -> bytearray:
+    """For each sketch of the table, 1 if it is of a near copy and otherwise 0."""
+    row_bytes: cython.Py_ssize_t = SKETCH_BYTES
+    near_from: cython.double = NEAR
+    rows: cython.Py_ssize_t = len(table) // row_bytes
+    found = bytearray(rows)
+    row: cython.Py_ssize_t
+    if is_wordy(sketch):
+        for row in range(rows):
+            if _likeness(sketch, 0, table, row * row_bytes, 64) >= near_from:
+                found[row] = 1
+    return found
 
 
 def fields_likeness(fields: bytes, sketch: bytes) -> float:

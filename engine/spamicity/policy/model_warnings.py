@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from spamicity.mail.sections import SCAN_TEXT_VERSION
+from spamicity.mail.sections import MODELS_SEE_SINCE
 from spamicity.model.card import ModelCard
 from spamicity.settings.schema import Policy
 
@@ -27,7 +27,7 @@ def warnings_about(card: ModelCard, policy: Policy, just_trained: bool = False) 
     if point.ham_lost is not None and point.ham_lost > _MUCH_LOST:
         text = f"{card.name} is weak: it tags about {point.ham_lost:.0%} of the good mail"
         yield Caution(text, "retrain with more mail, or with --method ngrams")
-    if card.ham and card.scan_version < SCAN_TEXT_VERSION:
+    if card.ham and card.scan_version < MODELS_SEE_SINCE:
         text = f"{card.name} was trained by an earlier release, which read mail differently"
         yield Caution(text, "`spamicity retrain`, where the ledger is, would make it more accurate")
     if card.unfamiliar and (just_trained or "auto" in (policy.reject_above, policy.quarantine_above)):

@@ -1,4 +1,4 @@
-"""What a user's own reports add to the score of a mail for that user.
+"""What a user's own reports and taste add to the score of a mail for that user.
 
 A reported mail and its like are moved to the reported side of the tag threshold, under any model. Until the next
 retrain, each mistake that the user reported also nudges other mail, by how many words the two share.
@@ -14,6 +14,7 @@ from spamicity.model.card import ModelCard
 from spamicity.model.sketch import (
     NEAR,
     NO_SENDER,
+    SAME_SOURCE,
     SENDER_BYTES,
     SKETCH_BYTES,
     content_likenesses,
@@ -21,14 +22,15 @@ from spamicity.model.sketch import (
     fields_likeness,
     fields_part,
     is_wordy,
+    list_key,
     sender_part,
 )
-from spamicity.store.user_files import ROW, read_rows, users_directory
+from spamicity.store.user_files import BY_CONTENT, MISJUDGED, ROW, WHOLE_LIST, read_rows, users_directory
 
 Personal = Callable[[str, float, float], float]  # from a user, the log-odds and the tag threshold to what is added
 
 _MARGIN = 2.0  # log-odds by which such mail clears the threshold
-_SAME_SOURCE = 0.3  # likeness of header fields: nine in ten of one sender's mails reach it, and 1% to 2% of spam does
+_CLOSE = 0.8  # likeness: a form's own words can make half of each mail that it sends
 # Log-odds for a whole likeness, and in all. On training mail they keep 89% of what a report for everyone gains.
 _SPAM_STEP = cython.declare(cython.double, 8.0)
 _HAM_STEP = cython.declare(cython.double, -24.0)
@@ -38,7 +40,10 @@ _LEAST_SHOWN = 5  # hundredths
 _ROW_BYTES = cython.declare(cython.Py_ssize_t, ROW.size)
 _SENDER_AT = cython.declare(cython.Py_ssize_t, SKETCH_BYTES - SENDER_BYTES)
 _SPAM_AT = cython.declare(cython.Py_ssize_t, SKETCH_BYTES)
-_MISJUDGED_AT = cython.declare(cython.Py_ssize_t, SKETCH_BYTES + 1)
+_FLAGS_AT = cython.declare(cython.Py_ssize_t, SKETCH_BYTES + 1)
+_MISJUDGED = cython.declare(cython.int, MISJUDGED)
+_BY_CONTENT = cython.declare(cython.int, BY_CONTENT)
+_WHOLE_LIST = cython.declare(cython.int, WHOLE_LIST)
 
 
 class OwnReports:
@@ -99,7 +104,7 @@ def _nudge(table: bytes, likenesses: list[float], trained_at: float) -> float:
     total: cython.double = 0
     row: cython.Py_ssize_t
     for row in range(later):
-        if table[row * _ROW_BYTES + _MISJUDGED_AT]:
+        if table[row * _ROW_BYTES + _FLAGS_AT] & _MISJUDGED:
             likeness: cython.double = likenesses[row]
             total += likeness * (_SPAM_STEP if table[row * _ROW_BYTES + _SPAM_AT] else _HAM_STEP)
     return min(max(total, -MOST_NUDGE), MOST_NUDGE)
@@ -107,7 +112,7 @@ def _nudge(table: bytes, likenesses: list[float], trained_at: float) -> float:
 
 @cython.cfunc
 def _label_of_its_like(mail: _Mail, table: bytes, likenesses: list[float]) -> bool | None:
-    """That of the very mail; else of the most alike, among those since the latest that was called ham."""
+    """That of the very mail; else of the most alike since the latest that was called ham; else its list's."""
     sender = mail.sender
     has_sender: cython.bint = sender != NO_SENDER
     near_from: cython.double = NEAR
@@ -116,12 +121,19 @@ def _label_of_its_like(mail: _Mail, table: bytes, likenesses: list[float]) -> bo
     for row in range(len(likenesses)):
         start: cython.Py_ssize_t = row * _ROW_BYTES
         likeness: cython.double = likenesses[row]
+        flags: cython.int = table[start + _FLAGS_AT]
+        if flags & _WHOLE_LIST:
+            if label is None and table[start + _SENDER_AT : start + _SPAM_AT] == list_key(mail.scan_text):
+                label = True
+            continue
+        if flags & _BY_CONTENT and likeness < _CLOSE:
+            continue
         if likeness < near_from and not (has_sender and table.startswith(sender, start + _SENDER_AT)):
             continue
         mail.fields = mail.fields or fields_part(mail.scan_text)
         its_sketch, spam = table[start : start + _SPAM_AT], bool(table[start + _SPAM_AT])
         # Anyone can forge a From, and a phisher copies a good mail's words.
-        same_source = fields_likeness(mail.fields, its_sketch) >= _SAME_SOURCE
+        same_source = fields_likeness(mail.fields, its_sketch) >= SAME_SOURCE
         same_sender = same_source and its_sketch.endswith(sender)
         if same_sender and likeness == 1:
             return spam

@@ -12,6 +12,7 @@ class Sender(NamedTuple):
     name: str = ""
     domain: str = ""  # the registered one
     outline: str = ""  # the domain's first label, in a spelling that its look-alikes share
+    mailing_list: str = ""  # its List-Id; for a newsletter without one, the address
 
 
 class Facts(NamedTuple):

@@ -68,7 +68,12 @@ def facts_about(reading: Reading) -> Facts:
         _other_addresses(address, domain, fields, signals)
     _recipient(fields.get("to", ""), address, name, domain, subject, signals)
     _links(reading, domain, signals)
-    return Facts(sorted(signals), Sender(address, name, domain, outline))
+    mailing_list: str = fields.get("list-id", "")
+    if mailing_list:
+        mailing_list = mailing_list.rpartition("<")[2].strip("> ")[:_MAX_HOST]
+    elif "list-unsubscribe" in fields:
+        mailing_list = address
+    return Facts(sorted(signals), Sender(address, name, domain, outline, mailing_list))
 
 
 @cython.cfunc

@@ -22,7 +22,7 @@ from spamicity.store.owner import as_owner
 
 log = logging.getLogger(__name__)
 
-_NAME = re.compile(r"\d+-[0-9a-f-]+(?P<bulk>\.bulk)?(?:\+(?P<user>.*))?\.(?P<kind>spam|ham|forget)")
+_NAME = re.compile(r"\d+-[0-9a-f-]+(?P<bulk>\.bulk)?(?:\+(?P<user>.*))?\.(?P<kind>spam|ham|forget|undo)")
 
 
 class Left(NamedTuple):

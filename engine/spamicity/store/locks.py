@@ -15,15 +15,17 @@ _FLOCK = struct.Struct("hhqqi4x")  # Linux's struct flock: type, whence, start, 
 
 
 @contextmanager
-def locked(state_dir: Path, name: str, on_wait: Callable[[], None] = lambda: None) -> Iterator[None]:
+def locked(
+    state_dir: Path, name: str, on_wait: Callable[[], None] = lambda: None, shared: bool = False
+) -> Iterator[None]:
     """Waits for other processes and other threads."""
-    descriptor = _open(state_dir, name)
+    descriptor, kind = _open(state_dir, name), fcntl.LOCK_SH if shared else fcntl.LOCK_EX
     try:
         try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            fcntl.flock(descriptor, kind | fcntl.LOCK_NB)
         except BlockingIOError:
             on_wait()
-            fcntl.flock(descriptor, fcntl.LOCK_EX)
+            fcntl.flock(descriptor, kind)
         yield
     finally:
         os.close(descriptor)

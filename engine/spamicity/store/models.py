@@ -2,6 +2,7 @@
 
 models/METHOD-N.model       as trained or imported; never changed
 models/METHOD-N.corrected   the same with the mail reported since
+models/.METHOD-N.basis      a hash of the settings that those corrections were made for
 models/history              the names activated, one a line; the last is active
 
 Callers that change anything hold the "models" lock. Cards are read without NumPy.
@@ -12,6 +13,7 @@ import os
 import re
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -86,10 +88,21 @@ class ModelStore:
         self._write(f"{name}.model", encode_model(replace(model, card=card)))
         return name
 
-    def set_corrected(self, name: str, model: "Model | None") -> None:
+    def set_corrected(self, name: str, model: "Model | None", basis: str = "") -> None:
         from spamicity.store.model_file import encode_model
 
+        is_new_basis = basis != self.basis(name)
+        if is_new_basis:
+            self._write(f".{name}.basis", None)
         self._write(f"{name}.corrected", encode_model(model) if model else None)
+        if is_new_basis and basis:
+            self._write(f".{name}.basis", basis.encode())
+
+    def basis(self, name: str) -> str:
+        """Empty if it is not known."""
+        with self._as_owner(), suppress(OSError):
+            return (self.directory / f".{name}.basis").read_text(errors="replace")
+        return ""
 
     def activate(self, name: str) -> None:
         self._write_history([*(earlier for earlier in self.history() if earlier not in (name, STARTER)), name])
@@ -117,8 +130,8 @@ class ModelStore:
         if dropped:
             self._write_history([name for name in history if name not in dropped])
         for name in dropped:
-            for suffix in ("corrected", "model"):
-                self._write(f"{name}.{suffix}", None)
+            for file_name in (f".{name}.basis", f"{name}.corrected", f"{name}.model"):
+                self._write(file_name, None)
         with self._as_owner():
             remove_drafts(self.directory, older_than=time.time())
 

@@ -1,6 +1,6 @@
-"""Each user's reports as the mail path reads them: a file in state_dir/users, derived from the ledger.
+"""Each user's reports and taste as the mail path reads them: a file in state_dir/users, derived from the ledger.
 
-It has a row for each report, the latest first. It is read anew for each mail, so a report counts at once, and the
+It has a row for each statement, the latest first. It is read anew for each mail, so a report counts at once, and the
 engine's memory does not grow with the number of users.
 """
 
@@ -20,14 +20,19 @@ from spamicity.model.sketch import SKETCH_BYTES
 from spamicity.store.files import PRIVATE, make_directory, remove_drafts, write_atomically
 from spamicity.store.owner import as_owner
 
-ROW = struct.Struct(f"<{SKETCH_BYTES}s??d")
+ROW = struct.Struct(f"<{SKETCH_BYTES}s?Bd")
 MOST_BYTES = 1 << 16  # more than a user's reports take
+
+# A row's flags.
+MISJUDGED = 1  # the model had it wrong, so it nudges other mail
+BY_CONTENT = 2  # its address has sent good mail too, so it holds only for close copies
+WHOLE_LIST = 4  # it holds for a mailing list, whose key is in the place of the sender
 
 
 class Row(NamedTuple):
     sketch: bytes
     spam: bool
-    misjudged: bool
+    flags: int
     said_at: float
 
 
@@ -51,6 +56,8 @@ def read_rows(directory: str, user: str) -> bytes:
 def write_rows(state_dir: Path, user: str, rows: Iterable[Row]) -> None:
     directory, content = users_directory(state_dir), b"".join(ROW.pack(*row) for row in rows)
     with as_owner(state_dir):
+        if content and read_rows(str(directory), user) == content:
+            return
         if content:
             make_directory(directory, 0o700)
             write_atomically(directory / file_name(user), content, PRIVATE)

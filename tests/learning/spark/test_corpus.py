@@ -18,13 +18,14 @@ from spamicity.learning.records import NOTHING_ATTACHED, record_of
 from spamicity.learning.spark.session import one_line_errors
 from spamicity.mailboxes.files import Remark
 from spamicity.settings.schema import Settings
-from spamicity.store.ledger.connection import Standing, ledger_path, open_ledger
+from spamicity.store.ledger.connection import ledger_path, open_ledger
+from spamicity.store.ledger.statements import Way
 from spamicity.training.corpus import sharding
 from spamicity.training.held_out.folds import cut_folds
 from spamicity.training.methods import trainer_for
 from spamicity.training.ngrams.grams import count_grams, index_corpus
 from spamicity.training.trainer import Options
-from tests.support.ledgers import wrapped
+from tests.support.ledgers import learn, wrapped
 from tests.support.letters import letter, words, write_letters
 from tests.support.spark import substance
 
@@ -73,8 +74,8 @@ def write_mail(folder):
     learned += [(letter("spam", 300), False), *((undated("spam", seed), True) for seed in range(149, 156))]
     (folder / "state").mkdir()
     with open_ledger(ledger_path(folder / "state")) as ledger:
-        ledger.learn((record_of(message), label) for message, label in learned)
-        ledger.learn([(record_of(letter("spam", 300))._replace(standing=Standing.VOUCHED), False)])
+        learn(ledger, ((record_of(message), label) for message, label in learned))
+        learn(ledger, [(record_of(letter("spam", 300)), False)], Way.REPORT)
 
 
 @pytest.fixture(scope="module")
@@ -99,9 +100,9 @@ def local_state(folder):
     state_dir = shutil.copytree(folder / "state", folder / "local")
     with open_ledger(ledger_path(state_dir)) as ledger:
         for label, records in read_records(
-            Settings(state_dir=folder), local_files(folder), False, Standing.FILED, lambda problem: None
+            Settings(state_dir=folder), local_files(folder), False, Way.FOLDER, lambda problem: None
         ):
-            ledger.learn((record, label == "spam") for record in records)
+            learn(ledger, ((record, label == "spam") for record in records))
     return state_dir
 
 
@@ -167,7 +168,7 @@ def test_mail_that_did_reach_the_driver_would_be_noticed(mounted):
 @no_mail_reaches_the_driver()
 def test_pattern_counts_equal_the_local_ones(mounted, local_state):
     def counts(corpus):
-        return count_grams(corpus, index_corpus(corpus, cut_folds(corpus)), np.zeros(corpus.ham + corpus.spam, bool))
+        return count_grams(corpus, index_corpus(corpus, cut_folds(corpus)), np.ones(corpus.ham + corpus.spam))
 
     with ledger_corpus(local_state, 1) as local:
         expected = counts(local)
@@ -240,5 +241,5 @@ def test_attached_messages_are_taken_out_of_reports(spark, tmp_path):
     write(tmp_path / "reports/2.eml", letter("spam", 1))
     files, problems = labelled_files(Namespace(ham=[], spam=[str(tmp_path / "reports")])), []
     corpus, _ = read_corpus(spark, tmp_path, ClusterMail(files, {"ham": [], "spam": []}, True), problems.append)
-    assert corpus.shards.fold(list, operator.add) == [(record_of(letter("spam")).scan_text, True, 0, False)]
+    assert corpus.shards.fold(list, operator.add) == [(record_of(letter("spam")).text.scan_text, True, 0, False, 0)]
     assert problems == [f"{tmp_path}/reports/2.eml: {NOTHING_ATTACHED}"]

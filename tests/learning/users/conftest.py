@@ -29,3 +29,8 @@ class Users:
 @pytest.fixture
 def users(trained):
     return Users(trained)
+
+
+@pytest.fixture
+def users_of():
+    return Users

@@ -8,7 +8,7 @@ from unittest.mock import Mock
 import pytest
 
 from spamicity.compiled.loading import uncompiled
-from spamicity.learning import user_reports
+from spamicity.learning import own_mail
 from spamicity.learning.reports import teach
 from spamicity.model import sketch
 from spamicity.policy.own_reports import OwnReports
@@ -166,7 +166,7 @@ def test_erasing_leaves_nothing_of_a_user_but_what_others_share(users):
 
 def test_a_report_whose_file_was_not_written_is_taken_in_next_time(users, monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(user_reports, "write_rows", Mock(side_effect=KeyboardInterrupt))
+        patch.setattr(own_mail, "write_rows", Mock(side_effect=KeyboardInterrupt))
         teach(load_settings(users.site.config), "spam", issue(1), user=ANN)
     assert users.verdict(issue(1), ANN) == "ham"
     command(users.site, "learn", "--inbox")

@@ -1,13 +1,11 @@
 """A user's report reaches the others by agreement, by confirmation, and within its share of a retrain."""
 
-from collections import Counter
-
 import pytest
 
 from spamicity.learning import review
-from spamicity.learning.share import _quota
 from spamicity.settings.load import load_settings
 from spamicity.store.models import ModelStore
+from spamicity.training.corpus.quota import quota
 from tests.support.dovecot import bare_config
 from tests.support.ledgers import command, listed, put
 from tests.support.letters import letter
@@ -80,11 +78,11 @@ def test_a_retrain_takes_a_bounded_share_from_each_user_and_nothing_that_users_d
 
 
 @pytest.mark.parametrize(
-    ("reports", "others", "quota"),
+    ("reports", "others", "most"),
     [([500], 9900, 100), ([500], 0, 200), ([30], 0, 31), ([500] * 200, 0, 500), ([500, 5, 5], 980, 10), ([], 50, 1)],
 )
-def test_the_share_gives_way_only_where_there_is_little_other_mail(reports, others, quota):
-    assert _quota(Counter(dict(enumerate(reports))), others, 0.01) == quota
+def test_the_share_gives_way_only_where_there_is_little_other_mail(reports, others, most):
+    assert quota(reports, others, 0.01, 200) == most
 
 
 def test_a_folder_moved_by_mistake_changes_nothing_for_the_others(users, tmp_path):

@@ -10,7 +10,6 @@ import pytest
 from scipy.special import expit
 
 from spamicity.errors import SpamicityError
-from spamicity.learning.corrections import corrected
 from spamicity.match.matchers import open_matcher
 from spamicity.model.keywords.writing import keyword_list_text
 from spamicity.model.risk import REJECT_RISK, TAG_RISK
@@ -19,6 +18,7 @@ from spamicity.training.corpus.examples import Example
 from spamicity.training.papers import bayes, keywords, smo, static, vocabulary, words
 from spamicity.training.trainer import Options
 from tests.support.memory_corpus import MemoryCorpus, MemoryShards
+from tests.support.training import corrected
 
 TRAINED = [keywords, bayes, words, smo]
 HAM_WORDS = ["agenda", "budget", "meeting", "report", "quarter", "invoice", "réunion"]

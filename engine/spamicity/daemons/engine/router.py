@@ -50,11 +50,13 @@ class Router:
         await self._batcher.started
         await self._readers.ready.wait()
         self._watch.start()
+        self._watch.check_corrections(self._card)
         self._warn_of_settings()
 
     def reconfigure(self, settings: Settings) -> None:
         self.settings = self._watch.settings = settings
         self._thresholds = thresholds(self._card, settings.policy)
+        self._watch.check_corrections(self._card)
         self._recorder.reconfigure(settings)
         self._batcher.reconfigure(settings)
         self._batcher.refresh(lambda problem: None)

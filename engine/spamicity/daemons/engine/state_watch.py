@@ -8,9 +8,12 @@ from collections.abc import Callable
 
 from spamicity.daemons.helper import Helper
 from spamicity.errors import SpamicityError
+from spamicity.learning.site_judge import basis_of
+from spamicity.model.card import ModelCard
 from spamicity.settings.schema import Settings
 from spamicity.store import inbox
 from spamicity.store.files import INBOX
+from spamicity.store.models import ModelStore
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +33,7 @@ class StateWatch:
         self._wanted = asyncio.Event()
         self._learning: asyncio.Task[None] | None = None
         self._events = -1
+        self._must_correct = False
 
     def start(self) -> None:
         self._learning = asyncio.create_task(self._learn())
@@ -49,6 +53,13 @@ class StateWatch:
             asyncio.get_running_loop().remove_reader(self._events)
             os.close(self._events)
 
+    def check_corrections(self, card: ModelCard) -> None:
+        """Has them made again if they were made for other thresholds or rules."""
+        made_for = ModelStore(self.settings.state_dir).basis(card.name) if card.feedback else ""
+        if made_for and made_for != basis_of(card, self.settings.policy):
+            self._must_correct = True
+            self._wanted.set()
+
     def look(self, now: float) -> None:
         if now < self._next_look:
             return
@@ -66,7 +77,8 @@ class StateWatch:
         """Learning never runs in a process that serves mail. After a failure, only a change starts another try."""
         while await self._wanted.wait():
             self._wanted.clear()
-            if inbox.waiting(self.settings.state_dir):
+            if self._must_correct or inbox.waiting(self.settings.state_dir):
+                self._must_correct = False
                 try:
                     await self._learner.run(self.settings)
                 except SpamicityError as error:

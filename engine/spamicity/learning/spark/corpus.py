@@ -9,21 +9,26 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import groupby
+from itertools import groupby, islice
 from typing import Any, NamedTuple
 
 from pyspark import RDD, SparkContext, TaskContext
 
 from spamicity.errors import NotMail
+from spamicity.learning.labels import label_of
+from spamicity.learning.ledger_corpus import speaker_numbers
 from spamicity.learning.records import not_learned, records_of, scan_text_of, stored_text, undated_place
 from spamicity.learning.spark.mounted import Message, Origin
 from spamicity.learning.spark.shards import SparkShards
 from spamicity.mailboxes.files import OnProblem
-from spamicity.store.ledger.connection import Ledger, Standing
+from spamicity.store.ledger.connection import Ledger
+from spamicity.store.ledger.mail import sole_users, taught
+from spamicity.store.ledger.statements import ADMINISTRATOR, Standing, Statement, Way, statements_of
 from spamicity.training.corpus.examples import SHARD_SIZE, Example, Shards
 from spamicity.training.corpus.sharding import run_length, shard_count
 
 _LEDGER_RANK = -1  # before every path
+_AFTER_THE_LEDGER = 1 << 63  # when the paths say what they do
 _DATED, _UNDATED_HAM, _UNDATED_SPAM = range(3)
 
 
@@ -32,7 +37,10 @@ class Mail(NamedTuple):
     sent_at: float | None
     text: bytes
     spam: bool
-    weight: tuple[int, int]  # of its label: the standing, then the rank of the path that gave it
+    vouched: bool
+    speaker: int
+    statements: tuple[Statement, ...]  # to derive its label again, if it turns up under a path too
+    agreed: bool | None = None
 
 
 Keyed = tuple[bytes, Mail]  # by identity
@@ -54,10 +62,13 @@ def parsed(messages: "RDD[Message]", attached: bool, prefix: str | None, on_prob
 
 def from_ledger(context: SparkContext, ledger: Ledger) -> "RDD[Keyed]":
     """The driver holds the ledger's scan text, compressed, so that it can send it again to replace a lost executor."""
-    rows = ledger.database.execute("SELECT id, identity, sent_at, spam, standing FROM taught ORDER BY id")
-    packets = []
-    while batch := rows.fetchmany(SHARD_SIZE):
-        packets.append(zlib.compress(pickle.dumps([(*row, stored_text(ledger, row[0])) for row in batch]), 1))
+    rows, numbers, packets = taught(ledger), speaker_numbers(sole_users(ledger)), []
+    while batch := list(islice(rows, SHARD_SIZE)):
+        mail = [
+            (row, numbers[row.sole_user], statements_of(ledger, row.identity), stored_text(ledger, row.id))
+            for row in batch
+        ]
+        packets.append(zlib.compress(pickle.dumps(mail), 1))
     return context.parallelize(packets, max(len(packets), 1)).flatMap(_unpack)
 
 
@@ -90,15 +101,17 @@ def _parse(attached: bool, prefix: str | None, on_problem: OnProblem, messages: 
         if isinstance(records, NotMail):
             on_problem(not_learned(found.source, records, vouched))
             continue
-        weight = (Standing.VOUCHED if vouched else Standing.FILED, rank)
+        said = (Statement(ADMINISTRATOR, Way.REPORT if vouched else Way.FOLDER, spam, _AFTER_THE_LEDGER + rank),)
         for part, record in enumerate(records):
-            yield record.identity, Mail((rank, (file, number), part), record.sent_at, record.scan_text, spam, weight)
+            origin = (rank, (file, number), part)
+            yield record.identity, Mail(origin, record.sent_at, record.text.scan_text, spam, vouched, 0, said)
 
 
 def _unpack(packet: bytes) -> Iterator[Keyed]:
-    for mail_id, mail_identity, date, spam, standing, stored in pickle.loads(zlib.decompress(packet)):
-        origin = (_LEDGER_RANK, mail_id, 0)
-        yield mail_identity, Mail(origin, date, scan_text_of(stored), bool(spam), (standing, _LEDGER_RANK))
+    for row, speaker, statements, stored in pickle.loads(zlib.decompress(packet)):
+        label = bool(row.spam), row.standing == Standing.VOUCHED, speaker
+        mail = Mail((_LEDGER_RANK, row.id, 0), row.sent_at, scan_text_of(stored), *label, tuple(statements), row.agreed)
+        yield row.identity, mail
 
 
 def _as_one(keyed: Keyed) -> tuple[bytes, tuple[Mail, int]]:
@@ -106,10 +119,14 @@ def _as_one(keyed: Keyed) -> tuple[bytes, tuple[Mail, int]]:
 
 
 def _combine(one: tuple[Mail, int], other: tuple[Mail, int]) -> tuple[Mail, int]:
-    """The first copy's text and the weightiest copy's label; and how many copies there were."""
+    """The first copy's text and the label that all the copies give; and how many there were."""
     first = min(one[0], other[0], key=lambda mail: mail.origin)
-    last = max(one[0], other[0], key=lambda mail: mail.weight)
-    return first._replace(spam=last.spam, weight=last.weight), one[1] + other[1]
+    statements = tuple({*one[0].statements, *other[0].statements})
+    label = label_of(statements, first.agreed)
+    assert label
+    speaker = 0 if label.shared else first.speaker
+    labelled = first._replace(spam=label.spam, vouched=label.standing == Standing.VOUCHED, speaker=speaker)
+    return labelled._replace(statements=statements), one[1] + other[1]
 
 
 def _group(mail: Mail) -> int:
@@ -143,7 +160,7 @@ def _place(totals: Counter[Any], shards: int, ranked: tuple[tuple[Any, Mail], in
     """Keyed by shard and position."""
     (_, mail), rank = ranked
     position = _position(totals, mail, rank)
-    return (position % shards, position), Example(mail.text, mail.spam, position, mail.weight[0] == Standing.VOUCHED)
+    return (position % shards, position), Example(mail.text, mail.spam, position, mail.vouched, mail.speaker)
 
 
 def _ledger_id(totals: Counter[Any], ranked: tuple[tuple[Any, Mail], int]) -> Iterator[tuple[int, int]]:

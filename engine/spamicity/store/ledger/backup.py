@@ -2,14 +2,22 @@
 
 import sqlite3
 import time
-from contextlib import closing
+from collections.abc import Callable
+from contextlib import closing, suppress
 from pathlib import Path
 
 from spamicity.errors import SpamicityError
 from spamicity.store.files import PRIVATE, draft_of
-from spamicity.store.ledger.connection import clear_errors, ledger_path, open_ledger
-from spamicity.store.ledger.schema import check_version
+from spamicity.store.ledger.connection import IN_USE, clear_errors, ledger_path, open_ledger
+from spamicity.store.ledger.schema import check_version, migrate
+from spamicity.store.locks import locked
 from spamicity.store.owner import as_owner
+
+_LAST_IDS = (
+    "SELECT max(id) FROM mail",
+    "SELECT max(value) FROM note WHERE name = 'last mail'",
+    "SELECT max(seq) FROM sqlite_sequence",
+)
 
 
 def back_up(state_dir: Path, target: Path) -> None:
@@ -23,13 +31,14 @@ def back_up(state_dir: Path, target: Path) -> None:
         _copy(ledger.database, draft, "DELETE")
 
 
-def restore(state_dir: Path, backup: Path) -> Path | None:
-    """Returns where the replaced ledger now lies. The caller holds the "retrain" and "models" locks."""
+def restore(state_dir: Path, backup: Path, on_wait: Callable[[], None]) -> Path | None:
+    """Returns where the replaced ledger now lies. The caller holds the "retrain" lock."""
     if not backup.is_file():
         raise SpamicityError(f"{backup} is not a file")
     path = ledger_path(state_dir)
     replaced = path.with_name(f"ledger-replaced-{time.time_ns()}.db") if path.exists() else None
     with (
+        locked(state_dir, IN_USE, on_wait),
         as_owner(state_dir, only_for=backup),
         clear_errors(backup),
         closing(sqlite3.connect(f"{backup.absolute().as_uri()}?mode=ro", uri=True)) as source,
@@ -41,6 +50,7 @@ def restore(state_dir: Path, backup: Path) -> Path | None:
         source.execute("BEGIN").execute("SELECT count(*) FROM mail")  # opens all that the copy needs, as the caller
         with as_owner(state_dir), draft_of(path, PRIVATE) as draft:
             _copy(source, draft, "WAL")
+            _carry_on_from(path, draft)
             for suffix in ("-shm", "-wal", ""):
                 if replaced and Path(f"{path}{suffix}").exists():
                     Path(f"{path}{suffix}").rename(f"{replaced}{suffix}")
@@ -51,3 +61,21 @@ def _copy(source: sqlite3.Connection, target: Path, journal_mode: str) -> None:
     with closing(sqlite3.connect(target)) as copy:
         source.backup(copy)
         copy.execute(f"PRAGMA journal_mode = {journal_mode}")
+
+
+def _carry_on_from(replaced: Path, restored: Path) -> None:
+    """Ids that were given out after the backup are not given out again, if the replaced ledger can still tell."""
+    last = dict.fromkeys(_LAST_IDS, 0)
+    with suppress(sqlite3.Error), closing(sqlite3.connect(f"{replaced.absolute().as_uri()}?mode=rw", uri=True)) as old:
+        for query in _LAST_IDS:
+            last[query] = old.execute(query).fetchone()[0] or 0
+    highest_mail, last_mail, last_statement = last.values()
+    with closing(sqlite3.connect(restored, isolation_level=None)) as new:
+        new.execute("PRAGMA foreign_keys = ON")
+        new.execute("BEGIN")
+        migrate(new, restored)
+        new.execute("UPDATE note SET value = max(value, ?, ?) WHERE name = 'last mail'", (highest_mail, last_mail))
+        last_statement = max(last_statement, new.execute(_LAST_IDS[-1]).fetchone()[0] or 0)
+        new.execute("DELETE FROM sqlite_sequence")
+        new.execute("INSERT INTO sqlite_sequence VALUES ('statement', ?)", (last_statement,))
+        new.execute("COMMIT")

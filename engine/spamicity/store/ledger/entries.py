@@ -4,7 +4,9 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from spamicity.errors import SpamicityError
-from spamicity.store.ledger.connection import Ledger, Standing
+from spamicity.store.ledger.connection import Ledger
+from spamicity.store.ledger.reports import IS_USERS_REPORT
+from spamicity.store.ledger.statements import Standing
 
 
 class NoSuchEntry(SpamicityError):
@@ -22,23 +24,37 @@ class Entry(NamedTuple):
     user: str
     log_odds: float | None  # held out, at the last retrain
     doubted: bool
-    dispute: str  # why a user's report is in question
+    dispute: str  # why what a user said is in question
 
 
 _SELECT = f"SELECT {', '.join(Entry._fields[:-1])}, '' FROM mail LEFT JOIN held_out USING (id)"
 _AGAINST = "log_odds * (1 - 2 * spam)"
-# A report in the shape of an entry. The administrator's later word on the mail settles any dispute.
-_REPORTS = f"""SELECT id, identity, report.spam AS spam, sent_at, report.said_at AS position,
-    iif(report.spam = mail.spam, standing, {Standing.CLAIMED:d}) AS standing, report.origin AS origin,
-    report.user AS user, report.log_odds AS log_odds, doubted AND report.spam = mail.spam AS doubted, CASE
-        WHEN standing >= {Standing.REPORTED:d} AND mail.said_at > report.said_at THEN ''
+# A user's statement in the shape of an entry. The administrator's later word on the mail settles any dispute.
+_USERS = f"""SELECT mail.id AS id, identity, statement.spam AS spam, sent_at, statement.said_at AS position,
+    iif(statement.spam = mail.spam, standing, {Standing.CLAIMED:d}) AS standing, statement.origin AS origin,
+    speaker AS user, iif(way, statement.log_odds, held_out.log_odds) AS log_odds,
+    doubted AND statement.spam = mail.spam AS doubted, CASE
+        WHEN standing >= {Standing.REPORTED:d} AND mail.said_at > statement.said_at THEN ''
         WHEN contested THEN 'users disagree'
-        WHEN report.spam != mail.spam THEN 'the site has it as ' || iif(mail.spam, 'spam', 'ham')
+        WHEN taste AND standing < {Standing.AGREED:d} THEN 'others keep such mail'
+        WHEN statement.spam != mail.spam THEN 'the site has it as ' || iif(mail.spam, 'spam', 'ham')
         WHEN sweeping AND standing = {Standing.CLAIMED:d} THEN 'it is one of many at once against sure verdicts'
-        WHEN doubted THEN 'the last retrain doubted it'
+        WHEN doubted AND way THEN 'the last retrain doubted it'
         ELSE ''
-    END AS dispute
-    FROM report JOIN mail USING (id) LEFT JOIN held_out USING (id)"""
+    END AS dispute, statement.spam != mail.spam AS contrary, way
+    FROM statement CROSS JOIN mail USING (identity) LEFT JOIN held_out ON held_out.id = mail.id
+    WHERE statement.spam IS NOT NULL"""
+
+
+def _first_of_each_mail(source: str, order: str) -> str:
+    ranked = f"SELECT *, row_number() OVER (PARTITION BY id ORDER BY {order}) AS place FROM ({source})"
+    return f"SELECT {', '.join(Entry._fields)} FROM ({ranked}) WHERE place = 1"
+
+
+def _disputed(condition: str) -> str:
+    """Each mail's latest report that contradicts its label; failing that, its latest in dispute."""
+    source = f"SELECT * FROM ({_USERS} AND {IS_USERS_REPORT}) WHERE dispute != '' AND {condition}"
+    return _first_of_each_mail(source, "contrary DESC, position DESC")
 
 
 def entries(ledger: Ledger, which: str = "list", spam: bool | None = None, user: str | None = None) -> Iterable[Entry]:
@@ -46,41 +62,29 @@ def entries(ledger: Ledger, which: str = "list", spam: bool | None = None, user:
 
     `suspects` are doubted, or score on the other label's side of even; the worst come first.
     """
-    source, rest = _SELECT, "ORDER BY position DESC"
-    if which == "suspects":  # a report since the retrain has settled the matter
-        source += f" WHERE doubted OR {_AGAINST} > 0 AND said_at <= scored_at"
-        rest = f"ORDER BY doubted DESC, {_AGAINST} DESC"
-    elif which == "disputed":
-        source = f"SELECT * FROM ({_REPORTS}) WHERE dispute != ''"
-        rest = "GROUP BY id HAVING position = max(position) " + rest
-    elif user is not None:
-        source = f"{_REPORTS} UNION ALL {_SELECT} WHERE id NOT IN (SELECT id FROM report WHERE user = :user)"
+    source, order = _SELECT, "position DESC"
     conditions = "1" + " AND spam = :spam" * (spam is not None) + " AND user = :user" * (user is not None)
-    query = f"SELECT * FROM ({source}) WHERE {conditions} {rest}"
-    return map(_entry, ledger.database.execute(query, {"spam": spam, "user": user}))
+    if which == "suspects":  # the administrator's word, or a report since the retrain, has settled the matter
+        source += f" WHERE standing < {Standing.VOUCHED:d} AND (doubted OR {_AGAINST} > 0 AND said_at <= scored_at)"
+        order = f"doubted DESC, {_AGAINST} DESC"
+    elif which == "disputed":
+        source = _disputed(conditions)
+    elif user is not None:
+        source = _first_of_each_mail(f"{_USERS} AND speaker = :user", "way DESC")
+    query = f"SELECT * FROM ({source}) WHERE {conditions} ORDER BY {order}"
+    return map(_entry, ledger.execute(query, {"spam": spam, "user": user}))
 
 
 def entry(ledger: Ledger, mail_id: int) -> Entry:
-    if row := mail_id.bit_length() < 64 and ledger.database.execute(f"{_SELECT} WHERE id = ?", (mail_id,)).fetchone():
+    if row := mail_id.bit_length() < 64 and ledger.execute(f"{_SELECT} WHERE id = ?", (mail_id,)).fetchone():
         return _entry(row)
     raise NoSuchEntry(f"the ledger has no entry {mail_id}; `spamicity ledger list` shows the ids")
 
 
-def last_said(ledger: Ledger, mail_id: int) -> bool:
-    """Whether the latest report of the mail calls it spam; without one, whether its label does."""
-    label = entry(ledger, mail_id).spam
-    row = ledger.database.execute("SELECT spam FROM report WHERE id = ? ORDER BY said_at DESC", (mail_id,)).fetchone()
-    return bool(row[0]) if row else label
-
-
-def store_held_out(ledger: Ledger, scores: Iterable[tuple[int, float, bool]], position: int) -> None:
-    """Takes id, log-odds and doubt. Mail that got its label after `position` was not trained on under that label."""
-    with ledger.transaction() as execute:
-        execute("DELETE FROM held_out")
-        ledger.database.executemany(
-            f"INSERT INTO held_out SELECT id, ?2, ?3, said_at FROM mail WHERE id = ?1 AND position <= {position:d}",
-            scores,
-        )
+def label_to_confirm(ledger: Ledger, mail_id: int) -> bool:
+    """That of the report which `disputed` shows for the mail; without one, the mail's own."""
+    row = ledger.execute(_disputed("id = ?"), (mail_id,)).fetchone()
+    return (_entry(row) if row else entry(ledger, mail_id)).spam
 
 
 def _entry(row: Iterable[object]) -> Entry:

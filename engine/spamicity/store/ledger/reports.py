@@ -1,90 +1,139 @@
-"""Users' reports in the ledger. Each is one user's word on one mail, beside the label that the site has for it."""
+"""Users' reports in the ledger, and what is derived from them."""
 
-import time
-from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
-from spamicity.printable import printable
-from spamicity.store.ledger.connection import Ledger, Record, Standing
+from spamicity.store.ledger.connection import Ledger
+from spamicity.store.ledger.statements import Standing, Way
 
 MOST_REPORTS = 500  # of one user; the oldest give way. It bounds the work for each mail to that user
 
-
-class Tally(NamedTuple):
-    user: str
-    reported_ham: int
-    reported_spam: int
-    filed: int  # mails that were read from the user's folders
+# Spelled as the index users_reports is, so that SQLite uses it.
+IS_USERS_REPORT = f"way = {Way.REPORT:d} AND speaker != '' AND statement.spam IS NOT NULL"
 
 
-def add_reports(ledger: Ledger, records: Iterable[Record], spam: bool) -> Counter[str]:
-    """Each record names its user. Counts them as added, moved (from that user's other label) or known."""
-    outcomes: Counter[str] = Counter()
-    with ledger.transaction():
-        for record in (records := list(records)):
-            known = ledger.label_of(record)
-            mail_id = known.id if known else ledger.insert(record._replace(standing=Standing.CLAIMED), spam)
-            outcomes[add_report(ledger, mail_id, record.user, spam, record.origin)] += 1
-        ledger.note_sessions(records)
-    return outcomes
+class Change(NamedTuple):
+    number: int
+    speaker: str
+    identity: bytes | None
+    sketch: bytes | None  # if it bears on agreement
+    added: bool | None  # the label, if all that happened is a new report
 
 
-def add_report(ledger: Ledger, mail_id: int, user: str, spam: bool, origin: str) -> str:
-    """Needs a transaction."""
-    execute = ledger.database.execute
-    earlier = execute("SELECT spam FROM report WHERE user = ? AND id = ?", (user, mail_id)).fetchone()
-    said_at = max(time.time_ns(), execute("SELECT coalesce(max(said_at) + 1, 0) FROM report").fetchone()[0])
-    execute("DELETE FROM report WHERE user = ? AND id = ?", (user, mail_id))
-    fields = (said_at, user, mail_id, spam, printable(origin))
-    execute("INSERT INTO report (said_at, user, id, spam, origin) VALUES (?, ?, ?, ?, ?)", fields)
-    surplus = "SELECT said_at FROM report WHERE user = ? ORDER BY said_at DESC LIMIT -1 OFFSET ?"
-    execute(f"DELETE FROM report WHERE said_at IN ({surplus})", (user, MOST_REPORTS))
-    # A label that came only from this user's own folder is that user's to take back.
-    execute(
-        """UPDATE mail SET standing = :claimed, filed_as = spam
-        WHERE id = :id AND standing = :filed AND spam != :spam AND user = :user AND NOT EXISTS (
-            SELECT 1 FROM copy JOIN folder ON folder.id = folder
-            WHERE copy.identity = mail.identity AND folder.spam = mail.spam AND folder.user != :user
-        )""",
-        {"claimed": Standing.CLAIMED, "filed": Standing.FILED, "id": mail_id, "spam": spam, "user": user},
+class UsersReport(NamedTuple):
+    """With what is known of its mail."""
+
+    id: int
+    speaker: str
+    spam: bool
+    misjudged: bool
+    contested: bool
+    mail_id: int
+    identity: bytes
+    sketch: bytes
+    agreed: bool | None
+    label: bool
+    standing: Standing
+    corrects: bool  # the mail has been given to a model as a correction
+
+
+class Scored(NamedTuple):
+    id: int
+    said_at: int
+    log_odds: float
+    sweeping: bool
+
+
+def drop_oldest_reports(ledger: Ledger, user: str) -> None:
+    surplus = f"SELECT id FROM statement WHERE speaker = ? AND {IS_USERS_REPORT} ORDER BY said_at DESC"
+    ledger.execute(f"DELETE FROM statement WHERE id IN ({surplus} LIMIT -1 OFFSET ?)", (user, MOST_REPORTS))
+
+
+def changes(ledger: Ledger) -> list[Change]:
+    query = """SELECT user_change.rowid, speaker, identity, iif(added IS NULL, user_change.sketch, mail.sketch), added
+        FROM user_change LEFT JOIN mail USING (identity) ORDER BY 1"""
+    return list(map(Change._make, ledger.execute(query)))
+
+
+def changes_done(ledger: Ledger, last: int) -> None:
+    ledger.execute("DELETE FROM user_change WHERE rowid <= ?", (last,))
+
+
+def not_scored(ledger: Ledger) -> list[int]:
+    """The ids of the mail with new reports."""
+    query = f"""SELECT DISTINCT mail.id FROM user_change CROSS JOIN statement USING (identity, speaker)
+        CROSS JOIN mail USING (identity) WHERE {IS_USERS_REPORT} AND log_odds IS NULL"""
+    return [mail_id for (mail_id,) in ledger.execute(query)]
+
+
+def set_score(ledger: Ledger, mail_id: int, log_odds: float, missed: bool, lost: bool) -> None:
+    """`missed` is whether a report of spam would be of a mistake, and `lost` whether one of ham would."""
+    ledger.execute(
+        f"""UPDATE statement SET log_odds = ?, misjudged = iif(spam, ?, ?)
+        WHERE identity = (SELECT identity FROM mail WHERE id = ?) AND {IS_USERS_REPORT} AND log_odds IS NULL""",
+        (log_odds, missed, lost, mail_id),
     )
-    return "added" if earlier is None else "known" if earlier[0] == spam else "moved"
 
 
-def withdraw_reports(ledger: Ledger, records: Iterable[Record]) -> Counter[str]:
-    """Counts each as forgotten or unknown."""
-    with ledger.transaction() as execute:
-        statement = "DELETE FROM report WHERE user = ? AND id IN (SELECT id FROM mail WHERE identity IN (?, ?))"
-        removed = [execute(statement, (record.user, record.identity, record.alias)).rowcount for record in records]
-    return Counter("forgotten" if count else "unknown" for count in removed)
+def latest_reports(ledger: Ledger, limit: int, and_of: Collection[bytes]) -> list[UsersReport]:
+    """The latest first, and then the other reports of the mails with these identities."""
+    select = f"""SELECT statement.id, speaker, statement.spam, misjudged, contested, mail.id, identity, sketch, agreed,
+        mail.spam, standing, reported_to IS NOT NULL
+        FROM statement CROSS JOIN mail USING (identity) WHERE {IS_USERS_REPORT} AND sketch IS NOT NULL"""
+    rows = ledger.execute(f"{select} ORDER BY statement.said_at DESC LIMIT ?", (limit,)).fetchall()
+    for identity in and_of if len(rows) == limit else ():
+        rows += ledger.execute(f"{select} AND identity = ?", (identity,))
+    return list(map(UsersReport._make, dict.fromkeys(rows)))
 
 
-def erase_user(ledger: Ledger, user: str) -> tuple[int, int]:
-    """Returns how many reports and mails went. A mail that others have too stays, as theirs."""
-    with ledger.transaction() as execute:
-        reports = execute("DELETE FROM report WHERE user = ?", (user,)).rowcount
-        execute("DELETE FROM folder WHERE user = ?", (user,))
-        execute(
-            """UPDATE mail SET origin = '', user = coalesce(
-                (SELECT user FROM report WHERE report.id = mail.id),
-                (SELECT user FROM copy JOIN folder ON folder.id = folder WHERE copy.identity = mail.identity),
-                user
-            ) WHERE user = ?""",
-            (user,),
-        )
-        return reports, execute("DELETE FROM mail WHERE user = ?", (user,)).rowcount
+def set_contested(ledger: Ledger, report_id: int, contested: bool) -> None:
+    ledger.execute("UPDATE statement SET contested = ? WHERE id = ?", (contested, report_id))
 
 
-def reporters(ledger: Ledger, mail_id: int) -> dict[str, list[str]]:
+def set_agreed(ledger: Ledger, identity: bytes, spam: bool | None) -> None:
+    ledger.execute("UPDATE mail SET agreed = ? WHERE identity = ?", (spam, identity))
+    ledger.execute("INSERT OR IGNORE INTO stale VALUES (?)", (identity,))
+
+
+def scored_reports(ledger: Ledger, user: str, spam: bool) -> list[Scored]:
+    """Oldest first."""
+    query = f"""SELECT id, said_at, coalesce(log_odds, 0), sweeping FROM statement
+        WHERE speaker = ? AND way = {Way.REPORT:d} AND spam = ? ORDER BY said_at"""
+    return list(map(Scored._make, ledger.execute(query, (user, spam))))
+
+
+def set_sweeping(ledger: Ledger, report_id: int, sweeping: bool) -> None:
+    ledger.execute("UPDATE statement SET sweeping = ? WHERE id = ?", (sweeping, report_id))
+    ledger.execute("INSERT OR IGNORE INTO stale SELECT identity FROM statement WHERE id = ?", (report_id,))
+
+
+def claimed_mail(ledger: Ledger, spam: bool) -> list[tuple[int, str]]:
+    """The id and the user of each mail that only undisputed reports label, the latest first."""
+    query = f"""SELECT id, user FROM mail WHERE standing = {Standing.CLAIMED:d} AND spam = ? AND (
+        SELECT min(statement.spam = mail.spam) FROM statement
+        WHERE identity = mail.identity AND {IS_USERS_REPORT} AND NOT sweeping AND NOT taste
+    ) ORDER BY said_at DESC"""
+    return ledger.execute(query, (spam,)).fetchall()
+
+
+def count_unclaimed(ledger: Ledger, spam: bool) -> int:
+    query = f"SELECT count(*) FROM mail WHERE standing > {Standing.CLAIMED:d} AND spam = ?"
+    return int(ledger.execute(query, (spam,)).fetchone()[0])
+
+
+def admit(ledger: Ledger, mail_ids: Iterable[int]) -> tuple[int, int]:
+    """Of the claimed mail, a retrain learns only this. Returns how much it leaves out as taste, and how much else."""
+    ledger.execute("DELETE FROM admitted")
+    ledger.database.executemany("INSERT INTO admitted VALUES (?)", ((mail_id,) for mail_id in mail_ids))
+    left_out, taste = ledger.execute(
+        f"""SELECT count(*), total(EXISTS (SELECT 1 FROM statement WHERE identity = mail.identity AND taste))
+        FROM mail WHERE standing = {Standing.CLAIMED:d} AND id NOT IN admitted"""
+    ).fetchone()
+    return int(taste), left_out - int(taste)
+
+
+def reporters(ledger: Ledger, identity: bytes) -> dict[str, list[str]]:
     """Who has called the mail ham, and who spam."""
-    rows = ledger.database.execute("SELECT user, spam FROM report WHERE id = ? ORDER BY said_at", (mail_id,)).fetchall()
+    query = f"SELECT speaker, spam FROM statement WHERE identity = ? AND {IS_USERS_REPORT} ORDER BY said_at"
+    rows = ledger.execute(query, (identity,)).fetchall()
     return {label: [user for user, spam in rows if spam == (label == "spam")] for label in ("ham", "spam")}
-
-
-def tallies(ledger: Ledger) -> list[Tally]:
-    query = """SELECT user, sum(ham), sum(spam), sum(filed) FROM (
-        SELECT user, NOT spam AS ham, spam, 0 AS filed FROM report
-        UNION ALL SELECT user, 0, 0, standing = ? FROM mail WHERE user != ''
-    ) GROUP BY user ORDER BY user"""
-    return list(map(Tally._make, ledger.database.execute(query, (Standing.FILED,))))

@@ -8,6 +8,7 @@ import sqlite3
 from pathlib import Path
 
 from spamicity.errors import SpamicityError
+from spamicity.store.ledger.version_3 import TO_VERSION_3
 
 _APPLICATION_ID = int.from_bytes(b"SPML")
 _TO_VERSION_1 = (
@@ -85,7 +86,7 @@ _TO_VERSION_2 = (
     )""",
     "CREATE VIEW taught AS SELECT * FROM mail WHERE standing >= 0 OR id IN admitted",  # what a retrain learns from
 )
-_STEPS = (_TO_VERSION_1, _TO_VERSION_2)
+_STEPS = (_TO_VERSION_1, _TO_VERSION_2, TO_VERSION_3)
 VERSION = len(_STEPS)
 
 

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol, TypeVar
 
 SHARD_SIZE = 2000  # mails: keeps the temporary arrays of a step under about 200 MB
+LOT_STEP = 0.6180339887498949  # multiples of the golden ratio spread evenly, in any rhythm of labels
 
 Shard = TypeVar("Shard")
 Shard_co = TypeVar("Shard_co", covariant=True)
@@ -20,11 +21,12 @@ class Example(NamedTuple):
     spam: bool
     position: int  # 0 to n - 1 over the whole corpus, oldest first
     vouched: bool = False  # someone reported this very mail, so its label is never doubted
+    speaker: int = 0  # stands for the one user on whose word its label rests; 0 for the administrator, or for several
 
     @property
     def lot(self) -> float:
-        """From 0 to 1, for drawing samples. Multiples of the golden ratio spread evenly, in any rhythm of labels."""
-        return self.position * 0.6180339887498949 % 1
+        """From 0 to 1, for drawing samples."""
+        return self.position * LOT_STEP % 1
 
 
 class Shards(Protocol[Shard_co]):

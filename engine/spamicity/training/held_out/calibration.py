@@ -16,23 +16,30 @@ _USUAL_MISFILING = 0.01
 _PRIOR_MAILS = 30  # that the usual share counts for
 _MOST_MISFILING = 0.25  # beyond it the folders mean little, which the model's figures should show
 _DOUBT_ROUNDS = 8  # real overlap is settled by then, and more would only creep back to the flat curve
-_BULK = 0.1  # of a label's mail lies nearer to the other label than its bulk
+BULK = 0.1  # of a label's mail lies nearer to the other label than its bulk
 _DOUBT_SMOOTHING = 0.2  # mails: a whole one would take the place of a few misfiled ones
 
 
-def chances_of_wrong_label(scores: Floats, filed_as_spam: NDArray[np.bool_], vouched: NDArray[np.bool_]) -> Floats:
-    """By expectation and maximisation. A vouched label is never doubted.
+def chances_of_wrong_label(
+    scores: Floats,
+    filed_as_spam: NDArray[np.bool_],
+    vouched: NDArray[np.bool_],
+    counted: NDArray[np.bool_] | None = None,
+) -> Floats:
+    """By expectation and maximisation, on the `counted` mail or on all. A vouched label is never doubted.
 
     Where the labels part cleanly, a flat curve explains a few wrong ones as well as a steep curve with misfiling does.
     So it starts by doubting each mail that lies among the bulk of the other label.
     """
-    low, high = np.quantile(scores[~filed_as_spam], 1 - _BULK), np.quantile(scores[filed_as_spam], _BULK)
+    used = slice(None) if counted is None else counted
+    its_scores, its_labels = scores[used], filed_as_spam[used]
+    low, high = np.quantile(its_scores[~its_labels], 1 - BULK), np.quantile(its_scores[its_labels], BULK)
     among_others = np.where(filed_as_spam, scores < low, scores > high) & (low < high)
     spam = (filed_as_spam ^ among_others).astype(float)  # the chance that each mail truly is
     line = None
     for _ in range(_DOUBT_ROUNDS):
-        line = logistic_curve(scores, spam, line, _DOUBT_SMOOTHING)
-        spam_as_ham, ham_as_spam = _misfiled(spam, ~filed_as_spam), _misfiled(1 - spam, filed_as_spam)
+        line = logistic_curve(its_scores, spam[used], line, _DOUBT_SMOOTHING)
+        spam_as_ham, ham_as_spam = _misfiled(spam[used], ~its_labels), _misfiled(1 - spam[used], its_labels)
         filing = np.log(np.where(filed_as_spam, (1 - spam_as_ham) / ham_as_spam, spam_as_ham / (1 - ham_as_spam)))
         spam, before = logistic(line[0] * scores + line[1] + filing), spam
         if np.abs(spam - before).max() < 0.002:

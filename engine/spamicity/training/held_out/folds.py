@@ -2,30 +2,40 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from operator import add
 
 import numpy as np
 from numpy.typing import NDArray
 
 from spamicity.training.corpus.examples import Corpus, Example
+from spamicity.training.held_out.table import by_position, positions_by_group
 
 FOLDS = 3  # with the final model that makes four fits, whose columns fill a vector register
+_LEAST_APART = 30  # mails of a label, for a speaker to have blocks of her own
 
 
 @dataclass(frozen=True, eq=False)
 class Folds:
-    starts: NDArray[np.int64]  # [label, fold - 1]: the position at which each fold but the first starts
+    by_position: NDArray[np.int8]
 
-    def of(self, spam: NDArray[np.bool_], positions: NDArray[np.int64]) -> NDArray[np.int64]:
-        return np.asarray((positions[:, None] >= self.starts[spam.astype(int)]).sum(axis=1))
+    def of(self, positions: NDArray[np.int64]) -> NDArray[np.int64]:
+        return self.by_position[positions].astype(np.int64)
 
 
 def cut_folds(corpus: Corpus) -> Folds:
-    """Needs at least FOLDS mails of each label."""
-    spam, positions = np.array(corpus.shards.fold(_labels_and_positions, add)).T
-    by_label = [np.sort(positions[spam == label]) for label in (0, 1)]
-    return Folds(np.array([ordered[np.arange(1, FOLDS) * len(ordered) // FOLDS] for ordered in by_label]))
+    """Needs at least FOLDS mails of each label.
+
+    Each user's mail is cut by itself. An old archive would otherwise fill one block, and be judged by a fit that has
+    seen nothing like it.
+    """
+    spam, speakers = by_position(corpus.shards, _labels_and_speakers).astype(np.int64).T
+    groups = 2 * speakers + spam
+    groups = np.where(np.bincount(groups)[groups] >= _LEAST_APART, groups, spam)
+    folds = np.zeros(len(groups), np.int8)
+    for positions in positions_by_group(groups):
+        starts = np.arange(1, FOLDS) * len(positions) // FOLDS
+        folds[positions] = np.searchsorted(starts, np.arange(len(positions)), "right")
+    return Folds(folds)
 
 
-def _labels_and_positions(examples: Sequence[Example]) -> list[tuple[bool, int]]:
-    return [(example.spam, example.position) for example in examples]
+def _labels_and_speakers(examples: Sequence[Example]) -> NDArray[np.float64]:
+    return np.array([(example.position, example.spam, example.speaker) for example in examples], float)

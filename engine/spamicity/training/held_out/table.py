@@ -30,13 +30,14 @@ class Recent(NamedTuple):
 class MailTable:
     spam: NDArray[np.bool_]  # as filed
     vouched: NDArray[np.bool_]
+    speakers: NDArray[np.int64]
     recent: list[Recent]  # oldest first
 
 
 def mail_table(corpus: Corpus) -> MailTable:
-    spam, vouched = by_position(corpus.shards, _labels).astype(bool).T
+    spam, vouched, speakers = by_position(corpus.shards, _labels).astype(np.int64).T
     firsts = [int(np.flatnonzero(spam == label)[-MAX_RECENT:][0]) for label in (False, True)]
-    return MailTable(spam, vouched, sorted(corpus.shards.fold(partial(_recent, firsts), add)))
+    return MailTable(spam > 0, vouched > 0, speakers, sorted(corpus.shards.fold(partial(_recent, firsts), add)))
 
 
 def by_position(shards: Shards[Shard], step: Callable[[Shard], NDArray[np.float64]]) -> NDArray[np.float64]:
@@ -46,8 +47,14 @@ def by_position(shards: Shards[Shard], step: Callable[[Shard], NDArray[np.float6
     return values[:, 0] if values.shape[1] == 1 else values
 
 
+def positions_by_group(groups: NDArray[np.int64]) -> list[NDArray[np.intp]]:
+    """For each number that occurs, where it does, rising."""
+    order = np.argsort(groups, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(groups[order])) + 1)
+
+
 def _labels(shard: Sequence[Example]) -> NDArray[np.float64]:
-    return np.array([(example.position, example.spam, example.vouched) for example in shard], float)
+    return np.array([(each.position, each.spam, each.vouched, each.speaker) for each in shard], float)
 
 
 def _recent(firsts: list[int], shard: Sequence[Example]) -> list[Recent]:

@@ -55,10 +55,10 @@ def index_corpus(corpus: Corpus, folds: Folds) -> Shards[GramIndex]:
     return corpus.shards.map(partial(_index, folds, sample_wrappings(corpus)))
 
 
-def count_grams(corpus: Corpus, indexes: Shards[GramIndex], set_aside: NDArray[np.bool_]) -> GramCounts:
-    """`set_aside` tells by position which mail to leave out."""
+def count_grams(corpus: Corpus, indexes: Shards[GramIndex], weights: NDArray[np.float64]) -> GramCounts:
+    """`weights` are by position. Mail without any is left out, and a sample favours mail with more."""
     shares = MAX_COUNTED / np.array([corpus.ham, corpus.spam])
-    return indexes.fold(partial(_count, shares, set_aside), _add_counts)
+    return indexes.fold(partial(_count, shares, weights), _add_counts)
 
 
 def patterns_of(grams: NDArray[np.uint32]) -> list[bytes]:
@@ -87,7 +87,7 @@ def _index(folds: Folds, wrappings: Sequence[bytes], shard: Sequence[Example]) -
     spam = np.array([example.spam for example in examples], bool)
     positions = np.array([example.position for example in examples], np.int64)
     lots = np.array([example.lot for example in examples])
-    labels = Labels(spam, folds.of(spam, positions), positions, lots, np.arange(len(examples)) < len(shard))
+    labels = Labels(spam, folds.of(positions), positions, lots, np.arange(len(examples)) < len(shard))
     return GramIndex(*grams_of([compacted(example.text) for example in examples]), labels)
 
 
@@ -97,10 +97,10 @@ def _is_first(ordered: NDArray[np.generic]) -> NDArray[np.bool_]:
     return first
 
 
-def _count(shares: NDArray[np.float64], set_aside: NDArray[np.bool_], index: GramIndex) -> GramCounts:
+def _count(shares: NDArray[np.float64], weights: NDArray[np.float64], index: GramIndex) -> GramCounts:
     labels, spam = index.labels, index.labels.spam.astype(int)
     groups = np.zeros((len(labels), FOLDS, 2), np.float32)
-    counted = labels.real & (labels.lots < shares[spam]) & ~set_aside[labels.positions]
+    counted = labels.real & (labels.lots < shares[spam] * weights[labels.positions])
     groups[np.arange(len(labels)), labels.folds, spam] = counted
     holding = (presence(index.starts, index.mails, len(labels)) @ groups.reshape(len(labels), -1)).astype(np.int32)
     held = holding.any(axis=1)

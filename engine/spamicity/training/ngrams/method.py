@@ -5,7 +5,6 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from spamicity.errors import SpamicityError
 from spamicity.mail.sections import SCAN_TEXT_VERSION
@@ -15,10 +14,11 @@ from spamicity.model.formula import Formula
 from spamicity.model.model import HeldOut, Model
 from spamicity.signals.weights import SignalWeights
 from spamicity.training.corpus.examples import Corpus, Shards
-from spamicity.training.held_out.calibration import Floats, chances_of_wrong_label, logistic_curve
+from spamicity.training.held_out.calibration import Floats, chances_of_wrong_label, logistic, logistic_curve
 from spamicity.training.held_out.familiarity import familiar_kinds, ham_of_other_kinds, kinds_to_expect
 from spamicity.training.held_out.folds import FOLDS, cut_folds
 from spamicity.training.held_out.measures import area
+from spamicity.training.held_out.speakers import Mask, at_odds, speakers_weights
 from spamicity.training.held_out.table import MailTable, mail_table
 from spamicity.training.held_out.thresholds import operating_points
 from spamicity.training.ngrams.grams import GramIndex, count_grams, index_corpus, patterns_of
@@ -42,6 +42,8 @@ class _Content(NamedTuple):
     formulas: list[Formula]  # of each fit, calibrated
     log_odds: Floats  # held out, by position
     doubts: Floats  # the chance that each mail's label is wrong
+    counted: Mask  # for calibration and thresholds: within each user's quota, and of no mailbox at odds
+    at_odds: Mask
 
 
 def train(corpus: Corpus, options: Options, progress: Progress) -> Model:
@@ -53,19 +55,20 @@ def train(corpus: Corpus, options: Options, progress: Progress) -> Model:
     content = _fit_content(corpus, index_corpus(corpus, folds), table, progress)
 
     progress("weighing signals and setting thresholds")
-    fold_of = folds.of(table.spam, np.arange(len(table.spam)))
+    fold_of = folds.of(np.arange(len(table.spam)))
     trusted = content.doubts <= 0.5
-    stage = fit_signals(table, content.log_odds, fold_of, trusted)
+    stage = fit_signals(table, content.log_odds, fold_of, trusted, content.counted)
     norms = np.square(content.selection.scales)
     fold_models = FoldModels(folds, content.selection.grams, content.fitted.weights, norms, content.formulas[:FOLDS])
     log_odds = rescore(corpus, fold_models, content.log_odds, stage.held_out)
-    session_weights, by_session = fit_session_signals(table, log_odds, fold_of, trusted)
+    session_weights, by_session = fit_session_signals(table, log_odds, fold_of, trusted & content.counted)
     log_odds += by_session
-    doubts = chances_of_wrong_label(log_odds, table.spam, table.vouched)
+    doubts = _doubts(table, log_odds, content.counted, content.at_odds)
 
     pattern_set, formula = _fixed_point(content)
+    card = _card(table, log_odds, doubts, content.counted)
     return Model(
-        replace(_card(table, log_odds, doubts), patterns=len(pattern_set.patterns), session_weights=session_weights),
+        replace(card, patterns=len(pattern_set.patterns), session_weights=session_weights),
         pattern_set,
         replace(formula, bias=formula.bias + stage.offset),
         SignalWeights(stage.log_odds, stage.history),
@@ -73,14 +76,14 @@ def train(corpus: Corpus, options: Options, progress: Progress) -> Model:
     )
 
 
-def _card(table: MailTable, log_odds: Floats, doubts: Floats) -> ModelCard:
-    ham, spam, trusted = ~table.spam, table.spam, doubts <= 0.5
+def _card(table: MailTable, log_odds: Floats, doubts: Floats, counted: Mask) -> ModelCard:
+    ham, spam, trusted = ~table.spam & counted, table.spam & counted, doubts <= 0.5
     familiar = familiar_kinds(table, log_odds)
     return ModelCard(
         "ngrams",
         operating_points(log_odds[ham], log_odds[spam], doubts[ham], doubts[spam]),
-        ham=int(ham.sum()),
-        spam=int(spam.sum()),
+        ham=int((~table.spam).sum()),
+        spam=int(table.spam.sum()),
         area=area(log_odds[ham & trusted], log_odds[spam & trusted]),
         scan_version=SCAN_TEXT_VERSION,
         set_aside=int((~trusted).sum()),
@@ -91,27 +94,43 @@ def _card(table: MailTable, log_odds: Floats, doubts: Floats) -> ModelCard:
 
 def _fit_content(corpus: Corpus, indexes: Shards[GramIndex], table: MailTable, progress: Progress) -> _Content:
     """Fits all the mail, and again without that whose label then seems wrong."""
+    weights = speakers_weights(table)
 
-    def fitted_without(set_aside: NDArray[np.bool_]) -> _Content:
-        selection = select(count_grams(corpus, indexes, set_aside))
-        features = indexes.map(partial(features_of, selection.grams, selection.scales, set_aside))
-        fitted = fit(features, selection.scales, selection.prior, mails=np.bincount(table.spam[~set_aside]))
+    def fitted_without(set_aside: Mask, odd: Mask) -> _Content:
+        of_mail, counted = weights.of_mail * ~set_aside, weights.sample & ~odd
+        selection = select(count_grams(corpus, indexes, of_mail))
+        features = indexes.map(partial(features_of, selection.grams, selection.scales, of_mail))
+        fitted = fit(features, selection.scales, selection.prior, np.bincount(table.spam, of_mail).astype(float))
         scores = held_out_scores(features, fitted)
-        doubts = chances_of_wrong_label(scores, table.spam, table.vouched)
-        slope, offset = logistic_curve(scores, np.where(table.spam, 1 - doubts, doubts))
+        doubts = _doubts(table, scores, counted, odd)
+        slope, offset = logistic_curve(scores[counted], np.where(table.spam, 1 - doubts, doubts)[counted])
         biases = (slope * fitted.biases.astype(float) + offset).tolist()
         formulas = [Formula(bias, slope, normalised=True, compact=True, windowed=True) for bias in biases]
-        return _Content(selection, fitted, formulas, slope * scores + offset, doubts)
+        return _Content(selection, fitted, formulas, slope * scores + offset, doubts, counted, odd)
 
     progress("fitting weights")
-    content = fitted_without(np.zeros(len(table.spam), bool))
+    none = np.zeros(len(table.spam), bool)
+    content = fitted_without(none, none)
+    odd = at_odds(table, content.log_odds)
+    if odd.mail.any():  # it has blurred every score, so they cannot yet tell what else is mislabelled
+        progress(f"fitting again without {odd.suspect.sum():,} mails of mailboxes that are at odds with the rest")
+        content = fitted_without(odd.suspect, odd.mail)
     # The few good mails of a rare kind look like spam just because they are rare, and teach the most.
     rare = ham_of_other_kinds(table, familiar_kinds(table, content.log_odds))
-    doubted = content.doubts > np.where(rare, _SURE_FOR_RARE_HAM, _SURE)
+    doubted = content.doubts > np.where(odd.mail, 0.5, np.where(rare, _SURE_FOR_RARE_HAM, _SURE))
     if not doubted.any():
         return content
     progress(f"fitting again without {doubted.sum():,} mails that seem mislabelled")
-    return fitted_without(doubted)
+    return fitted_without(doubted, odd.mail)
+
+
+def _doubts(table: MailTable, scores: Floats, counted: Mask, odd: Mask) -> Floats:
+    """The label that a mailbox at odds gives counts for nothing, so there the score alone decides."""
+    doubts = chances_of_wrong_label(scores, table.spam, table.vouched, counted)
+    if odd.any():
+        slope, offset = logistic_curve(scores[counted], np.where(table.spam, 1 - doubts, doubts)[counted])
+        doubts[odd] = logistic((slope * scores + offset) * np.where(table.spam, -1, 1))[odd]
+    return doubts
 
 
 def _fixed_point(content: _Content) -> tuple[PatternSet, Formula]:

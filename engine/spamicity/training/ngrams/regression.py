@@ -36,7 +36,7 @@ class Features:
     mails: NDArray[np.unsignedinteger]
     labels: Labels
     shrink: Rows  # [mail, fit]: 1 / sqrt(Σ r²)
-    trusted: NDArray[np.bool_]
+    weights: NDArray[np.float64]  # of each mail
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class Fit:
     weights: Rows  # [fit, pattern]: w·r
 
 
-def features_of(grams: NDArray[np.uint32], scales: Rows, set_aside: NDArray[np.bool_], index: GramIndex) -> Features:
+def features_of(grams: NDArray[np.uint32], scales: Rows, weights: NDArray[np.float64], index: GramIndex) -> Features:
     """`scales` is r, by fit and pattern; it is 0 for a pattern that a fit does not use."""
     first = index.starts[np.searchsorted(index.grams, grams, "left")]
     lengths = index.starts[np.searchsorted(index.grams, grams, "right")] - first
@@ -53,10 +53,10 @@ def features_of(grams: NDArray[np.uint32], scales: Rows, set_aside: NDArray[np.b
     mails = index.mails[np.repeat(first - starts[:-1], lengths) + np.arange(starts[-1], dtype=np.int32)]
     norms = presence(starts, mails, len(index.labels)).T @ np.square(scales).T
     shrink = np.where(norms > 0, 1 / np.sqrt(np.maximum(norms, 1e-12)), 0)
-    return Features(starts, mails, index.labels, shrink, ~set_aside[index.labels.positions])
+    return Features(starts, mails, index.labels, shrink, weights[index.labels.positions])
 
 
-def fit(features: Shards[Features], scales: Rows, prior: Rows, mails: NDArray[np.intp]) -> Fit:
+def fit(features: Shards[Features], scales: Rows, prior: Rows, mails: NDArray[np.float64]) -> Fit:
     """The weights are drawn towards `prior`. `mails` counts the ham and the spam, which weigh the same in all."""
     label_costs = COST * mails.mean() / mails
     dropout = float(np.clip(mails.sum() / _MAILS_A_DROPOUT, LEAST_DROPOUT, MOST_DROPOUT))
@@ -89,7 +89,7 @@ def _loss(
     margins = signs * (fitted.biases + shard.shrink * sums[:, :FITS])
     variance_unit = dropout * np.square(shard.shrink)
     spreads = np.sqrt(variance_unit * sums[:, FITS:] + 1e-8)
-    mail_costs = label_costs[labels.spam.astype(int)] * np.where(labels.real, 1, COPY_COST) * shard.trusted
+    mail_costs = label_costs[labels.spam.astype(int)] * np.where(labels.real, 1, COPY_COST) * shard.weights
     costs = mail_costs[:, None] * (labels.folds[:, None] != np.arange(FITS)) / 2
 
     unlucky, lucky = np.logaddexp(0, spreads - margins), np.logaddexp(0, -spreads - margins)

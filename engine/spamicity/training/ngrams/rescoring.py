@@ -35,8 +35,7 @@ def rescore(corpus: Corpus, models: FoldModels, content: Floats, signals: Floats
 
 
 def _score(models: FoldModels, content: Floats, signals: Floats, shard: Sequence[Example]) -> Floats:
-    spam, positions = np.array([(example.spam, example.position) for example in shard]).T
-    folds, rows = models.folds.of(spam, positions), []
+    folds, rows = models.folds.of(np.array([example.position for example in shard])), []
     for fold, formula in enumerate(models.formulas):
         held_out = [shard[index] for index in np.flatnonzero(folds == fold).tolist()]
         if not held_out:

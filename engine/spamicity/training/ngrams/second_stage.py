@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -36,12 +37,14 @@ class SecondStage(NamedTuple):
     held_out: Floats  # by position: what the signals add, with the offset, by a fit that did not see the mail
 
 
-def fit_signals(table: MailTable, content: Floats, folds: NDArray[np.int64], trusted: NDArray[np.bool_]) -> SecondStage:
-    """`content` has the held-out log-odds of each mail's text."""
+def fit_signals(
+    table: MailTable, content: Floats, folds: NDArray[np.int64], trusted: NDArray[np.bool_], sample: NDArray[np.bool_]
+) -> SecondStage:
+    """`content` has the held-out log-odds of each mail's text. The weights are learned from the sample."""
     shown, history = _with_history(table, trusted)
     positions = np.array([mail.position for mail in table.recent])
-    spam, counted = table.spam[positions], trusted[positions]
-    priors, rare = _expected_weights(shown, spam)
+    spam, counted = table.spam[positions], (trusted & sample)[positions]
+    priors, rare = _expected_weights(list(compress(shown, sample[positions])), spam[sample[positions]])
     problem = _Problem.of(shown, priors, content[positions], spam, _OFFSET_PENALTY)
     (offset, *weights), added = problem.solve(counted, folds[positions])
     held_out = np.full(len(content), offset)

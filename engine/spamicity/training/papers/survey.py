@@ -57,7 +57,7 @@ class _Search:
         shape = (len(shard), len(self.keywords))
         matrix = csr_array((np.concatenate(counts), np.concatenate(columns), row_starts), shape)
         spam, positions = np.array([(example.spam, example.position) for example in shard]).T
-        return matrix, self.folds.of(spam, positions), spam
+        return matrix, self.folds.of(positions), spam
 
 
 class Survey:
