@@ -109,12 +109,12 @@ def test_ledger_version_1(unpacked, site):
 KILLED_WHILE_MIGRATING = """
 import os, sqlite3, sys
 from pathlib import Path
-from spamicity.store.ledger.connection import Ledger
+from spamicity.store.ledger import connection
 
 database = sqlite3.connect(sys.argv[1], isolation_level=None)
-database.execute("PRAGMA cache_size = 1")  # so that unfinished work reaches the disk
+connection._PRAGMAS += ("cache_size = 1",)  # so that unfinished work reaches the disk
 database.set_trace_callback(lambda sql: sys.argv[2] in sql and os.kill(os.getpid(), 9))
-Ledger(database, Path(sys.argv[1]))
+connection.Ledger(database, Path(sys.argv[1]))
 """
 
 

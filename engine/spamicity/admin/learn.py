@@ -122,7 +122,7 @@ def _report(settings: Settings, reports: Iterable[Report], user: str, has_spam: 
         note(f"Only a user's latest {MOST_REPORTS} reports are kept; train on whole folders with `spamicity retrain`.")
     if began is not None and (ids := " ".join(map(str, like_good_mail(settings, began)))):
         note(
-            "Warning: the ledger has good mail that is just like this, and such mail still passes. "
+            "Warning: the ledger has good mail that is just like this, so the report leaves such mail alone. "
             f"If it is all spam, run `spamicity ledger confirm {ids}`. `spamicity learn --undo` takes a report back."
         )
 

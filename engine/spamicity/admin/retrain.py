@@ -100,6 +100,7 @@ def _add_to_ledger(
         trainer_for(method)  # imports NumPy and SciPy while other processes parse the next batches
         reading.add([(record, _copy_of(record, by_origin)) for record in records if record.way == Way.FOLDER])
         if singled_out := [record for record in records if record.way != Way.FOLDER]:
+            reading.write()
             with ledger.transaction():
                 outcomes += report_for_all(ledger, singled_out, label == "spam")
     return outcomes + reading.finish()

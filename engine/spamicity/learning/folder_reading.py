@@ -12,6 +12,9 @@ from spamicity.store.ledger.mail import Record, find, insert, note_sessions
 from spamicity.store.ledger.statements import ADMINISTRATOR, Standing, Way, said, say
 from spamicity.store.ledger.users import erased_at
 
+_TOGETHER = 1000  # mails a transaction: each rewrites much of the indexes, whose keys are hashes
+_MOST_BYTES = 16 << 20
+
 
 class Copy(NamedTuple):
     place: Place
@@ -29,6 +32,7 @@ class FolderReading:
         self._ids: dict[Place, int] = {}
         self._signatures: dict[Place, str | None] = {}
         self._outcomes: Counter[str] = Counter()
+        self._unwritten: list[tuple[Record, Copy]] = []
 
     def visited(self, place: Place, still_there: Sequence[bytes] = (), signature: str | None = None) -> None:
         """Whatever is neither among these keys nor added has left the folder."""
@@ -38,7 +42,16 @@ class FolderReading:
                 folders.note_seen(self.ledger, self._id(place), still_there, self._began)
 
     def add(self, mail: Iterable[tuple[Record, Copy]]) -> None:
-        ledger, mail = self.ledger, list(mail)
+        self._unwritten += mail
+        if (
+            len(self._unwritten) >= _TOGETHER
+            or sum(len(each.zlib_excerpt) for each, _ in self._unwritten) > _MOST_BYTES
+        ):
+            self.write()
+
+    def write(self) -> None:
+        """What has been added."""
+        ledger, mail, self._unwritten = self.ledger, self._unwritten, []
         with ledger.transaction():
             for record, (place, key, filed_at, moved) in mail:
                 known, folder = known_as(ledger, record), self._id(place)
@@ -54,6 +67,7 @@ class FolderReading:
 
     def finish(self) -> Counter[str]:
         """Counts each mail as added, moved (from the other label), outranked (by a report) or known."""
+        self.write()
         ledger = self.ledger
         with ledger.transaction():
             for place, signature in self._signatures.items():

@@ -14,6 +14,13 @@ from spamicity.store.locks import locked
 from spamicity.store.owner import as_owner
 
 IN_USE = "ledger-in-use"  # a lock that all who have the ledger open share, and that a restore needs for itself
+_PRAGMAS = (
+    "synchronous = FULL",
+    "foreign_keys = ON",
+    "secure_delete = ON",
+    "journal_size_limit = 8000000",
+    "cache_size = -20000",  # KB: a transaction that outgrows it writes its pages several times
+)
 
 
 def ledger_path(state_dir: Path) -> Path:
@@ -72,7 +79,7 @@ class Ledger:
     def __init__(self, database: sqlite3.Connection, path: Path) -> None:
         self.database, self.execute, self.directory = database, database.execute, path.parent
         version = check_version(database, path)
-        for pragma in ("synchronous = FULL", "foreign_keys = ON", "secure_delete = ON", "journal_size_limit = 8000000"):
+        for pragma in _PRAGMAS:
             database.execute(f"PRAGMA {pragma}")
         if version < VERSION or database.execute("PRAGMA journal_mode").fetchone()[0] != "wal":
             with locked(path.parent, "ledger"):  # SQLite does not wait for others when it changes the journal mode

@@ -72,6 +72,7 @@ class Stale(NamedTuple):
 
 
 _SELECT = f"SELECT {', '.join(Statement._fields)} FROM statement"
+_SET_LABEL = f"UPDATE mail SET {', '.join(f'{name} = ?' for name in Label._fields)} WHERE id = ?"
 _NEXT_POSITION = "max(?1, (SELECT max(position) + 1 FROM mail))"
 
 
@@ -80,12 +81,13 @@ def say(ledger: Ledger, identity: bytes, speaker: str, way: Way, spam: bool | No
     whose = "" if way == Way.FORGET else "AND speaker IN (:speaker, '')"
     query = f"SELECT coalesce(max(said_at) + 1, 0) FROM statement WHERE identity = :identity {whose}"
     (earliest,) = ledger.execute(query, {"identity": identity, "speaker": speaker}).fetchone()
-    store(ledger, identity, Statement(speaker, way, spam, max(time.time_ns(), earliest), origin), socket.gethostname())
+    statement = Statement(speaker, way, spam, max(time.time_ns(), earliest), origin)
+    (store if earliest else _insert)(ledger, identity, statement, socket.gethostname())
 
 
 def store(ledger: Ledger, identity: bytes, statement: Statement, host: str) -> None:
     """Leaves the same statements in whatever order they come, and however often."""
-    speaker, way, spam, said_at, origin, *_ = statement
+    speaker, way, _, said_at, *_ = statement
     for earlier in statements_by(ledger, identity, speaker):
         if earlier.way == way:
             if earlier.recency >= statement.recency:
@@ -94,12 +96,24 @@ def store(ledger: Ledger, identity: bytes, statement: Statement, host: str) -> N
             ledger.execute(query, (identity, speaker, way))
     if way == Way.FORGET:
         ledger.execute("DELETE FROM statement WHERE identity = ? AND said_at <= ?", (identity, said_at))
+    own = statements_by(ledger, identity, ADMINISTRATOR)
+    if not any(each.way == Way.FORGET and each.said_at >= said_at for each in own):
+        _insert(ledger, identity, statement, host)
+
+
+def _insert(ledger: Ledger, identity: bytes, statement: Statement, host: str) -> None:
     ledger.execute(
-        f"""INSERT INTO statement (identity, speaker, named, way, spam, said_at, origin, host)
-        SELECT ?1, ?2, ?2, ?3, ?4, ?5, ?6, ?7 WHERE NOT EXISTS (
-            SELECT 1 FROM statement WHERE identity = ?1 AND speaker = '' AND way = {Way.FORGET:d} AND said_at >= ?5
-        )""",
-        (identity, speaker, way, spam, said_at, printable(origin), host),
+        "INSERT INTO statement (identity, speaker, named, way, spam, said_at, origin, host)"
+        " VALUES (?1, ?2, ?2, ?3, ?4, ?5, ?6, ?7)",
+        (
+            identity,
+            statement.speaker,
+            statement.way,
+            statement.spam,
+            statement.said_at,
+            printable(statement.origin),
+            host,
+        ),
     )
 
 
@@ -135,8 +149,7 @@ def set_label(ledger: Ledger, mail_id: int, label: Label) -> None:
     """The only writer of labels. A mail that changes sides gets a new position, and no longer corrects the model."""
     query = "SELECT spam, standing, position, confirmed FROM mail WHERE id = ?"
     spam, standing, position, confirmed = ledger.execute(query, (mail_id,)).fetchone()
-    changes = ", ".join(f"{name} = ?" for name in Label._fields)
-    ledger.execute(f"UPDATE mail SET {changes} WHERE id = ?", (*label, mail_id))
+    ledger.execute(_SET_LABEL, (*label, mail_id))
     if not position or spam != label.spam or standing == Standing.CLAIMED != label.standing:
         renew(ledger, mail_id, None)
     elif label.standing < Standing.AGREED <= standing:

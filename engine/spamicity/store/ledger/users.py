@@ -8,6 +8,7 @@ from typing import NamedTuple
 from spamicity.store.ledger.connection import Ledger
 from spamicity.store.ledger.statements import Standing, Taste, Way
 
+_MOST_OF_A_SENDER = 500  # good mails that are looked at, so that a sender to all costs each user little
 _REPORT = f"{Way.REPORT:d}"
 # A user's report of a mail stands in for what that user's folder says of it.
 _OWN_WORD = """statement.spam IS NOT NULL AND (way OR NOT EXISTS (
@@ -144,13 +145,15 @@ def keeps_mail_from(
 
     It is good on the word of one of the speakers `by`; if that is None, by the site's label.
     """
+    latest = f"""SELECT identity, sent_at, standing FROM mail WHERE sender = ? AND spam = 0
+        ORDER BY id DESC LIMIT {_MOST_OF_A_SENDER}"""
     among = ", ".join("?" * len(by or ()))
     is_good = (
         f"EXISTS (SELECT 1 FROM statement WHERE identity = mail.identity AND speaker IN ({among}) AND NOT spam)"
         if by
-        else f"NOT spam AND standing >= {Standing.FILED:d}"
+        else f"standing >= {Standing.FILED:d}"
     )
-    query = f"""SELECT 1 FROM mail WHERE sender = ? AND coalesce(sent_at, 0) >= ? AND {is_good} AND NOT EXISTS (
+    query = f"""SELECT 1 FROM ({latest}) AS mail WHERE coalesce(sent_at, 0) >= ? AND {is_good} AND NOT EXISTS (
         SELECT 1 FROM statement WHERE identity = mail.identity AND speaker IN (?, ?) AND spam
     )"""
     return bool(ledger.execute(query, (sender, after, *(by or ()), *names)).fetchone())

@@ -91,7 +91,7 @@ _FROM_LABELS = (
     "DROP TABLE report",
     "DROP TABLE report_change",
     "ALTER TABLE mail DROP COLUMN filed_as",
-    "CREATE INDEX mail_by_sender ON mail (sender)",
+    "CREATE INDEX mail_by_sender ON mail (sender, spam)",
 )
 
 _LEAVE_WORD = """BEGIN

@@ -13,7 +13,7 @@ from spamicity.training.trainer import MIN_MAIL
 
 Mask = NDArray[np.bool_]  # by position
 
-_LEAST_ASTRAY = 10  # mails of one user that lie among the bulk of the other label
+_LEAST_ASTRAY = 10  # mails of one user that belong to the other label
 _MUCH = 0.1  # of the user's mail of that label, or of all the mail of the other
 _TIMES_THE_USUAL = 3.0  # share: where every user misfiles a little, none is at odds
 _MOST_ROUNDS = 20
@@ -67,34 +67,40 @@ class _Group(NamedTuple):
     positions: NDArray[np.intp]
     scores: Floats
     edge: float  # of its bulk
+    middle: float
 
     @classmethod
     def of(cls, table: MailTable, scores: Floats, positions: NDArray[np.intp]) -> "_Group":
         spam = bool(table.spam[positions[0]])
         own = scores[positions] * (1 if spam else -1)
-        return cls(int(table.speakers[positions[0]]), spam, positions, own, float(np.quantile(own, BULK)))
+        return cls(int(table.speakers[positions[0]]), spam, positions, own, *np.quantile(own, [BULK, 0.5]).tolist())
 
 
 def _worst(groups: list[_Group]) -> _Group | None:
-    worst, worst_share = None, 0.0
+    found: list[tuple[float, _Group]] = []
     for spam in (True, False):
         own, opposed = ([group for group in groups if group.spam == label] for label in (spam, not spam))
-        if len(own) < 2 or not opposed:
-            continue
-        edge, own_mail, opposed_mail = _edge(opposed), _size(own), _size(opposed)
-        astray = np.array([np.count_nonzero(-group.scores >= edge) for group in own])
-        shares = astray / [len(group.scores) for group in own]
-        for place in np.flatnonzero(astray >= _LEAST_ASTRAY).tolist():
-            group, share = own[place], float(shares[place])
-            if (
-                group.speaker
-                and share > worst_share
-                and (share >= _MUCH or astray[place] >= _MUCH * opposed_mail)
-                and share >= _TIMES_THE_USUAL * np.median(np.delete(shares, place))
-                and own_mail - len(group.scores) >= MIN_MAIL
-            ):
-                worst, worst_share = group, share
-    return worst
+        if len(own) > 1 and opposed:
+            # The edge of the other label's bulk shows its hard mail too. Its middle stays clear when much wrong mail
+            # has blurred all the scores, and half of what belongs to that label lies beyond it.
+            middle = float(np.median([group.middle for group in opposed]))
+            found += _with_much_astray(own, opposed, _edge(opposed), 1) + _with_much_astray(own, opposed, middle, 2)
+    return max(found, key=lambda pair: pair[0])[1] if found else None
+
+
+def _with_much_astray(own: list[_Group], opposed: list[_Group], line: float, each: int) -> list[tuple[float, _Group]]:
+    """With the share. `each` is how many mails that are astray one beyond the line stands for."""
+    astray = np.array([each * np.count_nonzero(-group.scores >= line) for group in own])
+    shares = astray / [len(group.scores) for group in own]
+    return [
+        (shares[place], group)
+        for place, group in enumerate(own)
+        if group.speaker
+        and astray[place] >= _LEAST_ASTRAY
+        and (shares[place] >= _MUCH or astray[place] >= _MUCH * _size(opposed))
+        and shares[place] >= _TIMES_THE_USUAL * np.median(np.delete(shares, place))
+        and _size(own) - len(group.scores) >= MIN_MAIL
+    ]
 
 
 def _edge(groups: list[_Group]) -> float:
