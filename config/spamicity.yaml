@@ -116,8 +116,9 @@ training:
     #exclude: []
 
 ledger:
-  # Learned mail is dropped this long after it was learned (such as 2y), or beyond this count.
+  # Learned mail is dropped this long after it was learned, such as 2y.
   #max_age: never
+  # Beyond this many mails, whoever has the most gives way first.
   #max_messages: never
 
 log:
