@@ -37,11 +37,11 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     settings, problems = load_settings(arguments.config), Problems()
-    envelope, opinions = Envelope(recipients=arguments.recipient), OwnReports(settings.state_dir)
+    envelope, own_reports = Envelope(recipients=arguments.recipient), OwnReports(settings.state_dir)
     for card, scores in (_here if arguments.recipient else _score)(settings, mail_files(arguments.paths), problems):
         limits, lines = thresholds(card, settings.policy), []
         for source, score, text in scores:
-            personal = opinions.about(text, card) if arguments.recipient else None
+            personal = own_reports.about(text, card) if arguments.recipient else None
             judgement = judge(score, envelope, card, limits, settings.policy, personal)
             if arguments.json:
                 lines.append(json.dumps(judgement.as_check(source)))

@@ -5,7 +5,6 @@ retrain, each mistake that the user reported also nudges other mail, by how many
 """
 
 import os
-from collections.abc import Callable
 from pathlib import Path
 
 import cython
@@ -25,9 +24,8 @@ from spamicity.model.sketch import (
     list_key,
     sender_part,
 )
+from spamicity.policy.recipients import Personal
 from spamicity.store.user_files import BY_CONTENT, MISJUDGED, ROW, WHOLE_LIST, read_rows, users_directory
-
-Personal = Callable[[str, float, float], float]  # from a user, the log-odds and the tag threshold to what is added
 
 _MARGIN = 2.0  # log-odds by which such mail clears the threshold
 _CLOSE = 0.8  # likeness: a form's own words can make half of each mail that it sends

@@ -4,18 +4,17 @@ A request may come from any program that can reach the socket, so reading one ch
 TypeError or KeyError.
 """
 
-import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from spamicity.policy.envelope import Envelope
 from spamicity.policy.judgement import Judgement
 from spamicity.protocol.wire import Fields
+from spamicity.signals.weights import SIGNAL_NAME
 from spamicity.store.verdicts.entry import ACTIONS
 
 _ORIGINS = ("", "milter", "http", "spamd")
 _MAX_SIGNALS = 64
-_SIGNAL_NAME = re.compile(r"[a-z0-9][a-z0-9-]{0,39}")  # it goes into a header
 
 
 class Unscored(NamedTuple):
@@ -62,7 +61,7 @@ def _envelope(given: Any) -> Envelope:
     queue_id, client, sender, recipients, signals, verified_from = Envelope(**given)
     if not all(type(text) is str for text in (queue_id, client, sender, verified_from, *recipients)):
         raise TypeError("the envelope holds something other than text")
-    if signals and (len(signals) > _MAX_SIGNALS or not all(map(_SIGNAL_NAME.fullmatch, signals))):
+    if signals and (len(signals) > _MAX_SIGNALS or not all(map(SIGNAL_NAME.fullmatch, signals))):
         raise ValueError("the envelope's signals are too many or badly named")
     return Envelope(queue_id, client, sender, list(recipients), list(dict.fromkeys(signals or ())), verified_from)
 

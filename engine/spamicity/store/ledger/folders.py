@@ -30,7 +30,6 @@ class Arrival(NamedTuple):
 
 
 class Sighting(NamedTuple):
-    identity: bytes
     user: str
     spam: bool
     seen_at: int
@@ -103,7 +102,7 @@ def contrary_arrivals(ledger: Ledger) -> list[Arrival]:
 
 
 def sightings(ledger: Ledger, identity: bytes) -> list[Sighting]:
-    query = f"SELECT identity, user, spam, seen_at, seen_at < read_at FROM {_COPIES} WHERE identity = ?"
+    query = f"SELECT user, spam, seen_at, seen_at < read_at FROM {_COPIES} WHERE identity = ?"
     return list(map(Sighting._make, ledger.execute(query, (identity,))))
 
 

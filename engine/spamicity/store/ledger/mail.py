@@ -8,6 +8,9 @@ from spamicity.store.ledger.connection import Ledger
 from spamicity.store.ledger.statements import Standing, Way
 from spamicity.store.verdicts.search import session_signals
 
+SOLE_USER = "iif(shared, '', user)"  # on whose word alone a mail's label rests, if anyone's
+IS_KNOWN_GOOD = f"NOT spam AND standing >= {Standing.FILED:d} AND doubted IS NOT 1"  # of mail joined with held_out
+
 
 class Text(NamedTuple):
     """All that is derived from a mail's excerpt, and kept so as not to read it again."""
@@ -134,7 +137,7 @@ def reported(ledger: Ledger, after: int, model_number: int) -> list[Reported]:
 
 def taught(ledger: Ledger) -> Iterator[Taught]:
     """Dated mail by date, and then the rest as it was learned."""
-    query = """SELECT id, identity, sent_at, spam, standing, iif(shared, '', user), agreed FROM taught
+    query = f"""SELECT id, identity, sent_at, spam, standing, {SOLE_USER}, agreed FROM taught
         ORDER BY sent_at NULLS LAST, iif(sent_at IS NULL, id, identity)"""
     return map(Taught._make, ledger.execute(query))
 
@@ -148,14 +151,14 @@ def count_taught(ledger: Ledger) -> tuple[int, int, int]:
 
 def sole_users(ledger: Ledger) -> dict[str, tuple[int, int]]:
     """How much of the taught ham and spam rests on each user's word alone; under '' is the rest."""
-    query = "SELECT iif(shared, '', user) AS sole, sum(NOT spam), sum(spam) FROM taught GROUP BY sole"
+    query = f"SELECT {SOLE_USER} AS sole, sum(NOT spam), sum(spam) FROM taught GROUP BY sole"
     return {user: (ham, spam) for user, ham, spam in ledger.execute(query)}
 
 
 def known_good(ledger: Ledger, limit: int) -> list[Good]:
     """The latest good mail, but for what users merely claim and what training doubted."""
     query = f"""SELECT id, position, sketch, log_odds FROM mail LEFT JOIN held_out USING (id)
-        WHERE NOT spam AND standing >= {Standing.FILED:d} AND doubted IS NOT 1 ORDER BY position DESC LIMIT ?"""
+        WHERE {IS_KNOWN_GOOD} ORDER BY position DESC LIMIT ?"""
     return list(map(Good._make, ledger.execute(query, (limit,))))
 
 

@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterable, Iterator
 
 from spamicity.store.ledger.connection import Ledger
+from spamicity.store.ledger.mail import IS_KNOWN_GOOD, SOLE_USER
 from spamicity.store.ledger.statements import Standing
 
 _MOST_WITNESSES = 300  # enough to tell a loss of one mail in ten from chance
@@ -23,15 +24,14 @@ def learned_before(ledger: Ledger, clock: int) -> list[int]:
 def by_worth(ledger: Ledger) -> Iterator[tuple[int, str, bool]]:
     """Each mail's id, its one user if it has one, and its label. First what is vouched for, then the latest."""
     order = f"standing = {Standing.VOUCHED:d} DESC, position DESC"
-    return ledger.execute(f"SELECT id, iif(shared, '', user), spam FROM mail ORDER BY {order}")
+    return ledger.execute(f"SELECT id, {SOLE_USER}, spam FROM mail ORDER BY {order}")
 
 
 def drop_mail(ledger: Ledger, mail_ids: Iterable[int]) -> None:
     """Some of the good mail stays as witnesses, about as much of each user's."""
     listed, which = (json.dumps(list(mail_ids)),), "id IN (SELECT value FROM json_each(?))"
     in_turn = "ORDER BY row_number() OVER (PARTITION BY user ORDER BY identity), identity"
-    sample = f"""SELECT id FROM mail LEFT JOIN held_out USING (id)
-        WHERE {which} AND NOT spam AND standing >= {Standing.FILED:d} AND doubted IS NOT 1 {in_turn}"""
+    sample = f"SELECT id FROM mail LEFT JOIN held_out USING (id) WHERE {which} AND {IS_KNOWN_GOOD} {in_turn}"
     ledger.execute(
         f"""REPLACE INTO witness SELECT identity, user, aged_from, text FROM mail JOIN scan_text USING (id)
         WHERE id IN ({sample} LIMIT {_MOST_WITNESSES})""",

@@ -1,13 +1,12 @@
 """Cuts each label's mail into blocks in time, so that held-out mail has new topics and senders, as in service."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from spamicity.training.corpus.examples import Corpus, Example
-from spamicity.training.held_out.table import by_position, positions_by_group
+from spamicity.training.corpus.examples import Corpus
+from spamicity.training.held_out.table import label_columns, positions_by_group
 
 FOLDS = 3  # with the final model that makes four fits, whose columns fill a vector register
 _LEAST_APART = 30  # mails of a label, for a speaker to have blocks of her own
@@ -27,7 +26,7 @@ def cut_folds(corpus: Corpus) -> Folds:
     Each user's mail is cut by itself. An old archive would otherwise fill one block, and be judged by a fit that has
     seen nothing like it.
     """
-    spam, speakers = by_position(corpus.shards, _labels_and_speakers).astype(np.int64).T
+    spam, _, speakers = label_columns(corpus)
     groups = 2 * speakers + spam
     groups = np.where(np.bincount(groups)[groups] >= _LEAST_APART, groups, spam)
     folds = np.zeros(len(groups), np.int8)
@@ -35,7 +34,3 @@ def cut_folds(corpus: Corpus) -> Folds:
         starts = np.arange(1, FOLDS) * len(positions) // FOLDS
         folds[positions] = np.searchsorted(starts, np.arange(len(positions)), "right")
     return Folds(folds)
-
-
-def _labels_and_speakers(examples: Sequence[Example]) -> NDArray[np.float64]:
-    return np.array([(example.position, example.spam, example.speaker) for example in examples], float)

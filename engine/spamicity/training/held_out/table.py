@@ -35,9 +35,15 @@ class MailTable:
 
 
 def mail_table(corpus: Corpus) -> MailTable:
-    spam, vouched, speakers = by_position(corpus.shards, _labels).astype(np.int64).T
+    spam, vouched, speakers = label_columns(corpus)
     firsts = [int(np.flatnonzero(spam == label)[-MAX_RECENT:][0]) for label in (False, True)]
-    return MailTable(spam > 0, vouched > 0, speakers, sorted(corpus.shards.fold(partial(_recent, firsts), add)))
+    return MailTable(spam, vouched, speakers, sorted(corpus.shards.fold(partial(_recent, firsts), add)))
+
+
+def label_columns(corpus: Corpus) -> tuple[NDArray[np.bool_], NDArray[np.bool_], NDArray[np.int64]]:
+    """The first three of a MailTable."""
+    spam, vouched, speakers = by_position(corpus.shards, _labels).astype(np.int64).T
+    return spam > 0, vouched > 0, speakers
 
 
 def by_position(shards: Shards[Shard], step: Callable[[Shard], NDArray[np.float64]]) -> NDArray[np.float64]:

@@ -103,7 +103,7 @@ def _fit_content(corpus: Corpus, indexes: Shards[GramIndex], table: MailTable, p
         fitted = fit(features, selection.scales, selection.prior, np.bincount(table.spam, of_mail).astype(float))
         scores = held_out_scores(features, fitted)
         doubts = _doubts(table, scores, counted, odd)
-        slope, offset = logistic_curve(scores[counted], np.where(table.spam, 1 - doubts, doubts)[counted])
+        slope, offset = _curve(table, scores, doubts, counted)
         biases = (slope * fitted.biases.astype(float) + offset).tolist()
         formulas = [Formula(bias, slope, normalised=True, compact=True, windowed=True) for bias in biases]
         return _Content(selection, fitted, formulas, slope * scores + offset, doubts, counted, odd)
@@ -128,9 +128,13 @@ def _doubts(table: MailTable, scores: Floats, counted: Mask, odd: Mask) -> Float
     """The label that a mailbox at odds gives counts for nothing, so there the score alone decides."""
     doubts = chances_of_wrong_label(scores, table.spam, table.vouched, counted)
     if odd.any():
-        slope, offset = logistic_curve(scores[counted], np.where(table.spam, 1 - doubts, doubts)[counted])
+        slope, offset = _curve(table, scores, doubts, counted)
         doubts[odd] = logistic((slope * scores + offset) * np.where(table.spam, -1, 1))[odd]
     return doubts
+
+
+def _curve(table: MailTable, scores: Floats, doubts: Floats, counted: Mask) -> tuple[float, float]:
+    return logistic_curve(scores[counted], np.where(table.spam, 1 - doubts, doubts)[counted])
 
 
 def _fixed_point(content: _Content) -> tuple[PatternSet, Formula]:
