@@ -43,6 +43,8 @@ policy:
   # The share of good mail that auto may risk: when tagging, and when quarantining or rejecting.
   #tag_risk: 0.3%
   #reject_risk: 0.02%
+  # A trial beside another filter: add X-Spamicity and log what would be done, but change and refuse nothing.
+  #observe: false
   # Tag what would be quarantined or rejected, and log that.
   #dry_run: false
   # Reject mail that fails DMARC if its domain asks for that. It needs senders.verify or senders.trusted_results.
@@ -61,6 +63,7 @@ policy:
   deny:
     #clients: []
     #senders: []
+    #from: []
     #recipients: []
   # Fixed points in place of the learned ones, such as {url-shortener: 4, html-only: 0}: see `spamicity signals`.
   #signals: {}

@@ -26,7 +26,7 @@ def may_refuse(policy: Policy, envelope: Envelope) -> bool:
     verified = envelope.doubt.verified_from if envelope.doubt else envelope.verified_from
     routes = {sections_for(policy, policy.route_of(recipient)) for recipient in envelope.recipients}
     for own, narrower in (own_settings(policy, sections) for sections in routes or [()]):
-        rule = sender_rule(own, envelope.client, envelope.sender, verified, narrower)
+        rule = sender_rule(own, envelope._replace(verified_from=verified), narrower)
         if own.dry_run or (rule and rule.allows):
             return False
     return not any(_gets_everything(policy, recipient) for recipient in envelope.recipients)

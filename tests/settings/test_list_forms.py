@@ -8,6 +8,7 @@ from ipaddress import ip_address
 import pytest
 
 from spamicity.errors import SpamicityError
+from spamicity.policy.envelope import Envelope
 from spamicity.policy.lists import sender_rule
 from spamicity.settings.load import load_settings
 from spamicity.settings.writing import as_data
@@ -145,12 +146,12 @@ def test_the_narrowest_line_of_a_map_decides_for_either_list(policy_from, sender
         policy = policy_from(setting, SENDERS_MAP)
         printed = settings_of(policy=as_data(policy, changed_only=True)).policy
         for each in (policy, printed, pickle.loads(pickle.dumps(policy))):
-            assert bool(sender_rule(each, "", sender)) == (allowed is allows)
+            assert bool(sender_rule(each, Envelope(sender=sender))) == (allowed is allows)
 
 
 def test_an_exception_holds_against_the_lists_other_entries(policy_from):
     policy = policy_from("deny: {senders: ['@example.com', '!b@example.com', file: list]}", "a@example.com OK")
-    assert [bool(sender_rule(policy, "", f"{name}@example.com")) for name in "abc"] == [False, False, True]
+    assert [name for name in "abc" if sender_rule(policy, Envelope(sender=f"{name}@example.com"))] == ["c"]
 
 
 def test_a_cidr_table_is_read_as_postfix_reads_it(policy_from, tmp_path):

@@ -6,13 +6,14 @@ from pathlib import Path
 import yaml
 
 from spamicity.settings.schema import NOT_SETTINGS
+from spamicity.settings.values import key_of
 from spamicity.settings.yaml_file import parse_settings
 
 
 def setting_names(section, prefix=""):
     for field in fields(section):
         if field.metadata:
-            yield prefix + field.name
+            yield prefix + key_of(field)
         elif field.name not in NOT_SETTINGS:
             yield from setting_names(getattr(section, field.name), f"{prefix}{field.name}.")
 

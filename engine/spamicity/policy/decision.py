@@ -81,7 +81,7 @@ def _as_found(
     narrower: Sequence[RecipientPolicy],
     reported: float,
 ) -> Decision:
-    if rule := sender_rule(policy, envelope.client, envelope.sender, envelope.verified_from, narrower):
+    if rule := sender_rule(policy, envelope, narrower):
         return Decision("accept" if rule.allows else "reject", rule.description)
     if policy.honour_dmarc and DMARC_REJECT in envelope.signals and VOUCHING.isdisjoint(envelope.signals):
         return Decision("reject", "dmarc reject")

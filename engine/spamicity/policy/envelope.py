@@ -24,3 +24,4 @@ class Envelope(NamedTuple):
     relayed: bool = False  # one of senders.relays has accepted the mail, and would bounce it if we refused
     doubt: Doubt | None = None
     null_sender: bool = False  # the sender is known to be empty, as a bounce's is
+    authors: Sequence[str] = ()  # the addresses in From, which anyone can forge; known once the mail has been read

@@ -8,6 +8,7 @@ from spamicity.model.passages import readable
 from spamicity.model.score import Score, strongest_first
 from spamicity.policy.decision import Decision
 from spamicity.policy.envelope import Envelope
+from spamicity.policy.observing import is_observed
 from spamicity.policy.recipients import Personal, outcome_for
 from spamicity.policy.score import GTUBE_LOG_ODDS, TAG_POINTS, final_score, points_of, spamicity_of
 from spamicity.policy.session import session_points, with_list_excused
@@ -28,7 +29,7 @@ class Judgement(NamedTuple):
     points: float
     model: str
     rule: str  # what decided, if not the score alone; and the evidence for withholding the mail
-    would: str  # the action that a dry run withheld
+    would: str  # the action that a dry run or a trial withheld
     reject_text: str
     subject_prefix: str
     evidence: Sequence[str] = ()  # the strongest passages for the verdict
@@ -37,6 +38,7 @@ class Judgement(NamedTuple):
     site_threshold: float | None = None  # where `threshold` is the recipients' own
     resembles_spam: bool | None = None  # as in Score
     is_bounce: bool = False
+    observed: bool = False  # the action is accept, and `would` has any other
 
     def score(self) -> Score:
         """For judging the mail again under other settings."""
@@ -46,17 +48,24 @@ class Judgement(NamedTuple):
         """With more in its `rule`, unless that is GTUBE's."""
         return self if self.rule == "gtube" else self._replace(rule="; ".join(filter(None, [self.rule, remark])))
 
+    def only_observed(self) -> "Judgement":
+        would = self.would or ("" if self.action == "accept" else self.action)
+        return self._replace(action="accept", would=would, reject_text="", subject_prefix="", observed=True)
+
     def headers(self) -> list[tuple[str, str]]:
         """ASCII, and free of text from the mail. They give the site's threshold: a recipient's could reveal a Bcc."""
         threshold = self.threshold if self.site_threshold is None else self.site_threshold
         spam = self.verdict == "spam"
         summary = f"{self.spamicity:.5f} threshold={spamicity_of(threshold):.5f} model={self.model}"
+        own = ("X-Spamicity", f"{summary} untrained" if self.model == STARTER else summary)
+        if self.observed:
+            return [own]
         # The status leaves the model out: Sieve rules look for "yes" anywhere in it, and a method is called bayes.
         status = f"{'Yes' if spam else 'No'}, score={self.points:.1f} required={TAG_POINTS}"
         if spam and self.signals:  # a ham's would have "yes" in it sooner or later
             status += f" tests={','.join(strongest_first(self.signals)[:_MAX_TESTS])}"
         return [
-            ("X-Spamicity", f"{summary} untrained" if self.model == STARTER else summary),
+            own,
             *([("X-Spam-Flag", "YES")] if spam else []),  # as SpamAssassin does: some rules only test that it exists
             ("X-Spam-Status", status),
             ("X-Spam-Score", f"{self.points:.1f}"),
@@ -101,7 +110,7 @@ def judge(
         score = _plus(score, {"user-junked" if reported > 0 else "user-rescued": reported})
     log_odds = score.log_odds
     spam = decision.verdict == "spam"
-    return Judgement(
+    judgement = Judgement(
         verdict=decision.verdict,
         action=decision.action,
         spamicity=spamicity_of(log_odds),
@@ -120,6 +129,7 @@ def judge(
         resembles_spam=score.resembles_spam,
         is_bounce=score.is_bounce,
     )
+    return judgement.only_observed() if is_observed(policy, envelope.recipients) else judgement
 
 
 def _plus(score: Score, signals: Mapping[str, float]) -> Score:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from ipaddress import IPv4Address, IPv6Address, ip_address
 from typing import NamedTuple
 
+from spamicity.policy.envelope import Envelope
 from spamicity.settings.policy import Policy, RecipientPolicy
 
 
@@ -13,24 +14,22 @@ class Rule(NamedTuple):
     description: str
 
 
-def sender_rule(
-    policy: Policy, client: str, sender: str, verified: str = "", narrower: Sequence[RecipientPolicy] = ()
-) -> Rule | None:
+def sender_rule(policy: Policy, envelope: Envelope, narrower: Sequence[RecipientPolicy] = ()) -> Rule | None:
     """The client comes before the sender, which can be forged. For each, allow comes before deny.
 
-    `verified` is the From address if DMARC's alignment holds. A recipient's lists are `narrower`, and come first.
+    A recipient's lists are `narrower`, and come first.
     """
     owners: list[Policy | RecipientPolicy] = [*narrower, policy]
     for owner in owners:
-        if (owner.allow.clients or owner.deny.clients) and (address := _ip_address(client)):
+        if (owner.allow.clients or owner.deny.clients) and (address := client_address(envelope.client)):
             for name, networks in (("allow", owner.allow.clients), ("deny", owner.deny.clients)):
                 if network := networks.holding(address):
                     return Rule(name == "allow", f"{name} client {network}")
     for owner in owners:
         for name, patterns, given in (
-            ("allow verified sender", owner.allow.verified_senders, verified),
-            ("allow sender", owner.allow.senders, sender),
-            ("deny sender", owner.deny.senders, sender),
+            ("allow verified sender", owner.allow.verified_senders, envelope.verified_from),
+            ("allow sender", owner.allow.senders, envelope.sender),
+            ("deny sender", owner.deny.senders, envelope.sender),
         ):
             if patterns and "@" in given and (pattern := patterns.matching(policy.spellings_of(given))):
                 return Rule(name != "deny sender", f"{name} {pattern}")
@@ -62,7 +61,7 @@ def is_postmaster(recipient: str) -> bool:
     return re.split("[@+]", recipient, maxsplit=1)[0].strip('"').lower() == "postmaster"
 
 
-def _ip_address(client: str) -> IPv4Address | IPv6Address | None:
+def client_address(client: str) -> IPv4Address | IPv6Address | None:
     try:
         address = ip_address(client.lower().removeprefix("ipv6:"))
     except ValueError:

@@ -7,6 +7,7 @@ from spamicity.errors import SpamicityError
 from spamicity.model.card import ModelCard
 from spamicity.policy.model_warnings import Caution
 from spamicity.policy.recipients import own_settings, sections_for
+from spamicity.policy.rule_warnings import rule_warnings
 from spamicity.policy.score import spamicity_of
 from spamicity.policy.thresholds import thresholds
 from spamicity.settings.schema import Policy, Settings
@@ -25,9 +26,7 @@ def settings_warnings(settings: Settings, card: ModelCard | None = None) -> Iter
         for text, fix in _about_thresholds(own, card):
             if (text, fix) not in of_site:
                 yield Caution(f"for {name}, {text}", fix)
-    for name, rule in policy.rules.items():
-        if not (rule.subject or rule.sender or rule.text):
-            yield Caution(f"policy.rules.{name} has no phrase", "give it a subject, a sender or a text")
+    yield from rule_warnings(settings)
     if not (settings.senders.verify or settings.senders.trusted_results):
         for name in _needing_verification(policy):
             yield Caution(f"{name} does nothing, as no sender is verified", "set senders.verify")

@@ -65,6 +65,7 @@ def answer_in(fields: Fields) -> Judgement:
 def _envelope_fields(envelope: Envelope) -> Fields:
     """What few mails have is left out of the others' requests."""
     fields = envelope._asdict()
+    del fields["authors"]  # the engine reads them itself
     if not envelope.relayed:
         del fields["relayed"]
     if not envelope.null_sender:
@@ -75,7 +76,7 @@ def _envelope_fields(envelope: Envelope) -> Fields:
 
 
 def _envelope(given: Any) -> Envelope:
-    queue_id, client, sender, recipients, signals, verified_from, relayed, doubt, null_sender = Envelope(**given)
+    queue_id, client, sender, recipients, signals, verified_from, relayed, doubt, null_sender, _ = Envelope(**given)
     _require_text(queue_id, client, sender, verified_from, *recipients)
     doubt = None if doubt is None else _doubt(doubt)
     signals, recipients = _signals(signals), list(recipients)

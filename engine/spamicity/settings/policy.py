@@ -10,11 +10,11 @@ from spamicity.model.risk import REJECT_RISK, TAG_RISK
 from spamicity.model.rules import Rule, SiteRules
 from spamicity.settings import addresses, values
 from spamicity.settings.lists import AddressPatterns, Networks
+from spamicity.settings.rules import RuleSettings, rule_name
 from spamicity.settings.values import Threshold, entries, or_word, setting
 from spamicity.signals.catalogue import RULE_PREFIX
 
 _PLAIN_ADDRESS = re.compile(r"[a-z0-9._-]+@(?!.*xn--)[a-z0-9.-]*[a-z]")
-_MAX_PHRASE = 200  # characters; as much of a subject is read
 
 
 def _by_name(name: object, **value: object) -> Any:
@@ -26,30 +26,6 @@ def _signal(text: str) -> str:
     from spamicity.signals.name_check import check_name  # most settings do without its imports
 
     return check_name(text.lower())
-
-
-def _rule_name(text: str) -> str:
-    if not re.fullmatch(r"[a-z0-9][a-z0-9-]{0,34}", name := text.lower().replace("_", "-").removeprefix(RULE_PREFIX)):
-        raise ValueError("expected a name of up to 35 letters, digits and hyphens, as it goes into a header")
-    return name
-
-
-def _phrase(text: str) -> str:
-    from spamicity.mail.text.normalise import normalise
-
-    phrase = normalise(text.replace("´", "'"), set())  # normalising would make it a space
-    if not 0 < len(phrase.strip("* ")) <= _MAX_PHRASE:
-        raise ValueError(f"expected a phrase of 1 to {_MAX_PHRASE} characters")
-    if re.fullmatch(r"/\S+/\S+|\S+/\S+\.txt", phrase) and "://" not in phrase:
-        raise ValueError("expected a phrase; a file of them is named as {file: PATH}")
-    if re.search(r"\.\*.|\\[bsdw]|\(\S*\|\S*\)| \* ", phrase):
-        raise ValueError("a phrase is plain text, in which `*` stands for more only at an end; write one a wording")
-    if re.search(r"://[^ ]*[/?#][^ ]", phrase):
-        raise ValueError("only the host of a link is read, so leave out its path")
-    return phrase.removesuffix("/") if re.search(r"://[^ ]+/$", phrase) else phrase
-
-
-_PHRASES = {"parse": _phrase, "prose": True}
 
 
 def _user_or_domain(text: str) -> str:
@@ -81,13 +57,18 @@ def _alias_target(text: str) -> str:
 
 
 @dataclass(frozen=True)
-class Denied:
+class _Listed:
     clients: Networks = entries("clients")
     senders: AddressPatterns = entries("senders")
 
 
 @dataclass(frozen=True)
-class Allowed(Denied):
+class Denied(_Listed):
+    from_: AddressPatterns = entries("senders")
+
+
+@dataclass(frozen=True)
+class Allowed(_Listed):
     verified_senders: AddressPatterns = entries("senders")
 
 
@@ -102,14 +83,6 @@ class SiteAllowed(Allowed):
 
 
 @dataclass(frozen=True)
-class RuleSettings:
-    points: float = field(metadata={"parse": values.points})
-    subject: tuple[str, ...] = field(default=(), metadata=_PHRASES)
-    sender: tuple[str, ...] = field(default=(), metadata=_PHRASES)
-    text: tuple[str, ...] = field(default=(), metadata=_PHRASES)
-
-
-@dataclass(frozen=True)
 class RecipientPolicy:
     """None leaves a setting as the domain or the site has it. The lists come before theirs."""
 
@@ -118,6 +91,7 @@ class RecipientPolicy:
     reject_above: Threshold | None = setting(None, values.threshold)
     tag_risk: float | None = setting(None, values.risk)
     reject_risk: float | None = setting(None, values.risk)
+    observe: bool | None = setting(None, values.switch)
     dry_run: bool | None = setting(None, values.switch)
     honour_dmarc: bool | None = setting(None, values.switch)
     reject_text: str | None = setting(None, values.ascii_line)
@@ -137,6 +111,7 @@ class Policy:
     reject_above: Threshold = setting("never", values.threshold)
     tag_risk: float = setting(TAG_RISK, values.risk)
     reject_risk: float = setting(REJECT_RISK, values.risk)
+    observe: bool = setting(False, values.switch)
     dry_run: bool = setting(False, values.switch)
     honour_dmarc: bool = setting(False, values.switch)
     reject_text: str = setting("Message refused as spam", values.ascii_line)
@@ -144,7 +119,7 @@ class Policy:
     allow: SiteAllowed = field(default_factory=SiteAllowed)
     deny: SiteDenied = field(default_factory=SiteDenied)
     signals: Mapping[str, float] = _by_name(_signal, parse=values.points)
-    rules: Mapping[str, RuleSettings] = _by_name(_rule_name, each=RuleSettings)
+    rules: Mapping[str, RuleSettings] = _by_name(rule_name, each=RuleSettings)
     recipients: Mapping[str, RecipientPolicy] = _by_name(_user_or_domain, each=RecipientPolicy)
     aliases: Mapping[str, str] = _by_name(_alias, parse=_alias_target, aliases=True)
     recipient_delimiter: str | None = setting("+", or_word("off", values.delimiters))

@@ -3,7 +3,7 @@
 import grp
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import Field, dataclass, field
 from ipaddress import ip_network
 from pathlib import Path
 from typing import Any, Literal
@@ -24,6 +24,11 @@ _MAX_POINTS = 100
 def setting(default: object, parse: Callable[[str], object]) -> Any:
     """A setting whose default is a tuple is a list, and `parse` reads each item."""
     return field(default=default, metadata={"parse": parse})
+
+
+def key_of(setting: Field[Any]) -> str:
+    """As the file spells it: `from` cannot be a field's name."""
+    return setting.name.removesuffix("_")
 
 
 def entries(of: Literal["clients", "senders", "recipients"]) -> Any:

@@ -12,17 +12,17 @@ def as_data(section: Any, changed_only: bool = False) -> dict[str, Any]:
     """Read again, it gives the same settings."""
     data: dict[str, Any] = {}
     for field in fields(section):
-        value = getattr(section, field.name)
+        key, value = values.key_of(field), getattr(section, field.name)
         if field.name in NOT_SETTINGS or (changed_only and value == _default(field)):
             continue
         if not field.metadata:
-            data[field.name] = as_data(value, changed_only)
+            data[key] = as_data(value, changed_only)
         elif isinstance(value, Mapping):
-            data[field.name] = {name: _written(field, each) for name, each in value.items()}
+            data[key] = {name: _written(field, each) for name, each in value.items()}
         elif isinstance(value, tuple):
-            data[field.name] = [_written(field, each) for each in value]
+            data[key] = [_written(field, each) for each in value]
         else:
-            data[field.name] = _written(field, value)
+            data[key] = _written(field, value)
     return data
 
 

@@ -19,6 +19,7 @@ from spamicity.settings import list_file
 from spamicity.settings.address import UnixAddress
 from spamicity.settings.list_file import Written
 from spamicity.settings.schema import NOT_SETTINGS, Settings
+from spamicity.settings.values import key_of
 
 _NULL = "tag:yaml.org,2002:null"
 _YAML_HINTS = {"\\t": "indent with spaces, not tabs", "alias": "put a value that starts with * in quotes"}
@@ -56,14 +57,14 @@ def _compose(text: str, path: Path) -> yaml.Node | None:
 
 
 def _read_section(section: Any, node: yaml.Node, name: str, path: Path) -> Any:
-    known = {field.name: field for field in fields(section) if field.name not in NOT_SETTINGS}
+    known = {key_of(field): field for field in fields(section) if field.name not in NOT_SETTINGS}
     prefix, given, lines = name and f"{name}.", {}, dict[str, int]()
     for key, value in _pairs(node, name or "the file", path):
         if key.text not in known:
             raise key.error(f"unknown setting {prefix}{key.text}; {_suggestion(key.text, list(known))}")
         _claim(lines, key.text, key, prefix)
         if value.tag != _NULL:
-            given[key.text] = _read_setting(known[key.text], value, prefix + key.text, path)
+            given[known[key.text].name] = _read_setting(known[key.text], value, prefix + key.text, path)
     for field in known.values():
         if field.name not in given and field.default is field.default_factory is MISSING:
             raise _text(node, path).error(f"{name} needs `{field.name}`")

@@ -23,6 +23,7 @@ from spamicity.admin.checks.permissions import describe
 from spamicity.admin.checks.state import diagnosis
 from spamicity.daemons.milter_driver import driver_in_use, warning_about
 from spamicity.errors import SpamicityError
+from spamicity.policy.envelope import Envelope
 from spamicity.policy.lists import sender_rule
 from spamicity.protocol.client import EngineClient, EngineDown, EngineError
 from spamicity.protocol.wire import Fields
@@ -107,7 +108,8 @@ def check_listeners(settings: Settings) -> Iterator[Finding]:
 
 
 def _unlisted_client(settings: Settings) -> str:
-    return next((client for client in _CLIENTS if not sender_rule(settings.policy, client, SENDER)), _CLIENTS[0])
+    unlisted = (each for each in _CLIENTS if not sender_rule(settings.policy, Envelope(client=each, sender=SENDER)))
+    return next(unlisted, _CLIENTS[0])
 
 
 def _judge_answer(answer: Answer, settings: Settings) -> Finding:

@@ -1,0 +1,1 @@
+"""Turns other filters' configuration into settings."""
