@@ -6,7 +6,10 @@ from ipaddress import IPv4Address, IPv6Address, ip_address
 from typing import NamedTuple
 
 from spamicity.policy.envelope import Envelope
-from spamicity.settings.policy import Policy, RecipientPolicy
+from spamicity.settings.added_lists import SITE, OwnersLists
+from spamicity.settings.policy import Allowed, Denied, Policy, RecipientPolicy
+
+_Owner = tuple[Allowed, Denied, OwnersLists | None]
 
 
 class Rule(NamedTuple):
@@ -17,23 +20,59 @@ class Rule(NamedTuple):
 def sender_rule(policy: Policy, envelope: Envelope, narrower: Sequence[RecipientPolicy] = ()) -> Rule | None:
     """The client comes before the sender, which can be forged. For each, allow comes before deny.
 
-    A recipient's lists are `narrower`, and come first.
+    A recipient's lists are `narrower`, and come first. What the commands added counts with its owner's settings.
     """
-    owners: list[Policy | RecipientPolicy] = [*narrower, policy]
-    for owner in owners:
-        if (owner.allow.clients or owner.deny.clients) and (address := client_address(envelope.client)):
-            for name, networks in (("allow", owner.allow.clients), ("deny", owner.deny.clients)):
-                if network := networks.holding(address):
-                    return Rule(name == "allow", f"{name} client {network}")
-    for owner in owners:
-        for name, patterns, given in (
-            ("allow verified sender", owner.allow.verified_senders, envelope.verified_from),
-            ("allow sender", owner.allow.senders, envelope.sender),
-            ("deny sender", owner.deny.senders, envelope.sender),
-        ):
-            if patterns and "@" in given and (pattern := patterns.matching(policy.spellings_of(given))):
-                return Rule(name != "deny sender", f"{name} {pattern}")
+    owners: list[_Owner] = [(section.allow, section.deny, section.added) for section in narrower]
+    owners.append((policy.allow, policy.deny, policy.added.of(SITE)))
+    for allow, deny, added in owners:
+        if (allow.clients or deny.clients or added) and (rule := _by_client(envelope.client, (allow, deny, added))):
+            return rule
+    for allow, deny, added in owners:
+        has_entries = allow.verified_senders or allow.senders or deny.senders or deny.from_ or added
+        if has_entries and (rule := _by_sender(policy, envelope, (allow, deny, added))):
+            return rule
     return None
+
+
+def _by_client(client: str, owner: _Owner) -> Rule | None:
+    allow, deny, added = owner
+    for allows, networks, source in (
+        (True, allow.clients, None),
+        (True, added and added.allowed_clients, added),
+        (False, deny.clients, None),
+        (False, added and added.denied_clients, added),
+    ):
+        if networks and (address := client_address(client)) and (network := networks.holding(address)):
+            return _rule(allows, "client", str(network), source)
+    return None
+
+
+def _by_sender(policy: Policy, envelope: Envelope, owner: _Owner) -> Rule | None:
+    """Each address in From is matched by itself, so that writing one more lifts no denial."""
+    allow, deny, added = owner
+    verified, sender = (envelope.verified_from,), (envelope.sender,)
+    for allows, form, patterns, addresses, source in (
+        (True, "verified sender", allow.verified_senders, verified, None),
+        (True, "verified sender", added and added.verified_senders, verified, added),
+        (True, "sender", allow.senders, sender, None),
+        (True, "sender", added and added.allowed_senders, sender, added),
+        (False, "sender", deny.senders, sender, None),
+        (False, "sender", added and added.denied_senders, sender, added),
+        (False, "from", deny.from_, envelope.authors, None),
+        (False, "from", added and added.denied_senders, envelope.authors, added),
+    ):
+        if not patterns:
+            continue
+        spellings_of = policy.spellings_of if allows else policy.deny_spellings_of
+        for address in addresses:
+            if "@" in address and (pattern := patterns.matching(spellings_of(address))):
+                return _rule(allows, form, pattern, source)
+    return None
+
+
+def _rule(allows: bool, form: str, entry: str, added: OwnersLists | None) -> Rule:
+    origin = f" (added by {added.added_by[entry]})" if added else ""
+    return Rule(allows, f"{'allow' if allows else 'deny'} {form} {entry}{origin}")
 
 
 def recipient_rule(policy: Policy, recipient: str) -> Rule | None:

@@ -5,7 +5,7 @@ import math
 from spamicity.model.score import Score
 
 GTUBE_LOG_ODDS = 1000.0  # spamicity 1; every other mail stays below it
-TAG_POINTS = 5.0
+TAG_POINTS = 5.0  # where the site tags, unless its `tag_above` is in points
 
 
 def final_score(score: Score, gtube: bool) -> Score:
@@ -28,7 +28,7 @@ def log_odds_of(spamicity: float) -> float:
     return math.log(spamicity / (1 - spamicity))
 
 
-def points_of(log_odds: float, tag_threshold: float, spam: bool) -> float:
-    """A point is one unit of log-odds. Whatever decided, spam has at least 5.0 points and ham has fewer."""
-    points = math.floor((TAG_POINTS + log_odds - tag_threshold) * 10) / 10
-    return min(max(points, TAG_POINTS), 999.0) if spam else min(max(points, -999.0), TAG_POINTS - 0.1)
+def points_of(log_odds: float, tag_threshold: float, spam: bool, required: float = TAG_POINTS) -> float:
+    """A point is one unit of log-odds. Whatever decided, spam has at least the `required` points and ham has fewer."""
+    points = math.floor((required + log_odds - tag_threshold) * 10) / 10
+    return min(max(points, required), 999.0) if spam else min(max(points, -999.0), (round(required * 10) - 1) / 10)

@@ -7,9 +7,21 @@ from functools import lru_cache
 
 # What a sender's server puts before the name, so that it can tell its own bounces: BATV, and two vendors' forms of it.
 _BOUNCE_TAG = re.compile(r"(?:ms)?prvs1?=[0-9a-z]+=|btv1==[0-9a-z]+==")
+# A forwarder's SRS: a hash, a time, and the domain and name that it wraps. Microsoft writes it as a detail.
+_SRS0 = re.compile(r"(?:srs0[=+-]|[^=]*\+srs=)[^=]+=[^=]+=([^=]+)=(.+)")
+_SRS1 = re.compile(r"srs1[=+-][^=]+=([^=]+)=([=+-].+)")  # a hash, the first forwarder, and the rest of its SRS0
+_MAX_WRAPPINGS = 6
 _MAX_LABEL = 63  # characters, as in the DNS; Punycode takes quadratic time
 _MAX_DOMAIN = 253
 _MAX_ALIAS_STEPS = 10
+
+
+class Forwarded(list[str]):
+    """The spellings of an SRS address, and of the addresses that it wraps."""
+
+    def __init__(self, by_address: list[list[str]]) -> None:
+        super().__init__(spelling for each in by_address for spelling in each)
+        self.by_address = by_address
 
 
 def split(address: str) -> tuple[str, str]:
@@ -30,6 +42,22 @@ def spellings(address: str, delimiters: str) -> list[str]:
     names = dict.fromkeys((name, untagged, without_detail(untagged, delimiters)))
     domains = (domain,) if domain.isascii() and "xn--" not in domain else _domain_spellings(domain[-2 * _MAX_DOMAIN :])
     return [f"{name}@{domain}" for name in names for domain in domains]
+
+
+def deny_spellings(address: str, delimiters: str) -> list[str]:
+    """With those of what SRS wraps. Anyone can write such an address, so they must never earn a mail anything."""
+    by_address = [spellings(address, delimiters)]
+    while "=" in address and len(by_address) <= _MAX_WRAPPINGS and (address := _unwrapped(address)):
+        by_address.append(spellings(address, delimiters))
+    return Forwarded(by_address) if len(by_address) > 1 else by_address[0]
+
+
+def _unwrapped(address: str) -> str:
+    name = split(address)[0]
+    start = tag.end() if (tag := _BOUNCE_TAG.match(name)) else 0
+    if found := _SRS1.fullmatch(name, start):
+        return f"srs0{found[2]}@{found[1]}"
+    return f"{found[2]}@{found[1]}" if (found := _SRS0.fullmatch(name, start)) else ""
 
 
 def without_detail(name: str, delimiters: str) -> str:

@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network
 
+from spamicity.settings.addresses import Forwarded
+
 Network = IPv4Network | IPv6Network
 
 
@@ -32,8 +34,10 @@ class AddressPatterns(tuple[str, ...]):
     def matching(self, spellings: Sequence[str]) -> str | None:
         """A pattern that matches one of an address's spellings; one without `*`, if there is such.
 
-        None if an exception matches it more narrowly.
+        None if an exception matches it more narrowly. An exception for one address inside SRS lifts no other's match.
         """
+        if isinstance(spellings, Forwarded):
+            return next(filter(None, map(self.matching, spellings.by_address)), None)
         found = next(self._all_matching(spellings), None)
         if found and self._exceptions and (excepted := list(self._exceptions._all_matching(spellings))):
             found = max(self._all_matching(spellings), key=_narrowness)

@@ -2,16 +2,17 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 from spamicity.model.risk import REJECT_RISK, TAG_RISK
 from spamicity.model.rules import Rule, SiteRules
 from spamicity.settings import addresses, values
+from spamicity.settings.added_lists import ENVELOPE_OR_FROM, AddedLists, OwnersLists
 from spamicity.settings.lists import AddressPatterns, Networks
 from spamicity.settings.rules import RuleSettings, rule_name
-from spamicity.settings.values import Threshold, entries, or_word, setting
+from spamicity.settings.values import Points, Threshold, entries, or_word, setting
 from spamicity.signals.catalogue import RULE_PREFIX
 
 _PLAIN_ADDRESS = re.compile(r"[a-z0-9._-]+@(?!.*xn--)[a-z0-9.-]*[a-z]")
@@ -28,7 +29,7 @@ def _signal(text: str) -> str:
     return check_name(text.lower())
 
 
-def _user_or_domain(text: str) -> str:
+def user_or_domain(text: str) -> str:
     if "@" not in text or "*" in text.removeprefix("*@"):
         raise ValueError("expected user@example.org or @example.org")
     return values.recipient(text)
@@ -98,10 +99,14 @@ class RecipientPolicy:
     subject_prefix: str | None = setting(None, _own_prefix)
     allow: Allowed = field(default_factory=Allowed)
     deny: Denied = field(default_factory=Denied)
+    added: OwnersLists | None = field(default=None, compare=False)  # by `spamicity allow` and `spamicity deny`
 
     @cached_property
     def changes(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if isinstance(value, float | int | str)}
+        return {name: value for name, value in vars(self).items() if isinstance(value, float | int | str | Points)}
+
+
+_NO_SETTINGS = RecipientPolicy()
 
 
 @dataclass(frozen=True)
@@ -120,10 +125,39 @@ class Policy:
     deny: SiteDenied = field(default_factory=SiteDenied)
     signals: Mapping[str, float] = _by_name(_signal, parse=values.points)
     rules: Mapping[str, RuleSettings] = _by_name(rule_name, each=RuleSettings)
-    recipients: Mapping[str, RecipientPolicy] = _by_name(_user_or_domain, each=RecipientPolicy)
+    recipients: Mapping[str, RecipientPolicy] = _by_name(user_or_domain, each=RecipientPolicy)
     aliases: Mapping[str, str] = _by_name(_alias, parse=_alias_target, aliases=True)
     recipient_delimiter: str | None = setting("+", or_word("off", values.delimiters))
     user_domain: str | None = setting(None, values.domain)
+    # The entries of `spamicity allow` and `spamicity deny`, which alone change without a reload.
+    added: AddedLists = field(default_factory=AddedLists, compare=False, repr=False)
+
+    @property
+    def reads_authors(self) -> bool:
+        """Whether a list needs `Envelope.authors`. Ask for each mail, since `spamicity deny` can change it."""
+        return self._denies_authors or self.added.has_form(ENVELOPE_OR_FROM)
+
+    @cached_property
+    def _denies_authors(self) -> bool:
+        return bool(self.deny.from_ or any(section.deny.from_ for section in self.recipients.values()))
+
+    @cached_property
+    def uses_points(self) -> bool:
+        owners: list[Policy | RecipientPolicy] = [self, *self.recipients.values()]
+        given = (limit for each in owners for limit in (each.tag_above, each.quarantine_above, each.reject_above))
+        return any(isinstance(limit, Points) for limit in given)
+
+    @property
+    def has_sections(self) -> bool:
+        """Whether any user or domain has settings or entries of its own."""
+        return bool(self.recipients) or self.added.has_users()
+
+    def has_section(self, name: str) -> bool:
+        return name in self.recipients or bool(name and self.added.of(name))
+
+    def section(self, name: str) -> RecipientPolicy:
+        section, added = self.recipients.get(name, _NO_SETTINGS), self.added.of(name)
+        return replace(section, added=added) if added else section
 
     @property
     def site_rules(self) -> SiteRules:
@@ -141,3 +175,7 @@ class Policy:
 
     def spellings_of(self, address: str) -> list[str]:
         return addresses.spellings(address, self.recipient_delimiter or "")
+
+    def deny_spellings_of(self, address: str) -> list[str]:
+        """For `AddressPatterns.matching`, where a match counts against the mail. These see through SRS."""
+        return addresses.deny_spellings(address, self.recipient_delimiter or "")

@@ -1,19 +1,20 @@
 """Every setting, with its default and the function that reads it. config/spamicity.yaml describes them."""
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from spamicity.match.matcher_names import MATCHERS
 from spamicity.model.method_names import METHODS
 from spamicity.settings import values
+from spamicity.settings.added_lists import AddedLists
 from spamicity.settings.address import Address, TcpAddress, parse_address
 from spamicity.settings.policy import Policy as Policy
 from spamicity.settings.senders import SenderSettings
 from spamicity.settings.values import one_of, or_word, setting
 
 SYSTEM_STATE_DIR = Path("/var/lib/spamicity")
-NOT_SETTINGS = ("source", "list_files")  # fields that say where the settings came from
+NOT_SETTINGS = ("source", "list_files", "added")  # fields that the file does not give
 
 
 def default_state_dir() -> Path:
@@ -114,6 +115,10 @@ class Settings:
     spamd: SpamdSettings = field(default_factory=SpamdSettings)
     source: Path | None = None  # the file that these came from
     list_files: tuple[Path, ...] = field(default=(), compare=False)  # that it took in with {file: PATH}
+
+    def __post_init__(self) -> None:
+        if self.policy.added.state_dir != self.state_dir:
+            object.__setattr__(self, "policy", replace(self.policy, added=AddedLists(self.state_dir)))
 
     @property
     def own_files(self) -> dict[Path, str]:

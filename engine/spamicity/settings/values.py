@@ -12,13 +12,25 @@ from spamicity.settings import addresses
 from spamicity.settings.lists import AddressPatterns, Networks
 from spamicity.settings.lists import Network as Network
 
-Threshold = float | Literal["auto", "never"]
+
+@dataclass(frozen=True)
+class Points:
+    """A threshold on the scale of X-Spam-Score."""
+
+    points: float
+
+    def __str__(self) -> str:
+        return f"{self.points:.15g} points"
+
+
+Threshold = float | Points | Literal["auto", "never"]
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86400, "w": 7 * 86400, "y": 365 * 86400}
 _TRUE, _FALSE = ("true", "yes", "on"), ("false", "no", "off")
 _DOMAIN = re.compile(r"[^\x00-,/:-@\[-^`{-\xa0\s]+")  # any script's letters and marks
 _MAX_POINTS = 100
+_MAX_SCORE = 999  # X-Spam-Score shows no more
 
 
 def setting(default: object, parse: Callable[[str], object]) -> Any:
@@ -115,8 +127,12 @@ def threshold(text: str) -> Threshold:
         return "auto"
     if text.lower() in ("never", "off"):
         return "never"
+    if found := re.fullmatch(rf"([-+]?{_NUMBER})\s*points?", text.lower()):
+        if abs(float(found[1])) > _MAX_SCORE:
+            raise ValueError(f"expected from -{_MAX_SCORE} to {_MAX_SCORE} points, or never")
+        return Points(round(float(found[1]), 6))
     if not re.fullmatch(_NUMBER, text.lower()) or float(text) > 1:
-        raise ValueError("expected auto, never or a spamicity from 0 to 1, such as 0.99")
+        raise ValueError("expected auto, never or a spamicity from 0 to 1, such as 0.99; or a score such as 7.5 points")
     return float(text)
 
 
