@@ -57,6 +57,8 @@ class Judgement(NamedTuple):
         threshold = self.threshold if self.site_threshold is None else self.site_threshold
         spam = self.verdict == "spam"
         summary = f"{self.spamicity:.5f} threshold={spamicity_of(threshold):.5f} model={self.model}"
+        if self.observed:
+            summary += " observed"  # tells Dovecot's script that an X-Spam-Flag is another filter's
         own = ("X-Spamicity", f"{summary} untrained" if self.model == STARTER else summary)
         if self.observed:
             return [own]
