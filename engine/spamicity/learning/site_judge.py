@@ -29,7 +29,7 @@ class Bounds(NamedTuple):
 
 def bounds_of(card: ModelCard, policy: Policy) -> Bounds:
     sections = {(), *(sections_for(policy, [name]) for name in policy.recipients)}
-    limits = [thresholds(card, own_settings(policy, each).policy) for each in sections]
+    limits = [thresholds(card, own_settings(policy, each).policy, policy) for each in sections]
     tags = [each.tag for each in limits if each.tag < GTUBE_LOG_ODDS] or [card.at_risk(policy.tag_risk).log_odds]
     return Bounds(min(*tags, *(limit for each in limits for limit in each if limit is not None)), max(tags))
 

@@ -66,6 +66,8 @@ def decide(
 
 def carried_out(decision: Decision, envelope: Envelope, limits: Thresholds, policy: Policy) -> Decision:
     """A relay is never refused. Its mail is held only at a site that holds mail anyway, and so looks at the queue."""
+    if decision.action in _WITHHOLDING and policy.added.is_lost():  # an entry there might have allowed this mail
+        return Decision("tag", "; ".join(filter(None, [decision.rule, "the added lists are unreadable"])))
     if envelope.relayed and decision.action == "reject":
         action = "tag" if limits.quarantine is None else "quarantine"
         rule = f"{decision.rule}, from a relay" if decision.rule else "from a relay"

@@ -12,7 +12,7 @@ from spamicity.policy.observing import is_observed
 from spamicity.policy.recipients import Personal, outcome_for
 from spamicity.policy.score import GTUBE_LOG_ODDS, TAG_POINTS, final_score, points_of, spamicity_of
 from spamicity.policy.session import session_points, with_list_excused
-from spamicity.policy.thresholds import Thresholds
+from spamicity.policy.thresholds import Scale, Thresholds, scale_of
 from spamicity.settings.schema import Policy
 
 RESULT_HEADERS = ("X-Spamicity", "X-Spam-Flag", "X-Spam-Status", "X-Spam-Score", "X-Spam-Level")
@@ -39,6 +39,7 @@ class Judgement(NamedTuple):
     resembles_spam: bool | None = None  # as in Score
     is_bounce: bool = False
     observed: bool = False  # the action is accept, and `would` has any other
+    required: float = TAG_POINTS  # the site's tag threshold, on the scale of `points`
 
     def score(self) -> Score:
         """For judging the mail again under other settings."""
@@ -63,7 +64,7 @@ class Judgement(NamedTuple):
         if self.observed:
             return [own]
         # The status leaves the model out: Sieve rules look for "yes" anywhere in it, and a method is called bayes.
-        status = f"{'Yes' if spam else 'No'}, score={self.points:.1f} required={TAG_POINTS}"
+        status = f"{'Yes' if spam else 'No'}, score={self.points:.1f} required={self.required:.1f}"
         if spam and self.signals:  # a ham's would have "yes" in it sooner or later
             status += f" tests={','.join(strongest_first(self.signals)[:_MAX_TESTS])}"
         return [
@@ -112,13 +113,14 @@ def judge(
         score = _plus(score, {"user-junked" if reported > 0 else "user-rescued": reported})
     log_odds = score.log_odds
     spam = decision.verdict == "spam"
+    scale = scale_of(card, policy) if policy.uses_points else Scale(limits.tag)
     judgement = Judgement(
         verdict=decision.verdict,
         action=decision.action,
         spamicity=spamicity_of(log_odds),
         log_odds=log_odds,
         threshold=threshold,
-        points=points_of(log_odds, limits.tag, spam),
+        points=points_of(log_odds, scale.log_odds, spam, scale.required),
         model=card.name,
         rule=decision.reason,
         would=decision.would,
@@ -130,6 +132,7 @@ def judge(
         site_threshold=None if threshold == limits.tag else limits.tag,
         resembles_spam=score.resembles_spam,
         is_bounce=score.is_bounce,
+        required=scale.required,
     )
     return judgement.only_observed() if is_observed(policy, envelope.recipients) else judgement
 

@@ -38,11 +38,11 @@ class Own(NamedTuple):
 def sections_for(policy: Policy, route: Sequence[str]) -> tuple[str, ...]:
     """The names in policy.recipients that apply: the address, its user, their domain, and the address's domain."""
     names = [*route, *(f"@{name.rpartition('@')[2]}" for name in reversed(route) if "@" in name)]
-    return tuple(dict.fromkeys(name for name in names if name in policy.recipients))
+    return tuple(dict.fromkeys(name for name in names if policy.has_section(name)))
 
 
 def own_settings(policy: Policy, sections: Sequence[str]) -> Own:
-    narrower = [policy.recipients[name] for name in sections]
+    narrower = [policy.section(name) for name in sections]
     changes = {name: value for section in reversed(narrower) for name, value in section.changes.items()}
     return Own(replace(policy, **changes) if changes else policy, narrower)
 
@@ -50,8 +50,8 @@ def own_settings(policy: Policy, sections: Sequence[str]) -> Own:
 def outcome_for(
     score: Score, envelope: Envelope, card: ModelCard, limits: Thresholds, policy: Policy, personal: Personal | None
 ) -> Outcome:
-    recipients, reported = envelope.recipients, 0.0
-    if personal and max(score.log_odds, limits.tag) < GTUBE_LOG_ODDS and len(recipients) == 1 and not policy.recipients:
+    recipients, reported, has_sections = envelope.recipients, 0.0, policy.has_sections
+    if personal and max(score.log_odds, limits.tag) < GTUBE_LOG_ODDS and len(recipients) == 1 and not has_sections:
         # The usual mail needs deciding only once.
         reported, personal = personal(policy.user_of(recipients[0]), score.log_odds, limits.tag), None
     decision = decide(score, envelope, limits, policy, (), reported, best_case(score, envelope, card, policy))
@@ -61,7 +61,7 @@ def outcome_for(
     if policy.deny.recipients and all(refusal_of(policy, recipient) for recipient in recipients):
         refusal = Decision("reject", refusal_of(policy, recipients[0]) or "")
         return site._replace(decision=carried_out(refusal, envelope, limits, policy))
-    if policy.recipients or personal:
+    if has_sections or personal:
         outcomes = _each(score, envelope, card, limits, policy, personal, site)
     elif site.decision.action == "accept" or not (policy.allow.recipients or site.decision.withholds):
         return site
@@ -87,10 +87,10 @@ def _each(
     outcomes, best = [], best_case(score, envelope, card, policy)
     for recipient in envelope.recipients:
         route = policy.route_of(recipient)
-        sections = sections_for(policy, route) if policy.recipients else ()
+        sections = sections_for(policy, route) if policy.has_sections else ()
         if sections not in settings:
             own = own_settings(policy, sections)
-            settings[sections] = own, thresholds(card, own.policy)
+            settings[sections] = own, thresholds(card, own.policy, policy)
         own, limits = settings[sections]
         tag, reported = limits.tag, 0.0
         if personal and max(score.log_odds, tag) < GTUBE_LOG_ODDS:
