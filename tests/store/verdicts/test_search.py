@@ -162,38 +162,38 @@ def unpack_format(version, folder):
     unpack(f"verdict-log-v{version}.db", log_path(folder))
 
 
-def assert_whole_and_continued(folder):
-    assert [logged.entry for logged in search(folder, Query())] == ENTRIES
+def assert_whole_and_continued(folder, version):
+    old = ENTRIES if version == 1 else [*ENTRIES, OF_FORMAT_2]
+    assert [logged.entry for logged in search(folder, Query())] == old
     assert logged_queue_ids(folder, queue_id="C", since=NOON) == ["C"]
-    assert logged_queue_ids(folder, text="minutes") == ["B"] and summarise(folder, Query()).total == 5
-    assert session_signals(folder, [b"one"]) == {}
-    new = make_entry("F", subject="New", signals={"html": 0.5})
+    assert logged_queue_ids(folder, text="minutes") == ["B"] and summarise(folder, Query()).total == len(old)
+    assert session_signals(folder, [b"one"]) == ({} if version == 1 else {b"one": ["dkim-fail"]})
+    new = make_entry("F", subject="New", signals={"html": 0.5}, other_verdict="spam", observed=True)
     write_log(folder, [new])
-    assert list(search(folder, Query()))[-1].id == 6
-    assert [logged.entry for logged in search(folder, Query())] == [*ENTRIES, new]
+    assert list(search(folder, Query()))[-1].id == len(old) + 1
+    assert [logged.entry for logged in search(folder, Query())] == [*old, new]
 
 
-def test_format_1_is_read_as_it_is_and_then_continued(tmp_path):
-    unpack_format(1, tmp_path)
-    assert_whole_and_continued(tmp_path)
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_older_format_is_read_as_it_is_and_then_continued(tmp_path, version):
+    unpack_format(version, tmp_path)
+    before = log_path(tmp_path).read_bytes()
+    assert {logged.entry.other_verdict for logged in search(tmp_path, Query())} == {""}
+    assert log_path(tmp_path).read_bytes() == before
+    assert_whole_and_continued(tmp_path, version)
 
 
-def test_format_2_is_read_whole(tmp_path):
-    unpack_format(2, tmp_path)
-    assert [logged.entry for logged in search(tmp_path, Query())] == [*ENTRIES, OF_FORMAT_2]
-    assert session_signals(tmp_path, [b"one"]) == {b"one": ["dkim-fail"]}
-
-
-def test_an_upgrade_that_is_killed_at_any_statement_loses_nothing(tmp_path):
+@pytest.mark.parametrize(("version", "statements"), [(1, 15), (2, 7)])
+def test_an_upgrade_that_is_killed_at_any_statement_loses_nothing(tmp_path, version, statements):
     for statement in count():
-        unpack_format(1, folder := tmp_path / str(statement))
+        unpack_format(version, folder := tmp_path / str(statement))
         upgrade = multiprocessing.get_context("fork").Process(target=upgrade_until, args=(folder, statement))
         upgrade.start()
         upgrade.join()
-        assert_whole_and_continued(folder)
+        assert_whole_and_continued(folder, version)
         if upgrade.exitcode != -signal.SIGKILL:
             break
-    assert upgrade.exitcode == 0 and statement > 10
+    assert upgrade.exitcode == 0 and statement > statements
 
 
 def upgrade_until(folder, last_statement):

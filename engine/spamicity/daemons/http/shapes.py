@@ -54,6 +54,7 @@ class Checked(BaseModel):
     source: Literal["-"] = Field(description="As `spamicity check` names standard input.")
     verdict: Literal["ham", "spam"]
     action: Action = Field(description="What the milter would do.")
+    would: Action | None = Field(None, description="The action that a dry run or a trial withholds, if any.")
     spamicity: float = Field(ge=0, le=1)
     log_odds: float = Field(description="The same score before it saturates.")
     model: str
@@ -130,8 +131,8 @@ class LogFilter(BaseModel):
     recipient: str | None = Field(None, max_length=_MAX_FILTER)
     verdict: Verdict | None = None
     action: Action | None = None
-    would: Action | None = Field(None, description="The action that a dry run withheld.")
-    dry_run: bool | None = Field(None, description="Whether a dry run withheld any.")
+    would: Action | None = Field(None, description="The action that a dry run or a trial withheld.")
+    dry_run: bool | None = Field(None, description="Whether a dry run or a trial withheld any.")
     origin: Literal["milter", "http", "spamd"] | None = None
     signal: str | None = Field(None, max_length=_MAX_FILTER, description="A signal that fired; * is a wildcard.")
     since: float | None = Field(None, ge=0, le=_LAST_TIME, description="Unix time, inclusive.")
@@ -164,7 +165,9 @@ class LogEntry(BaseModel):
     verdict: Verdict
     action: Action
     rule: str = Field(description="What decided, if not the score alone, and the evidence for a refusal.")
-    would: str = Field(description="The action that a dry run withheld.")
+    would: str = Field(description="The action that a dry run or a trial withheld.")
+    observed: bool = Field(description="Whether policy.observe applied to the mail.")
+    other_verdict: Literal["ham", "spam", ""] = Field(description="What a filter before this one had marked it as.")
     spamicity: float | None
     log_odds: float | None
     threshold: float | None = Field(description="For tagging, in log-odds.")

@@ -25,7 +25,7 @@ class Entry(NamedTuple):
     threshold: float | None  # for tagging, in log-odds
     model: str
     rule: str  # the policy rule that decided and the evidence for a refusal, or ""
-    would: str  # the action that a dry run withheld, or ""
+    would: str  # the action that a dry run or a trial withheld, or ""
     evidence: Sequence[str]  # the strongest passages, strongest first
     milliseconds: float
     origin: str  # one of ORIGINS
@@ -35,4 +35,6 @@ class Entry(NamedTuple):
     header_from: str = ""
     kept: str = ""  # the name under which a copy was kept
     session_signals: Sequence[str] = ()  # those that only the SMTP session knew, whatever their points
-    identity: bytes | None = None  # of a mail that has such signals
+    identity: bytes | None = None  # of a mail that has such signals, or was only observed
+    other_verdict: str = ""  # ham or spam, if another filter had marked the mail. From here on, format 2 had nothing.
+    observed: bool = False  # under policy.observe

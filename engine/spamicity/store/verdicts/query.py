@@ -29,8 +29,8 @@ class Query:
     recipient: str | None = None  # likewise
     verdict: str | None = None
     action: str | None = None
-    would: str | None = None  # the action that a dry run withheld
-    dry_run: bool | None = None  # whether it withheld any
+    would: str | None = None  # the action that a dry run or a trial withheld
+    dry_run: bool | None = None  # whether any was withheld
     origin: str | None = None
     signal: str | None = None  # its name; * is a wildcard
     text: str | None = None  # anywhere in the ids, addresses, subject, rule or evidence; * is a wildcard

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from spamicity.errors import SpamicityError
 from spamicity.store.owner import as_owner
-from spamicity.store.verdicts.schema import FORMAT_1_AS_CURRENT, Row, checked_version, is_damage, log_path, wal_path
+from spamicity.store.verdicts.schema import VERSION, Row, as_current, checked_version, is_damage, log_path, wal_path
 
 
 def fetch(state_dir: Path, statement: str, values: Sequence[object] = ()) -> list[Row]:
@@ -23,8 +23,8 @@ def fetch(state_dir: Path, statement: str, values: Sequence[object] = ()) -> lis
         with as_owner(state_dir), closing(_connect(path)) as connection:
             if (version := checked_version(connection, path)) == 0:
                 return []
-            if version == 1:
-                connection.execute(FORMAT_1_AS_CURRENT)
+            if version < VERSION:
+                connection.execute(as_current(version))
             return connection.execute(statement, values).fetchall()
     except sqlite3.Error as error:
         if is_damage(error):

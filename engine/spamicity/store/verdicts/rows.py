@@ -61,6 +61,8 @@ def to_row(entry: Entry) -> Row:
         stored_text(entry.kept),
         "\n".join(map(stored_text, entry.session_signals[:MAX_SIGNALS])),
         entry.identity and bytes(entry.identity),
+        stored_text(entry.other_verdict),
+        bool(entry.observed),
         len(entry.recipients),
     )
 
@@ -73,6 +75,7 @@ def from_row(row: Row) -> Logged:
     signals = (line.split("\t") for line in fields["signals"].splitlines())
     strongest_first = sorted(((name, float(points)) for name, points in signals), key=_weakness)
     fields["signals"] = dict(strongest_first)
+    fields["observed"] = bool(fields["observed"])
     return Logged(row[0], Entry(**fields), row[-1])
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from spamicity.errors import SpamicityError
 from spamicity.store.verdicts.entry import Entry
 
-VERSION = 2
+VERSION = 3
 
 # Queue ids are random, so an ordinary index would rewrite a page for each mail. This one is sorted by block of ids
 # first: writing and pruning touch a few pages, and a lookup costs one seek a block, 250 in a million entries.
@@ -25,21 +25,21 @@ CREATE TABLE IF NOT EXISTS verdicts (
 CREATE INDEX IF NOT EXISTS by_time ON verdicts (time);
 CREATE INDEX IF NOT EXISTS by_queue_id ON verdicts (id >> {BLOCK_BITS}, queue_id);
 """
+# The columns that formats 2 and 3 added, each with its type and its value in older entries
 _NEW_COLUMNS = {
-    "points": ("REAL", "NULL"),
-    **dict.fromkeys(("signals", "subject", "header_from", "kept", "session_signals"), ("TEXT", "''")),
-    "identity": ("BLOB", "NULL"),
+    2: {
+        "points": ("REAL", "NULL"),
+        **dict.fromkeys(("signals", "subject", "header_from", "kept", "session_signals"), ("TEXT", "''")),
+        "identity": ("BLOB", "NULL"),
+    },
+    3: {"other_verdict": ("TEXT", "''"), "observed": ("INTEGER", "0")},
 }
-_FORMAT_2 = (
-    "".join(f"ALTER TABLE verdicts ADD {name} {kind} DEFAULT {empty};" for name, (kind, empty) in _NEW_COLUMNS.items())
-    + "CREATE INDEX by_identity ON verdicts (identity) WHERE identity IS NOT NULL;"
-)
-
-# Lets a reader, who may change nothing, use a log that no engine of this release has opened yet.
-FORMAT_1_AS_CURRENT = (
-    "CREATE TEMP VIEW verdicts AS SELECT *,"
-    f" {', '.join(f'{empty} AS {name}' for name, (_, empty) in _NEW_COLUMNS.items())} FROM main.verdicts"
-)
+_ADDING = {
+    version: "".join(f"ALTER TABLE verdicts ADD {name} {kind} DEFAULT {empty};" for name, (kind, empty) in new.items())
+    for version, new in _NEW_COLUMNS.items()
+}
+_FORMAT_2 = _ADDING[2] + "CREATE INDEX by_identity ON verdicts (identity) WHERE identity IS NOT NULL;"
+_FORMAT_3 = _ADDING[3]
 
 Row = tuple[Any, ...]
 
@@ -73,8 +73,15 @@ def checked_version(connection: sqlite3.Connection, path: Path) -> int:
 
 def upgrade_from(version: int) -> str:
     """One transaction, which rewrites no entry: a kill leaves the old format whole."""
-    steps = "".join((_FORMAT_1, _FORMAT_2)[version:])
+    steps = "".join((_FORMAT_1, _FORMAT_2, _FORMAT_3)[version:])
     return f"BEGIN IMMEDIATE; {steps} PRAGMA user_version = {VERSION}; COMMIT;"
+
+
+def as_current(version: int) -> str:
+    """Lets a reader, who may change nothing, use a log that no engine of this release has opened yet."""
+    missing = (column for later in range(version + 1, VERSION + 1) for column in _NEW_COLUMNS[later].items())
+    values = ", ".join(f"{empty} AS {name}" for name, (_, empty) in missing)
+    return f"CREATE TEMP VIEW verdicts AS SELECT *, {values} FROM main.verdicts"
 
 
 def is_damage(error: Exception) -> bool:

@@ -63,7 +63,8 @@ def session_signals(state_dir: Path, identities: Collection[bytes]) -> dict[byte
             some = wanted[start : start + PAGE_ROWS]
             statement = (
                 "SELECT identity, session_signals, min(id) FROM verdicts"
-                f" WHERE identity IS NOT NULL AND identity IN ({','.join('?' * len(some))}) GROUP BY identity"
+                f" WHERE identity IS NOT NULL AND identity IN ({','.join('?' * len(some))}) AND session_signals != ''"
+                " GROUP BY identity"
             )
             found |= {identity: names.splitlines() for identity, names, _ in fetch(state_dir, statement, some)}
     return found

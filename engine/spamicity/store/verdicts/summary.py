@@ -46,7 +46,7 @@ class Summary:
     total: int
     verdicts: dict[str, int]
     actions: dict[str, int]
-    withheld: dict[str, int]  # the actions that a dry run withheld
+    withheld: dict[str, int]  # the actions that a dry run or a trial withheld
     volume: list[Period]  # oldest first; a period without mail is left out
     histogram: list[ScoreBin]  # of spamicity
     top_senders: list[Sender]
