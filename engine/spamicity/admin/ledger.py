@@ -2,6 +2,7 @@
 
 import json
 import sys
+import time
 from argparse import SUPPRESS, ArgumentParser, Namespace
 from itertools import islice
 from pathlib import Path
@@ -12,6 +13,7 @@ from spamicity.admin.model_text import date_of
 from spamicity.admin.terminal import note
 from spamicity.errors import SpamicityError
 from spamicity.learning.activation import tell_engine
+from spamicity.learning.added_entries import standing
 from spamicity.learning.reports import erase, restore_ledger
 from spamicity.learning.review import described, report_entries
 from spamicity.learning.speakers import names_of, site_ledger, user_named
@@ -21,6 +23,7 @@ from spamicity.settings.schema import Settings
 from spamicity.store.files import require_owner
 from spamicity.store.ledger.backup import back_up
 from spamicity.store.ledger.entries import entries
+from spamicity.store.ledger.list_changes import changes
 from spamicity.store.ledger.users import tallies
 
 _SCREENFUL = 40
@@ -129,9 +132,11 @@ def _erase(settings: Settings, arguments: Namespace) -> None:
     from spamicity.refused.erasing import erase_recipient
 
     user = user_named(settings, arguments.user)
-    reports, mails = erase(settings, user)
+    reports, mails, listed = erase(settings, user)
     logged = erase_recipient(settings, lambda address: user in names_of(settings.policy.user_of(address)))
     print(f"Erased of {user}: reports {reports:,}, learned mails {mails:,}, log entries and kept copies {logged:,}.")
+    if listed:
+        print(f"Also erased that user's entries of `allow` and `deny`: {listed:,}.")
     if reports or mails:
         tell_engine(settings)
         print("Models keep fragments of that mail until retrains have replaced them, and backups keep all of it.")
@@ -156,4 +161,6 @@ def _restore(settings: Settings, arguments: Namespace) -> None:
 
 def _size(settings: Settings) -> str:
     with site_ledger(settings) as ledger:
-        return "{ham:,} ham and {spam:,} spam".format(**ledger.counts())
+        size = "{ham:,} ham and {spam:,} spam".format(**ledger.counts())
+        listed = len(standing(changes(ledger), settings.policy, time.time()))
+    return f"{size}, with the entries of `allow` and `deny` ({listed:,})" if listed else size

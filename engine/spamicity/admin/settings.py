@@ -13,6 +13,7 @@ from spamicity.errors import SpamicityError
 from spamicity.policy.recipients import own_settings, sections_for
 from spamicity.policy.warnings import settings_warnings
 from spamicity.printable import printable
+from spamicity.settings.added_lists import SITE
 from spamicity.settings.load import load_settings
 from spamicity.settings.policy import Denied, Policy
 from spamicity.settings.writing import as_data
@@ -35,6 +36,8 @@ def run(arguments: Namespace) -> int:
         sections = sections_for(settings.policy, route)
         shown = replace(settings, policy=_policy_with(settings.policy, sections))
         remarks.append(f"For the user {route[-1]}, with the settings of {', '.join([*sections, 'the site'])}")
+    if settings.policy.added.of(SITE) or settings.policy.added.has_users():
+        remarks.append("`spamicity allow` and `spamicity deny` show the entries that they have added")
     data = as_data(shown, arguments.changed)
     if arguments.name:
         _part(as_data(shown), arguments.name, must_exist=True)

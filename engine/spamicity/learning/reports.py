@@ -9,6 +9,7 @@ from pathlib import Path
 from spamicity.errors import SpamicityError
 from spamicity.learning import intake
 from spamicity.learning.activation import correct, tell_engine
+from spamicity.learning.added_entries import erase_entries, publish
 from spamicity.learning.inbox_reading import Report, from_inbox
 from spamicity.learning.own_mail import publish_afresh
 from spamicity.learning.records import reported_records
@@ -76,13 +77,13 @@ def apply_reports(settings: Settings, reports: Iterable[Report] = (), expiring: 
     return outcomes
 
 
-def erase(settings: Settings, user: str) -> tuple[int, int]:
-    """Removes a user's reports and mail from the ledger, and says how many of each."""
+def erase(settings: Settings, user: str) -> tuple[int, int, int]:
+    """Removes a user's reports, mail and list entries from the ledger, and says how many of each."""
     with locked(settings.state_dir, "retrain"):  # which may be reading her mailbox
         apply_reports(settings)  # or what waits in the inbox would come back
         with site_ledger(settings) as ledger, locked(settings.state_dir, "models"):
             with ledger.transaction():
-                counts = erase_user(ledger, user), intake.derive_labels(ledger)
+                counts = erase_user(ledger, user), intake.derive_labels(ledger), erase_entries(settings, ledger, user)
             take_in_changes(settings, ledger)
             _correct_active_model(settings, ledger)
             ledger.empty_journal()
@@ -94,6 +95,8 @@ def restore_ledger(settings: Settings, backup: Path, on_wait: Callable[[], None]
     with locked(settings.state_dir, "retrain", on_wait):
         replaced = restore(settings.state_dir, backup, on_wait)
         with site_ledger(settings) as ledger, locked(settings.state_dir, "models"):
+            with ledger.transaction():
+                publish(settings, ledger)
             publish_afresh(settings.state_dir, ledger)
             with suppress(SpamicityError):  # the retrain that comes next replaces a damaged model
                 _correct_active_model(settings, ledger, afresh=True)

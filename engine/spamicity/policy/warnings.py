@@ -29,6 +29,9 @@ def settings_warnings(settings: Settings, card: ModelCard | None = None) -> Iter
             if (text, fix) not in of_site:
                 yield Caution(f"for {name}, {text}", fix)
     yield from rule_warnings(settings)
+    if policy.added.is_lost():
+        text = "the entries of `allow` and `deny` cannot be read, so no mail is refused or held"
+        yield Caution(text, "run `spamicity allow`, which takes them from the ledger again")
     if not (settings.senders.verify or settings.senders.trusted_results):
         for name in _needing_verification(policy):
             yield Caution(f"{name} does nothing, as no sender is verified", "set senders.verify")

@@ -95,6 +95,11 @@ class SenderSettings:
     def uses_dns(self) -> bool:
         return self.verify or bool(self.dns_lists)
 
+    @property
+    def proves_authors(self) -> bool:
+        """Whether any mail can have a verified From address."""
+        return self.verify or any(methods != {"iprev"} for methods in self.trusted_methods.values())
+
     @cached_property
     def in_use(self) -> bool:
         return self.uses_dns or bool(self.trusted_results or self.correspondents)

@@ -1,4 +1,4 @@
-"""Notices changes that the engine was not told of: reports in the inbox at once, and a new model when mail arrives."""
+"""Notices what the engine was not told of: reports and list entries at once, and a new model when mail arrives."""
 
 import asyncio
 import ctypes
@@ -6,6 +6,7 @@ import logging
 import os
 from collections.abc import Callable
 
+from spamicity.daemons.engine.lists_watch import ListsWatch
 from spamicity.daemons.helper import Helper
 from spamicity.errors import SpamicityError
 from spamicity.learning.site_judge import basis_of
@@ -25,7 +26,8 @@ _IN_MOVED_TO, _IN_CREATE = 0x80, 0x100
 
 class StateWatch:
     def __init__(self, settings: Settings, on_models_changed: Callable[[], None]) -> None:
-        self.settings = settings
+        self._settings = settings
+        self._lists: ListsWatch | None = None
         self._on_models_changed = on_models_changed
         self._next_look = 0.0
         self._seen = {name: self._changed_at(name) for name in ("models", INBOX)}
@@ -35,12 +37,27 @@ class StateWatch:
         self._events = -1
         self._must_correct = False
 
+    @property
+    def settings(self) -> Settings:
+        return self._settings
+
+    @settings.setter
+    def settings(self, settings: Settings) -> None:
+        self._settings = settings
+        if self._lists:
+            self._lists.reconfigure(settings)
+
     def start(self) -> None:
         self._learning = asyncio.create_task(self._learn())
         self._wanted.set()
-        libc, path = ctypes.CDLL(None), os.fsencode(self.settings.state_dir / INBOX)
+        libc, state_dir = ctypes.CDLL(None), self.settings.state_dir
         self._events = libc.inotify_init1(os.O_NONBLOCK | os.O_CLOEXEC)
-        if self._events >= 0 and libc.inotify_add_watch(self._events, path, _IN_MOVED_TO | _IN_CREATE) >= 0:
+        is_notified = self._events >= 0 and all(
+            libc.inotify_add_watch(self._events, os.fsencode(path), events) >= 0
+            for path, events in ((state_dir / INBOX, _IN_MOVED_TO | _IN_CREATE), (state_dir, _IN_MOVED_TO))
+        )
+        self._lists = ListsWatch(self.settings, is_notified)
+        if is_notified:
             asyncio.get_running_loop().add_reader(self._events, self._notified)
         else:
             log.warning("cannot watch the inbox (see fs.inotify.max_user_instances); reports wait for the next mail")
@@ -49,6 +66,8 @@ class StateWatch:
         if self._learning:
             self._learning.cancel()
         self._learner.stop()
+        if self._lists:
+            self._lists.stop()
         if self._events >= 0:
             asyncio.get_running_loop().remove_reader(self._events)
             os.close(self._events)
@@ -64,6 +83,8 @@ class StateWatch:
         if now < self._next_look:
             return
         self._next_look = now + _LOOK_SECONDS
+        if self._lists:
+            self._lists.look()
         for name, react in (("models", self._on_models_changed), (INBOX, self._wanted.set)):
             if (changed_at := self._changed_at(name)) != self._seen[name]:
                 self._seen[name] = changed_at
@@ -71,6 +92,8 @@ class StateWatch:
 
     def _notified(self) -> None:
         os.read(self._events, 1 << 16)
+        if self._lists:
+            self._lists.look()
         self._wanted.set()
 
     async def _learn(self) -> None:

@@ -13,10 +13,11 @@ from spamicity.store.ledger.schema import check_version, migrate
 from spamicity.store.locks import locked
 from spamicity.store.owner import as_owner
 
+_NUMBERED = ("statement", "list_change")
 _LAST_IDS = (
     "SELECT max(id) FROM mail",
     "SELECT max(value) FROM note WHERE name = 'last mail'",
-    "SELECT max(seq) FROM sqlite_sequence",
+    *(f"SELECT max(seq) FROM sqlite_sequence WHERE name = '{table}'" for table in _NUMBERED),
 )
 
 
@@ -69,13 +70,14 @@ def _carry_on_from(replaced: Path, restored: Path) -> None:
     with suppress(sqlite3.Error), closing(sqlite3.connect(f"{replaced.absolute().as_uri()}?mode=rw", uri=True)) as old:
         for query in _LAST_IDS:
             last[query] = old.execute(query).fetchone()[0] or 0
-    highest_mail, last_mail, last_statement = last.values()
+    highest_mail, last_mail, *last_rows = last.values()
     with closing(sqlite3.connect(restored, isolation_level=None)) as new:
         new.execute("PRAGMA foreign_keys = ON")
         new.execute("BEGIN")
         migrate(new, restored)
         new.execute("UPDATE note SET value = max(value, ?, ?) WHERE name = 'last mail'", (highest_mail, last_mail))
-        last_statement = max(last_statement, new.execute(_LAST_IDS[-1]).fetchone()[0] or 0)
+        own = dict(new.execute("SELECT name, seq FROM sqlite_sequence"))
         new.execute("DELETE FROM sqlite_sequence")
-        new.execute("INSERT INTO sqlite_sequence VALUES ('statement', ?)", (last_statement,))
+        for table, last_row in zip(_NUMBERED, last_rows, strict=True):
+            new.execute("INSERT INTO sqlite_sequence VALUES (?, ?)", (table, max(last_row, own.get(table, 0))))
         new.execute("COMMIT")

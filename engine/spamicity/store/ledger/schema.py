@@ -86,7 +86,21 @@ _TO_VERSION_2 = (
     )""",
     "CREATE VIEW taught AS SELECT * FROM mail WHERE standing >= 0 OR id IN admitted",  # what a retrain learns from
 )
-_STEPS = (_TO_VERSION_1, _TO_VERSION_2, TO_VERSION_3)
+_TO_VERSION_4 = (
+    """CREATE TABLE list_change (  -- as list_changes.Change
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        user TEXT NOT NULL,
+        entry TEXT NOT NULL,
+        allows INTEGER NOT NULL,
+        form TEXT NOT NULL,
+        until REAL,
+        said_by TEXT NOT NULL,
+        said_at INTEGER NOT NULL,
+        host TEXT NOT NULL,
+        UNIQUE (entry, said_at, host, user, allows)
+    )""",
+)
+_STEPS = (_TO_VERSION_1, _TO_VERSION_2, TO_VERSION_3, _TO_VERSION_4)
 VERSION = len(_STEPS)
 
 
