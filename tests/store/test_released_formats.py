@@ -43,6 +43,21 @@ def test_model_version_2_keeps_its_patterns_and_its_signals(unpacked, site):
     assert [site.check(message)["log_odds"] for message in mail] == pytest.approx([2.788, 4.517, -3.912], abs=0.05)
 
 
+@pytest.mark.parametrize("restored", [False, True])
+def test_ledger_version_3_keeps_its_statements_and_takes_list_entries(unpacked, site, restored):
+    def statements(path):
+        with closing(sqlite3.connect(path)) as database:
+            return database.execute("SELECT * FROM statement").fetchall()
+
+    unpack("ledger-v3.db", site.state_dir / "ledger.db")
+    if restored:
+        command(site, "ledger", "restore", unpacked("ledger-v3.db"))
+    command(site, "deny", "bulk.example")
+    assert "*@bulk.example" in command(site, "deny")
+    assert statements(site.state_dir / "ledger.db") == statements(unpacked("ledger-v3.db"))
+    assert Counter(entry["label"] for entry in listed(site)) == {"ham": 3, "spam": 3}
+
+
 def test_ledger_version_2(unpacked, site):
     command(site, "ledger", "restore", unpacked("ledger-v2.db"))
     assert Counter((entry["label"], entry["standing"]) for entry in listed(site, "--limit", 100)) == {
@@ -135,6 +150,7 @@ def test_the_ledgers_migration_loses_nothing_though_it_is_killed(unpacked):
         "VIEW",
         "TABLE statement",
         "DROP COLUMN",
+        "TABLE list_change",
         "user_version =",
         "COMMIT",
     ):
@@ -142,7 +158,7 @@ def test_the_ledgers_migration_loses_nothing_though_it_is_killed(unpacked):
         assert version_1_rows(path) == before
     with open_ledger(path) as ledger:
         assert ledger.database.execute("SELECT * FROM pragma_user_version, pragma_integrity_check").fetchone() == (
-            3,
+            4,
             "ok",
         )
         assert Counter(entry.standing for entry in entries(ledger)) == {Standing.FILED: 40, Standing.VOUCHED: 1}

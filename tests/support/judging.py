@@ -19,7 +19,7 @@ def judged(log_odds, client="", sender="", recipients=(), session=(), verified="
     Other keywords are the envelope's, or else settings under `policy`.
     """
     score = Score(log_odds, **settings.pop("traits", {}))
-    more = {name: settings.pop(name) for name in ("relayed", "doubt", "null_sender") if name in settings}
+    more = {name: settings.pop(name) for name in ("relayed", "doubt", "null_sender", "authors") if name in settings}
     policy = settings_of(policy={"tag_risk": "0.1%", "reject_risk": "0.01%", **settings.pop("policy", {}), **settings})
     envelope = Envelope("", client, sender, recipients, session, verified, **more)
     personal = reports and (lambda user, log_odds, threshold: reports.get(user, 0.0))

@@ -49,7 +49,7 @@ def require_narrow(entry: str, command: str) -> None:
         is_wide = (network := ip_network(entry)).prefixlen < _WIDEST_PREFIX[network.version]
     if is_wide:
         raise SpamicityError(
-            f"{entry} would {command} nearly all mail; if you mean that, put it in policy.{command} in the settings file"
+            f"{entry} would {command} nearly all mail; if you mean that, add it to policy.{command} in the settings"
         )
 
 

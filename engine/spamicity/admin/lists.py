@@ -52,8 +52,8 @@ def run(arguments: Namespace) -> int:
     with site_ledger(settings) as ledger:
         if not is_published(settings, ledger):
             with ledger.transaction():
-                publish(settings, ledger)
-            note("The entries in force were not those of the ledger, and have been made again from it.")
+                if publish(settings, ledger):
+                    note("The entries in force were not those of the ledger, and have been made again from it.")
         if not wanted:
             found = standing(changes(ledger), settings.policy, time.time())
             _show(settings, [each for each in found if each.allows == allows and owner in (None, each.user)], arguments)

@@ -1,4 +1,4 @@
-"""Derives the entries of `spamicity allow` and `spamicity deny` from the ledger, and publishes them for the mail path."""
+"""Derives the entries of `allow` and `deny` from the ledger, and publishes them for the mail path."""
 
 import time
 from collections.abc import Iterable
@@ -26,10 +26,10 @@ def standing(changes: Iterable[Change], policy: Policy, now: float) -> list[Chan
     return [change for change in latest.values() if change.form and (change.until is None or now < change.until)]
 
 
-def publish(settings: Settings, ledger: Ledger) -> None:
-    """Needs a transaction, which keeps other writers away, and which a failure here rolls back."""
+def publish(settings: Settings, ledger: Ledger) -> bool:
+    """Whether that changed the file. Needs a transaction, which keeps other writers away and undoes a failure."""
     if is_published(settings, ledger):
-        return
+        return False
     entries: dict[str, list[Added]] = {}
     for change in standing(list_changes.changes(ledger), settings.policy, time.time()):
         added = Added(change.entry, bool(change.allows), change.form, change.until, change.said_by)
@@ -37,6 +37,7 @@ def publish(settings: Settings, ledger: Ledger) -> None:
     content = encoded(entries, _source(ledger))
     with as_owner(settings.state_dir):
         write_atomically(settings.state_dir / FILE_NAME, content)
+    return True
 
 
 def is_published(settings: Settings, ledger: Ledger) -> bool:
