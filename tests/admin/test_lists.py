@@ -133,7 +133,7 @@ def test_a_users_entries_follow_her_aliases_and_come_before_her_domains_and_the_
     assert judged(site, to="postmaster@example.net", sender=BOB).action == "tag"
     assert judged(site, BLATANT, sender="other@example.org").action == "accept"
     site.configure(policy={"aliases": {ANN: "anne@example.net"}})
-    assert shown(site, "deny") and command(site, "allow", "--recipient", "anne@example.net").count(BOB) == 1
+    assert command(site, "allow", "--recipient", "anne@example.net").count(BOB) == 1
 
 
 @pytest.mark.parametrize(

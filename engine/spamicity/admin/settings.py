@@ -45,7 +45,7 @@ def run(arguments: Namespace) -> int:
     if arguments.json:
         print(json.dumps(data))
     elif isinstance(data, dict | list):
-        unicode = sys.stdout.encoding.lower().startswith("utf")
+        unicode = (sys.stdout.encoding or "").lower().startswith("utf")
         print("".join(f"# {printable(remark)}.\n" for remark in remarks if not arguments.name), end="")
         print(yaml.dump(data, Dumper=_Dumper, sort_keys=False, allow_unicode=unicode, width=1000), end="")
     elif data is not None:
