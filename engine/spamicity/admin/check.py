@@ -5,6 +5,7 @@ import os
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable, Iterator
 from contextlib import closing
+from functools import partial
 from itertools import chain
 from typing import TYPE_CHECKING
 
@@ -15,6 +16,7 @@ from spamicity.model.score import Score
 from spamicity.policy.envelope import Envelope
 from spamicity.policy.judgement import judge
 from spamicity.policy.own_reports import OwnReports
+from spamicity.policy.rule_book import lookout_of, watch_of
 from spamicity.policy.score import final_score
 from spamicity.policy.thresholds import thresholds
 from spamicity.printable import printable
@@ -25,7 +27,7 @@ from spamicity.settings.schema import Settings
 if TYPE_CHECKING:
     from spamicity.policy.scanning import Scanned
 
-Scored = tuple[ModelCard, list[tuple[str, Score, bytes]]]  # source, score and, if it was made here, scan text
+Scored = tuple[ModelCard, list[tuple[str, Score, "Scanned | None"]]]  # source, score and what was read here
 
 _ENGINE_FILES, _ENGINE_BYTES = 200, 2 << 20
 _DEVICE_MAILS = 500  # NumPy scores about this many in the time that OpenCL takes to start
@@ -42,11 +44,13 @@ def configure(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     settings, problems = load_settings(arguments.config), Problems()
     envelope, own_reports = Envelope(recipients=arguments.recipient), OwnReports(settings.state_dir)
-    for card, scores in (_here if arguments.recipient else _score)(settings, mail_files(arguments.paths), problems):
+    needs_reading = arguments.recipient or any(lookout_of(settings.policy))  # the engine's answer has only the score
+    for card, scores in (_here if needs_reading else _score)(settings, mail_files(arguments.paths), problems):
         limits, lines = thresholds(card, settings.policy), []
-        for source, score, text in scores:
-            personal = own_reports.about(text, card) if arguments.recipient else None
-            judgement = judge(score, envelope, card, limits, settings.policy, personal)
+        for source, score, read in scores:
+            personal = own_reports.about(read.text, card) if read and arguments.recipient else None
+            known = envelope._replace(authors=read.authors) if read and read.authors else envelope
+            judgement = judge(score, known, card, limits, settings.policy, personal)
             if arguments.json:
                 lines.append(json.dumps(judgement.as_check(source)))
             else:
@@ -88,7 +92,7 @@ def _by_engine(
 
             if AS_RAW_TEXT in judgement.rule:
                 problems(scored_raw(source))
-        yield card, [(source, judgement.score(), b"")]
+        yield card, [(source, judgement.score(), None)]
 
 
 def _here(settings: Settings, files: list[MailFile], problems: Problems) -> Iterator[Scored]:
@@ -104,7 +108,7 @@ def _read(
     from spamicity.policy.scanning import scan
     from spamicity.readers import Unreadable
 
-    for batch in map_messages(scan, files, problems):
+    for batch in map_messages(partial(scan, watch_of(settings.policy)), files, problems):
         readable = []
         for source, read in batch:
             if isinstance(read, Unreadable):
@@ -127,7 +131,7 @@ def _score_batches(
     for batch in chain([first], batches):
         scores = scorer.scores([read.text for _, read in batch])
         pairs = zip(batch, scores, strict=True)
-        yield scorer.model.card, [(name, final_score(score, read.gtube), read.text) for (name, read), score in pairs]
+        yield scorer.model.card, [(name, final_score(score, read.gtube), read) for (name, read), score in pairs]
 
 
 def _size(files: list[MailFile]) -> int:

@@ -9,12 +9,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from spamicity.admin.evaluate_plot import check_plot_file, write_plot
+from spamicity.admin.evaluate_rules import RuleHits
 from spamicity.admin.terminal import Counting, Problems, note
 from spamicity.admin.unread import not_scored, scored_raw
 from spamicity.errors import SpamicityError
 from spamicity.mailboxes.folders import MailFile
 from spamicity.model.card import ModelCard
 from spamicity.policy.envelope import Envelope
+from spamicity.policy.lookout import Watch
+from spamicity.policy.rule_book import watch_of
+from spamicity.policy.rule_warnings import rule_warnings
+from spamicity.policy.rulings import rulings_on
 from spamicity.policy.score import final_score, spamicity_of
 from spamicity.policy.thresholds import thresholds
 from spamicity.policy.withholding import why_spared
@@ -49,9 +54,11 @@ def run(arguments: Namespace) -> int:
         check_plot_file(arguments.plot)
     settings, problems = load_settings(arguments.config), Problems()
     files = labelled_files(arguments)
-    scorer = open_scorer(settings)
+    for warning in rule_warnings(settings):
+        note(f"Warning: {warning}")
+    scorer, hits = open_scorer(settings), RuleHits(settings.policy)
     (ham, ham_ids), (spam, spam_ids) = (
-        _score(scorer, settings, label, files[label], problems) for label in ("ham", "spam")
+        _score(scorer, settings, label, files[label], hits, problems) for label in ("ham", "spam")
     )
     learned = _count_learned(settings, ham_ids + spam_ids)
 
@@ -63,9 +70,19 @@ def run(arguments: Namespace) -> int:
     assert limits.reject is not None
     evaluation = evaluate(ham, spam, limits.tag, limits.reject)
     if arguments.json:
-        print(json.dumps(_as_json(card, evaluation, arguments.worst) | {"learned": learned}))
+        print(
+            json.dumps(
+                _as_json(card, evaluation, arguments.worst)
+                | {"learned": learned, "rules": hits.as_json(arguments.worst)}
+            )
+        )
     else:
-        print(_as_text(card, evaluation, rejecting, arguments.worst), flush=True)
+        print(
+            _as_text(card, evaluation, rejecting, arguments.worst),
+            *hits.as_lines(arguments.worst),
+            sep="\n",
+            flush=True,
+        )
     if learned:
         note(
             f"Warning: {learned:,} of these {len(ham) + len(spam):,} mails were learned, so the figures are far better "
@@ -77,7 +94,7 @@ def run(arguments: Namespace) -> int:
 
 
 def _score(
-    scorer: "Scorer", settings: Settings, label: str, files: list[MailFile], problems: Problems
+    scorer: "Scorer", settings: Settings, label: str, files: list[MailFile], hits: RuleHits, problems: Problems
 ) -> "tuple[list[Scored], list[bytes]]":
     """With each mail's identity."""
     from spamicity.mailboxes.parallel import map_messages
@@ -85,7 +102,9 @@ def _score(
 
     scored, identities, counting = [], [], Counting(f"Scoring {label}", len(files))
     automatic = settings.policy.reject_above in ("auto", "never")
-    for results in map_messages(partial(_read, settings.policy.subject_prefix), files, problems):
+    for results in map_messages(
+        partial(_read, watch_of(settings.policy), settings.policy.subject_prefix), files, problems
+    ):
         batch = []
         for source, result in results:
             if isinstance(result, Unreadable):
@@ -96,7 +115,11 @@ def _score(
         for (source, read, identity), score in zip(batch, scores, strict=True):
             if read.as_raw_text:
                 problems(scored_raw(source))
-            final = final_score(score, read.gtube)
+            rulings = rulings_on(score, Envelope(authors=read.authors), settings.policy)
+            if rulings.fault:
+                note(f"{printable(source)}: {rulings.fault}")
+            final = rulings.for_all.found.added_to(final_score(score, read.gtube))
+            hits.add(label, source, final.signals)
             spared = "" if read.gtube else why_spared(final, Envelope(), 0.0, automatic)
             scored.append(Scored(source, final.log_odds, final.unfamiliar, spared))
             identities.append(identity)
@@ -107,7 +130,7 @@ def _score(
     return scored, identities
 
 
-def _read(subject_prefix: str | None, stored: bytes, careful: bool) -> "tuple[Scanned, bytes]":
+def _read(watch: Watch, subject_prefix: str | None, stored: bytes, careful: bool) -> "tuple[Scanned, bytes]":
     """Of the mail as it arrived, which is also what would have been learned."""
     from spamicity.mail.attached import unwrapped
     from spamicity.mail.delivery import without_prefix
@@ -115,7 +138,7 @@ def _read(subject_prefix: str | None, stored: bytes, careful: bool) -> "tuple[Sc
     from spamicity.policy.scanning import scan
 
     message = without_prefix(unwrapped(stored), subject_prefix)
-    return scan(message, careful), identity(message)
+    return scan(watch, message, careful), identity(message)
 
 
 def _count_learned(settings: Settings, identities: list[bytes]) -> int | None:

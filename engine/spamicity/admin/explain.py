@@ -6,6 +6,7 @@ import shutil
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import TYPE_CHECKING
 
 from spamicity.admin.terminal import Problems
@@ -84,8 +85,9 @@ def _mails(
 
 def _read(mails: Iterable[tuple[str, bytes]], settings: Settings, problems: Problems) -> "Iterator[tuple[str, Worded]]":
     from spamicity.policy.explaining import read_with_wording
+    from spamicity.policy.rule_book import watch_of
 
-    with Reader(read_with_wording) as reader:
+    with Reader(partial(read_with_wording, watch_of(settings.policy))) as reader:
         for source, raw in mails:
             try:
                 read = reader.read(raw)

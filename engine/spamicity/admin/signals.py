@@ -7,15 +7,14 @@ from typing import NamedTuple
 
 from spamicity.errors import SpamicityError
 from spamicity.model.model import Model
+from spamicity.policy.rule_text import meaning_of_rule
 from spamicity.policy.session import session_points
 from spamicity.printable import printable
 from spamicity.settings.load import load_settings
 from spamicity.settings.schema import Settings
-from spamicity.signals.catalogue import BY_LIKENESS, HISTORY_PREFIXES, SIGNALS, meaning_of
+from spamicity.signals.catalogue import BY_LIKENESS, HISTORY_PREFIXES, RULE_PREFIX, SIGNALS, meaning_of
 from spamicity.signals.session import SESSION_SIGNALS, session_signal
 from spamicity.store.models import ModelStore
-
-_SHOWN_PHRASES = 3
 
 
 class _Row(NamedTuple):
@@ -78,12 +77,5 @@ def _of_session(model: Model, settings: Settings) -> Iterator[_Row]:
 
 
 def _of_rules(settings: Settings) -> Iterator[_Row]:
-    for rule in settings.policy.site_rules.rules:
-        parts = (("subject", rule.subject), ("sender", rule.sender), ("text", rule.text))
-        meanings = [f"the {part} has {_some_of(phrases)}" for part, phrases in parts if phrases]
-        yield _Row(rule.name, rule.points, "rule", "; or ".join(meanings) or "it has no phrase")
-
-
-def _some_of(phrases: tuple[str, ...]) -> str:
-    shown, more = ", ".join(f'"{phrase}"' for phrase in phrases[:_SHOWN_PHRASES]), len(phrases) - _SHOWN_PHRASES
-    return f"{shown} or {more:,} more" if more > 0 else shown
+    for name, rule in settings.policy.rules.items():
+        yield _Row(RULE_PREFIX + name, rule.points, "rule", meaning_of_rule(rule))

@@ -1,6 +1,7 @@
 """Changes which model serves mail, and keeps its corrections in step with the ledger."""
 
 from dataclasses import replace
+from functools import lru_cache, partial
 from pathlib import Path
 
 from spamicity.learning.records import scan_text_of, stored_text, text_to_learn
@@ -11,7 +12,7 @@ from spamicity.readers import Reader
 from spamicity.settings.schema import Settings
 from spamicity.store.files import require_owner
 from spamicity.store.ledger.connection import Ledger, ledger_path, open_ledger
-from spamicity.store.ledger.mail import reported
+from spamicity.store.ledger.mail import message_of, reported
 from spamicity.store.ledger.retention import drop_witnesses
 from spamicity.store.locks import locked
 from spamicity.store.models import ModelStore, number_of
@@ -19,6 +20,7 @@ from spamicity.store.owner import as_owner
 
 MIN_FEEDBACK = 2000  # of the latest reports correct the model; a retrain takes in the rest
 _DROPPED_TOGETHER = 1000  # since dropping any means starting again
+_MOST_HELD = 100  # scan texts: a report is asked for several times in a row
 _SWAP_SECONDS = 15
 
 
@@ -48,7 +50,13 @@ def correct(settings: Settings, ledger: Ledger, name: str, afresh: bool = False)
         judge = SiteJudge(store.load(name, corrected=False), settings.policy)
         correction = Correction(judge, store.load(name) if done else None, KnownGood(ledger))
         with Reader(text_to_learn) as reader:
-            correction.learn(reports, lambda mail_id: scan_text_of(stored_text(ledger, mail_id), reader), done)
+
+            @lru_cache(_MOST_HELD)
+            def text_of(mail_id: int) -> bytes:
+                text = scan_text_of(stored_text(ledger, mail_id), reader)
+                return judge.marked(text, partial(message_of, ledger, mail_id))
+
+            correction.learn(reports, text_of, done)
     model = correction.model()
     card = replace(model.card, feedback=len(reports), ledger_position=reports[-1].position)
     store.set_corrected(name, replace(model, card=card), basis)

@@ -1,9 +1,11 @@
 """Learns and forgets reported mail: into the ledger, then into the active model's corrections and the users' own."""
 
 import logging
+import zlib
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from spamicity.errors import SpamicityError
@@ -125,7 +127,9 @@ def _misjudged(settings: Settings, ledger: Ledger, records: Sequence[Record], sp
     known = [record for record in records if (mail := intake.known_as(ledger, record)) and mail.spam == spam]
     if not known:
         return set()
-    wrong = SiteJudge.of_active_model(settings).misjudges([record.text.scan_text for record in known], spam)
+    judge = SiteJudge.of_active_model(settings)
+    texts = [judge.marked(record.text.scan_text, partial(zlib.decompress, record.zlib_excerpt)) for record in known]
+    wrong = judge.misjudges(texts, spam)
     return {record.identity for record, is_wrong in zip(known, wrong, strict=True) if is_wrong}
 
 

@@ -1,17 +1,21 @@
 """A model as this site's settings make it judge: with the site's points and rules, against the thresholds in force."""
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, NamedTuple
 from zlib import crc32
 
 from spamicity.model.card import ModelCard
+from spamicity.policy.envelope import Envelope
 from spamicity.policy.recipients import own_settings, sections_for
+from spamicity.policy.rule_book import book_of, watch_of
+from spamicity.policy.rulings import rulings_on
 from spamicity.policy.score import GTUBE_LOG_ODDS
 from spamicity.policy.session import session_points
 from spamicity.policy.thresholds import thresholds
+from spamicity.readers import Unreadable, read_alone
 from spamicity.settings.schema import Policy, Settings
-from spamicity.signals.facts import facts_in
+from spamicity.signals.facts import MARK, facts_in, with_marks
 from spamicity.store.models import ModelStore, number_of
 
 if TYPE_CHECKING:
@@ -36,7 +40,9 @@ def bounds_of(card: ModelCard, policy: Policy) -> Bounds:
 
 def basis_of(card: ModelCard, policy: Policy) -> str:
     """Changes with any setting that a model's corrections depend on."""
-    return f"{crc32(repr((bounds_of(card, policy), policy.site_rules)).encode()):08x}"
+    conditional = [rule for rule in policy.rules.values() if rule.points and not rule.is_plain]
+    given = (bounds_of(card, policy), policy.site_rules, *([policy.rules] if conditional else []))
+    return f"{crc32(repr(given).encode()):08x}"
 
 
 def active_number(settings: Settings) -> int:
@@ -55,7 +61,25 @@ class SiteJudge:
         return cls(ModelStore(settings.state_dir).active(), settings.policy)
 
     def log_odds(self, scan_texts: Sequence[bytes]) -> list[float]:
-        return self._scorer.log_odds(scan_texts) if scan_texts else []
+        """Conditions on the envelope do not hold, and patterns match only in a text that is `marked`."""
+        scores = self._scorer.scores(scan_texts) if scan_texts else []
+        authors = (Envelope(authors=[facts_in(text).sender.address]) for text in scan_texts)
+        return [
+            score.log_odds + (rulings_on(score, envelope, self._policy).for_all.found.total if score.shown else 0.0)
+            for score, envelope in zip(scores, authors, strict=True)
+        ]
+
+    def marked(self, scan_text: bytes, message: Callable[[], bytes]) -> bytes:
+        """With what the rules' patterns find in that message, which is asked for only if they give points."""
+        if not any(rule.points for rule in book_of(self._policy).rules):
+            return scan_text
+        from spamicity.policy.scanning import scan
+
+        try:
+            found = read_alone(partial(scan, watch_of(self._policy)), message())
+        except Unreadable:
+            return scan_text
+        return with_marks(scan_text, [name for name in facts_in(found.text).signals if name.startswith(MARK)])
 
     def tags(self, scan_texts: Sequence[bytes]) -> list[bool]:
         return [score >= self.tag for score in self.log_odds(scan_texts)]
@@ -69,8 +93,8 @@ class SiteJudge:
         """The least and the most that the site adds to the model's score: its copies may come by other sessions."""
         by_session = sum(session_points(facts_in(scan_text).signals, self.model.card, self._policy).values())
         by_rules = 0.0
-        if any(self._policy.site_rules):
-            by_rules = self._scorer.log_odds([scan_text])[0] - self._plain_scorer.log_odds([scan_text])[0]
+        if self._policy.rules or self._policy.signals:
+            by_rules = self.log_odds([scan_text])[0] - self._plain_scorer.log_odds([scan_text])[0]
         return by_rules + min(by_session, 0), by_rules + max(by_session, 0)
 
     @cached_property

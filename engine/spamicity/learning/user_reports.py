@@ -1,6 +1,7 @@
 """Brings all that derives from users' statements up to date: agreement, the labels that follow, and users' files."""
 
 from contextlib import suppress
+from functools import partial
 
 from spamicity.errors import SpamicityError
 from spamicity.learning.intake import derive_labels
@@ -13,7 +14,7 @@ from spamicity.readers import Reader
 from spamicity.settings.schema import Settings
 from spamicity.store.ledger import reports
 from spamicity.store.ledger.connection import Ledger
-from spamicity.store.ledger.mail import set_text
+from spamicity.store.ledger.mail import message_of, set_text
 
 _SCORED_TOGETHER = 200
 
@@ -48,7 +49,8 @@ def _score_new_reports(settings: Settings, ledger: Ledger) -> None:
         stored = [stored_text(ledger, mail_id) for mail_id in some]
         with Reader(text_to_learn) as reader:
             texts = [scan_text_of(each._replace(session=""), reader) for each in stored]
-        scores = judge.log_odds(texts) if judge else [0.0] * len(some)
+        messages = [partial(message_of, ledger, mail_id) for mail_id in some]
+        scores = judge.log_odds(list(map(judge.marked, texts, messages))) if judge else [0.0] * len(some)
         for mail_id, was, text, score in zip(some, stored, texts, scores, strict=True):
             if not was.current:
                 set_text(ledger, mail_id, text_of(text))

@@ -50,6 +50,7 @@ class Body:
     _budget: Budget
     _parts: list[tuple[str, Page | None]]  # with the text that each shows
     _pages: list[Page]
+    _plain: list[bytes]
     _sights: set[int]  # but 0
     _hidden: str
     _undisplayed: str
@@ -62,6 +63,7 @@ class Body:
     def __init__(self, texts: list[Text], signals: set[str], budget: Budget) -> None:
         self.image_urls, self._signals, self._budget, self._sights = set(), signals, budget, set()
         self._parts, self._pages, self._urls, self._written, self._pictures = [], [], [], [], []
+        self._plain = []
         self._hidden = self._undisplayed = ""
         self._main, self._may_be_blank, self._is_cut = _NOTHING, False, False
         self.extend(texts)
@@ -80,6 +82,7 @@ class Body:
                 shown = self._read_page(page, text.source)
             else:
                 self._written.append(text.source)
+                self._plain.append(text.source)
                 if length >= MAX_TEXT:
                     self._is_cut = True
                     continue
@@ -101,6 +104,19 @@ class Body:
         if not self._is_cut:
             return ""
         return normalised_utf8(both_ends_of_text(b" ".join(self._written), _WHOLE), set())
+
+    def paragraphs(self, hidden_too: bool) -> list[tuple[bytes, bool]]:
+        """Each text as it was written, and whether it is a page's, in which a form feed ends each paragraph."""
+        texts = [(text, False) for text in self._plain]
+        for page in self._pages:
+            texts.append((page.paragraphs(REVEALED if hidden_too else 0), True))
+            if hidden_too and page.size(STAND_IN, HIDDEN):
+                texts.append((page.text_alone(STAND_IN, HIDDEN), True))
+        return texts
+
+    def addresses(self) -> list[bytes]:
+        """Of the pages' links and images as they were written, also the hidden ones."""
+        return [address for page in self._pages for some in page.addresses(STAND_IN, _ANY_DOUBT) for address in some]
 
     def pictures(self) -> list[Text]:
         """The pictures with text that the pages carry within them, as one more page."""

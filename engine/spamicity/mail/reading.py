@@ -6,7 +6,7 @@ from typing import NamedTuple
 import cython
 
 from spamicity.compiled.loading import uncompiled
-from spamicity.mail.body import View
+from spamicity.mail.body import Body, View
 from spamicity.mail.content import Content, content_of
 from spamicity.mail.field_signals import add_field_signals, add_file_signals
 from spamicity.mail.files.findings import Findings
@@ -23,6 +23,7 @@ from spamicity.mail.views import Views
 
 _GTUBE_FOLDED = GTUBE.lower()
 _NEXT_TO_NO_TEXT = 6  # characters; people send photos with a few words, such as "see this"
+_NAMES_IN_SCAN_TEXT = 12  # of files within files: more would push the header fields out
 _NO_FINDINGS = Findings()
 
 
@@ -45,12 +46,21 @@ class Reading(NamedTuple):
     whole_text: str = ""  # all that `text` is the start of, if that is longer
 
 
-def read_message(raw: bytes, careful: bool = False) -> Reading:
-    """Never raises. `careful` asks for the same reading without any compiled module."""
+class Sources:
+    """What a reading was made from."""
+
+    content: Content
+    findings: Findings
+    bodies: list[Body]  # the main one first
+    is_whole = False  # whether it has those
+
+
+def read_message(raw: bytes, careful: bool = False, sources: Sources | None = None) -> Reading:
+    """Never raises. `careful` asks for the same reading without any compiled module, and leaves `sources` empty."""
     try:
         if careful:
             return Reading._make(uncompiled(__name__).read_message(raw))
-        return read_content(content_of(raw))
+        return read_content(content_of(raw), sources)
     except Exception:
         import logging
 
@@ -59,17 +69,19 @@ def read_message(raw: bytes, careful: bool = False) -> Reading:
         return Reading([], text, find_urls(text), ["unreadable"], GTUBE.encode() in raw, "", "")
 
 
-def read_content(content: Content) -> Reading:
+def read_content(content: Content, sources: Sources | None = None) -> Reading:
     signals = set(content.limits_met)
     headers, message_id, subject, author = read_headers(content.fields, content.charset, signals)
     add_field_signals(dict(headers[::-1]), subject, signals)
 
     findings = _NO_FINDINGS
     of_files = []
+    file_bodies: list[Body] = []
+    inline = _NO_FINDINGS
     if content.enclosed or content.inline:
         findings, inline = findings_of(content), inline_findings(content)
         signals.update(findings.signals, inline.signals)
-        of_files = file_views([*findings.texts, *inline.texts], signals)
+        of_files = file_views([*findings.texts, *inline.texts], signals, file_bodies)
     views: Views = Views(content, subject, of_files, signals)
     if NEEDLESS in signals:
         headers = [(name, without_accents(value)) for name, value in headers]
@@ -91,11 +103,14 @@ def read_content(content: Content) -> Reading:
         add_file_signals(media_type, name, signals)
         if name:
             headers.append(("attachment", name))
-    for file_name in findings.names:
+    for file_name in findings.names[:_NAMES_IN_SCAN_TEXT]:
         headers.append(("attachment", normalise(file_name, set())))
     if len(text) < _NEXT_TO_NO_TEXT and "attachment-image" in signals:
         signals.add("image-only")
     gtube = content.gtube or ("*" in text and _GTUBE_FOLDED in text)
+    if sources is not None:
+        sources.content, sources.bodies, sources.is_whole = content, views.bodies + file_bodies, True
+        sources.findings = findings._replace(texts=[*findings.texts, *inline.texts]) if inline.texts else findings
     return Reading(
         headers,
         text,

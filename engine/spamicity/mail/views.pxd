@@ -8,7 +8,7 @@ from spamicity.mail.texts cimport Text
 @cython.final
 cdef class Views:
     cdef readonly object main
-    cdef readonly list others
+    cdef readonly list others, bodies
     cdef readonly str whole_text
     cdef readonly bytes written
     cdef readonly set image_urls

@@ -22,6 +22,7 @@ class Views:
         """`subject` is as it was written."""
         budget: Budget = Budget()
         body = Body([each for each in content.texts if not each.attached], signals, budget)
+        self.bodies = [body]
         letter = body.main
         if attached := [each for each in content.texts if each.attached]:
             body.extend(attached)
@@ -30,7 +31,7 @@ class Views:
         if is_blank:
             body.extend(unshown)
             unshown = unshown[1:]  # which the first may have pushed out
-        alternatives = _alternatives(unshown, body.main.text, signals, budget) if unshown else []
+        alternatives = _alternatives(unshown, body.main.text, signals, budget, self.bodies) if unshown else []
         if budget.ran_out:
             signals.add(RAN_OUT)
 
@@ -58,13 +59,16 @@ class Views:
 
 
 @cython.cfunc
-def _alternatives(unshown: list[Text], main_text: str, signals: set[str], budget: Budget) -> list[View]:
+def _alternatives(
+    unshown: list[Text], main_text: str, signals: set[str], budget: Budget, bodies: list[Body]
+) -> list[View]:
     """Each text that only some clients show, if it says more than what the others show."""
     views = []
     for text in unshown:
         if not (text.is_html or says_more(normalised_start(text.source, set()), main_text)):
             continue  # as most plain alternatives do, before their links are looked for
         body = Body([text], set(), budget)
+        bodies.append(body)
         found = [view for view in (body.main, *body.other_views()) if says_more(view.text, main_text)]
         if found and not text.is_html and _shares_few_words(body.main.text, main_text):
             signals.add("alternatives-differ")

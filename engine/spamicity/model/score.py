@@ -13,6 +13,7 @@ class Score(NamedTuple):
     resembles_spam: bool | None = None  # enough to withhold it; None if the model has no mail to compare it with
     is_bounce: bool = False  # by how it is written
     knows_list: bool | None = False  # its mailing list has sent good mail; None if the model has no record of lists
+    shown: Sequence[str] = ()  # for rules with conditions: the marks, and every signal that the scorer saw
 
     def plus(self, signals: Mapping[str, float]) -> "Score":
         return self._replace(log_odds=self.log_odds + sum(signals.values()), signals={**self.signals, **signals})

@@ -19,7 +19,7 @@ from spamicity.model.score import Score
 from spamicity.model.views import VIEWS
 from spamicity.model.windows import Deciding, Scans, compared_content
 from spamicity.signals.catalogue import BOUNCE
-from spamicity.signals.facts import Thread, facts_in
+from spamicity.signals.facts import MARK, Thread, facts_in
 from spamicity.signals.history import KNOWN_THREAD, LISTS_SINCE, is_known_list, is_known_thread, sender_signals
 
 if TYPE_CHECKING:
@@ -76,7 +76,10 @@ class Scorer:
             if score.log_odds > lowest:
                 score = self._compared(score, text, deciding, searched)
             if mail in fired:
-                score = score.plus(fired[mail])
+                shown += [name for name in fired[mail] if name[0] == MARK]
+                score = score.plus({name: points for name, points in fired[mail].items() if name[0] != MARK})
+            if shown and shown[0][0] == MARK:
+                score = score._replace(shown=shown)
             heat = sums.heat[sums.first_blocks[whole] : sums.first_blocks[whole + 1]]
             if not scans.texts[whole]:
                 heat = self.matcher.sums([searched]).heat
@@ -126,5 +129,5 @@ def _history_of(model: Model, lines: bytes) -> tuple[list[str], bool | None]:
 def _with_evidence(workings: Workings) -> Score:
     score, deciding, text, searched, heat = workings
     for_spam, for_ham = passages(text, searched, heat, deciding)
-    log_odds, signals, unfamiliar, _, _, resembles_spam, is_bounce, knows_list = score
-    return Score(log_odds, signals, unfamiliar, for_spam, for_ham, resembles_spam, is_bounce, knows_list)
+    log_odds, signals, unfamiliar, _, _, resembles_spam, is_bounce, knows_list, shown = score
+    return Score(log_odds, signals, unfamiliar, for_spam, for_ham, resembles_spam, is_bounce, knows_list, shown)

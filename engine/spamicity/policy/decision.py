@@ -7,13 +7,17 @@ from spamicity.model.score import Score
 from spamicity.policy.doubt import BestCase
 from spamicity.policy.envelope import Envelope
 from spamicity.policy.lists import sender_rule
+from spamicity.policy.rulings import Ruled, Ruling
 from spamicity.policy.score import GTUBE_LOG_ODDS
 from spamicity.policy.thresholds import Thresholds
 from spamicity.policy.withholding import evidence_for, why_spared
 from spamicity.settings.policy import Policy, RecipientPolicy
 from spamicity.signals.session import DMARC_REJECT, VOUCHING
 
+SEVERITY = {"": 0, "accept": 0, "tag": 1, "quarantine": 2, "reject": 3}
+
 _WITHHOLDING = ("quarantine", "reject")
+_UNRULED = Ruled()
 
 
 class Decision(NamedTuple):
@@ -48,17 +52,19 @@ def decide(
     narrower: Sequence[RecipientPolicy] = (),
     reported: float = 0.0,
     best: BestCase | None = None,
+    ruled: Ruled = _UNRULED,
 ) -> Decision:
     """`narrower` holds a recipient's lists, and `reported` is what their own reports add to the score.
 
     After a fault, a mail is withheld only as far as it would be in the `best` case.
     """
-    decision = _as_found(score, envelope, limits, policy, narrower, reported)
+    decision = _as_found(score, envelope, limits, policy, narrower, reported, ruled.found)
     if best and decision.withholds:
-        at_best = _as_found(best.score, best.envelope, limits, policy, narrower, reported)
+        at_best = _as_found(best.score, best.envelope, limits, policy, narrower, reported, ruled.at_best)
         reason = f"{best.fault}; might have been spared" + (f": {at_best.rule}" if at_best.rule else "")
         if not at_best.withholds:
-            decision = Decision("tag" if score.log_odds + reported >= limits.tag else "accept", reason)
+            is_spam = ruled.found.action or score.log_odds + ruled.found.total + reported >= limits.tag
+            decision = Decision("tag" if is_spam else "accept", reason)
         elif at_best.action == "quarantine" and decision.action == "reject":
             decision = Decision("quarantine", reason, evidence=at_best.evidence)
     return carried_out(decision, envelope, limits, policy)
@@ -82,12 +88,19 @@ def _as_found(
     policy: Policy,
     narrower: Sequence[RecipientPolicy],
     reported: float,
+    ruling: Ruling,
 ) -> Decision:
+    """A rule's action makes the outcome no milder than it would be without, unless it allows the mail."""
     if rule := sender_rule(policy, envelope, narrower):
         return Decision("accept" if rule.allows else "reject", rule.description)
+    if ruling.action == "allow":
+        return Decision("accept", ruling.rule)
     if policy.honour_dmarc and DMARC_REJECT in envelope.signals and VOUCHING.isdisjoint(envelope.signals):
         return Decision("reject", "dmarc reject")
-    return _by_score(score, envelope, limits, policy, reported)
+    decision = _by_score(ruling.added_to(score), envelope, limits, policy, reported)
+    if ruling.action and SEVERITY[ruling.action] >= SEVERITY[decision.action]:
+        return Decision(ruling.action, ruling.rule)
+    return decision
 
 
 def _by_score(score: Score, envelope: Envelope, limits: Thresholds, policy: Policy, reported: float) -> Decision:

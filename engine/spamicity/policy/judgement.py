@@ -10,7 +10,8 @@ from spamicity.policy.decision import Decision
 from spamicity.policy.envelope import Envelope
 from spamicity.policy.observing import is_observed
 from spamicity.policy.recipients import Personal, outcome_for
-from spamicity.policy.score import GTUBE_LOG_ODDS, TAG_POINTS, final_score, points_of, spamicity_of
+from spamicity.policy.rulings import rulings_on, with_points
+from spamicity.policy.score import GTUBE_LOG_ODDS, TAG_POINTS, points_of, spamicity_of
 from spamicity.policy.session import session_points, with_list_excused
 from spamicity.policy.thresholds import Scale, Thresholds, scale_of
 from spamicity.settings.schema import Policy
@@ -102,17 +103,23 @@ def judge(
     """
     if envelope.signals or envelope.doubt:
         envelope = with_list_excused(envelope, score)
-        score = _plus(score, session_points(envelope.signals, card, policy))
-    decision, threshold, reject_text, prefix, reported = outcome_for(score, envelope, card, limits, policy, personal)
+        score = with_points(score, session_points(envelope.signals, card, policy))
+    rulings = rulings_on(score, envelope, policy, personal, in_part)
+    outcome = outcome_for(score, envelope, card, limits, policy, personal, rulings)
+    decision, threshold, reject_text, prefix, reported = outcome
     if in_part and score.log_odds != GTUBE_LOG_ODDS:
         if decision.withholds:
-            at_best = outcome_for(score._replace(log_odds=-GTUBE_LOG_ODDS), envelope, card, limits, policy, None)
+            lowest = score._replace(log_odds=-GTUBE_LOG_ODDS)
+            at_best = outcome_for(lowest, envelope, card, limits, policy, None, rulings)
             decision = at_best.decision if at_best.decision.withholds else Decision("tag")
         decision = decision._replace(rule=decision.rule or "only its start and its end were read")
+    score = rulings.for_all.found.added_to(score)
     if reported:
-        score = _plus(score, {"user-junked" if reported > 0 else "user-rescued": reported})
+        score = with_points(score, {"user-junked" if reported > 0 else "user-rescued": reported})
     log_odds = score.log_odds
     spam = decision.verdict == "spam"
+    if rulings.fault and not decision.rule:
+        decision = decision._replace(rule=rulings.fault)
     scale = scale_of(card, policy) if policy.uses_points else Scale(limits.tag)
     judgement = Judgement(
         verdict=decision.verdict,
@@ -135,7 +142,3 @@ def judge(
         required=scale.required,
     )
     return judgement.only_observed() if is_observed(policy, envelope.recipients) else judgement
-
-
-def _plus(score: Score, signals: Mapping[str, float]) -> Score:
-    return final_score(score.plus(signals), gtube=score.log_odds == GTUBE_LOG_ODDS)

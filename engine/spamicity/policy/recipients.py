@@ -1,23 +1,22 @@
 """Decides for each recipient, and then for the mail: SMTP has one answer for it, and one set of headers."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 from spamicity.model.card import ModelCard
 from spamicity.model.score import Score
-from spamicity.policy.decision import Decision, carried_out, decide
-from spamicity.policy.doubt import best_case
+from spamicity.policy.decision import SEVERITY, Decision, carried_out, decide
+from spamicity.policy.doubt import BestCase, best_case
 from spamicity.policy.envelope import Envelope
 from spamicity.policy.lists import is_postmaster, recipient_rule, refusal_of
+from spamicity.policy.rulings import Personal as Personal
+from spamicity.policy.rulings import Ruled, Rulings
 from spamicity.policy.score import GTUBE_LOG_ODDS
 from spamicity.policy.thresholds import Thresholds, thresholds
 from spamicity.settings.policy import Policy, RecipientPolicy
 
 Value = TypeVar("Value")
-Personal = Callable[[str, float, float], float]  # from a user, the log-odds and their tag threshold to what is added
-
-_SEVERITY = {"": 0, "accept": 0, "tag": 1, "quarantine": 2, "reject": 3}
 
 
 class Outcome(NamedTuple):
@@ -48,21 +47,31 @@ def own_settings(policy: Policy, sections: Sequence[str]) -> Own:
 
 
 def outcome_for(
-    score: Score, envelope: Envelope, card: ModelCard, limits: Thresholds, policy: Policy, personal: Personal | None
+    score: Score,
+    envelope: Envelope,
+    card: ModelCard,
+    limits: Thresholds,
+    policy: Policy,
+    personal: Personal | None,
+    rulings: Rulings,
 ) -> Outcome:
     recipients, reported, has_sections = envelope.recipients, 0.0, policy.has_sections
+    best = best_case(score, envelope, card, policy) or (
+        BestCase(rulings.fault, score, envelope) if rulings.fault else None
+    )
     if personal and max(score.log_odds, limits.tag) < GTUBE_LOG_ODDS and len(recipients) == 1 and not has_sections:
         # The usual mail needs deciding only once.
-        reported, personal = personal(policy.user_of(recipients[0]), score.log_odds, limits.tag), None
-    decision = decide(score, envelope, limits, policy, (), reported, best_case(score, envelope, card, policy))
+        log_odds = score.log_odds + rulings.for_all.found.total
+        reported, personal = personal(policy.user_of(recipients[0]), log_odds, limits.tag), None
+    decision = decide(score, envelope, limits, policy, (), reported, best, rulings.for_all)
     site = Outcome(decision, limits.tag, policy.reject_text, policy.subject_prefix, reported)
     if not recipients:
         return site
     if policy.deny.recipients and all(refusal_of(policy, recipient) for recipient in recipients):
         refusal = Decision("reject", refusal_of(policy, recipients[0]) or "")
         return site._replace(decision=carried_out(refusal, envelope, limits, policy))
-    if has_sections or personal:
-        outcomes = _each(score, envelope, card, limits, policy, personal, site)
+    if has_sections or personal or rulings.own:
+        outcomes = _each(score, envelope, card, limits, policy, personal, site, best, rulings)
     elif site.decision.action == "accept" or not (policy.allow.recipients or site.decision.withholds):
         return site
     else:
@@ -79,12 +88,14 @@ def _each(
     policy: Policy,
     personal: Personal | None,
     site: Outcome,
+    best: BestCase | None,
+    rulings: Rulings,
 ) -> list[Outcome]:
-    """Recipients with the same settings and reports are decided once."""
+    """Recipients with the same settings, rules and reports are decided once."""
     settings: dict[tuple[str, ...], tuple[Own, Thresholds]] = {(): (Own(policy, ()), limits)}
-    reports: dict[tuple[str, float], float] = {}
-    decided: dict[tuple[tuple[str, ...], float], Outcome] = {((), 0.0): site}
-    outcomes, best = [], best_case(score, envelope, card, policy)
+    reports: dict[tuple[str, float, float], float] = {}
+    decided: dict[tuple[tuple[str, ...], float, Ruled], Outcome] = {((), 0.0, rulings.for_all): site}
+    outcomes = []
     for recipient in envelope.recipients:
         route = policy.route_of(recipient)
         sections = sections_for(policy, route) if policy.has_sections else ()
@@ -93,19 +104,20 @@ def _each(
             settings[sections] = own, thresholds(card, own.policy, policy)
         own, limits = settings[sections]
         tag, reported = limits.tag, 0.0
+        ruled = rulings.own.get(recipient, rulings.for_all)
         if personal and max(score.log_odds, tag) < GTUBE_LOG_ODDS:
-            if (route[-1], tag) not in reports:
-                reports[route[-1], tag] = personal(route[-1], score.log_odds, tag)
-            reported = reports[route[-1], tag]
-        if (sections, reported) not in decided:
-            decision = decide(score, envelope, limits, own.policy, own.narrower, reported, best)
+            if (asked := (route[-1], score.log_odds + ruled.found.total, tag)) not in reports:
+                reports[asked] = personal(*asked)
+            reported = reports[asked]
+        if (sections, reported, ruled) not in decided:
+            decision = decide(score, envelope, limits, own.policy, own.narrower, reported, best, ruled)
             if decision != site.decision and not (reported and not decision.rule):
                 whose = f"for {sections[0]}" if sections else ""
                 decision = decision._replace(rule=f"{decision.rule or 'settings'} {whose}".rstrip())
-            decided[sections, reported] = Outcome(
+            decided[sections, reported, ruled] = Outcome(
                 decision, tag, own.policy.reject_text, own.policy.subject_prefix, reported
             )
-        outcomes.append(decided[sections, reported])
+        outcomes.append(decided[sections, reported, ruled])
     return outcomes
 
 
@@ -125,7 +137,7 @@ def _for_all(outcomes: Sequence[Outcome], site: Outcome) -> Outcome:
     if len(outcomes) == 1:
         return outcomes[0]
     decisions = [outcome.decision for outcome in outcomes]
-    decision = min(decisions, key=lambda each: (_SEVERITY[each.action], _SEVERITY[each.would]))
+    decision = min(decisions, key=lambda each: (SEVERITY[each.action], SEVERITY[each.would]))
     if len({each.verdict for each in decisions}) > 1 and site.decision.verdict == "spam":
         decision = Decision("tag", decision.rule or "own report") if site.decision.withholds else site.decision
     reports = [outcome.reported for outcome in outcomes]

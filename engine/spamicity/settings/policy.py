@@ -7,13 +7,13 @@ from functools import cached_property
 from typing import Any
 
 from spamicity.model.risk import REJECT_RISK, TAG_RISK
-from spamicity.model.rules import Rule, SiteRules
+from spamicity.model.rules import SiteRules
 from spamicity.settings import addresses, values
 from spamicity.settings.added_lists import ENVELOPE_OR_FROM, AddedLists, OwnersLists
+from spamicity.settings.conditions import rule_name
 from spamicity.settings.lists import AddressPatterns, Networks
-from spamicity.settings.rules import RuleSettings, rule_name
+from spamicity.settings.rules import RuleSettings, check_references, for_the_scorer
 from spamicity.settings.values import Points, Threshold, entries, or_word, setting
-from spamicity.signals.catalogue import RULE_PREFIX
 
 _PLAIN_ADDRESS = re.compile(r"[a-z0-9._-]+@(?!.*xn--)[a-z0-9.-]*[a-z]")
 
@@ -124,7 +124,7 @@ class Policy:
     allow: SiteAllowed = field(default_factory=SiteAllowed)
     deny: SiteDenied = field(default_factory=SiteDenied)
     signals: Mapping[str, float] = _by_name(_signal, parse=values.points)
-    rules: Mapping[str, RuleSettings] = _by_name(rule_name, each=RuleSettings)
+    rules: Mapping[str, RuleSettings] = _by_name(rule_name, each=RuleSettings, check=check_references)
     recipients: Mapping[str, RecipientPolicy] = _by_name(user_or_domain, each=RecipientPolicy)
     aliases: Mapping[str, str] = _by_name(_alias, parse=_alias_target, aliases=True)
     recipient_delimiter: str | None = setting("+", or_word("off", values.delimiters))
@@ -161,8 +161,7 @@ class Policy:
 
     @property
     def site_rules(self) -> SiteRules:
-        rules = (Rule(RULE_PREFIX + name, **vars(rule)) for name, rule in self.rules.items())
-        return SiteRules(tuple(self.signals.items()), tuple(rules))
+        return SiteRules(tuple(self.signals.items()), for_the_scorer(self.rules))
 
     def user_of(self, address: str) -> str:
         """The one name of the user whom an address or a login stands for."""

@@ -3,7 +3,8 @@
 A field's metadata says how it is read. `parse` reads a value, or `each` is the section that a value is. With `name`,
 which reads a key, the setting maps names to such values; with a tuple as its default, it is a list of them. A field
 with neither is a section. In a list with both `each` and `parse`, `parse` reads the lines of a file. A list
-with `of` holds clients, senders or recipients.
+with `of` holds clients, senders or recipients. `list` marks a list whose default is None, and `check` looks at a whole
+mapping.
 """
 
 import re
@@ -17,18 +18,26 @@ import yaml
 from spamicity.errors import SpamicityError
 from spamicity.settings import list_file
 from spamicity.settings.address import UnixAddress
+from spamicity.settings.conditions import Lacking
 from spamicity.settings.list_file import Written
 from spamicity.settings.schema import NOT_SETTINGS, Settings
 from spamicity.settings.values import key_of
 
 _NULL = "tag:yaml.org,2002:null"
-_YAML_HINTS = {"\\t": "indent with spaces, not tabs", "alias": "put a value that starts with * in quotes"}
+_YAML_HINTS = {
+    "unknown escape": "put a pattern in single quotes, in which a backslash stands for itself",
+    "\\t": "indent with spaces, not tabs",
+    "alias": "put a value that starts with * in quotes",
+}
+_MAX_DEPTH, _MAX_NODES = 40, 2_000_000
 _FAST_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _PAIR = re.compile(r"([^\s:=,;]+)(?:\s*[:=,;]\s*|\s+)(.+)")
 
 
 def parse_settings(content: bytes, path: Path) -> Settings:
     root = _compose(list_file.decode(content), path)
+    if root is not None:
+        _measure(root, {}, 0, path)
     settings: Settings = Settings() if root is None else _read_section(Settings, root, "", path)
     fixed = {**settings.senders.fixed_points, **settings.policy.signals}  # a DNS list's points are its signal's
     files = () if root is None else tuple(path.parent / list_file.file_named(name) for name in _files_named(root))
@@ -56,6 +65,20 @@ def _compose(text: str, path: Path) -> yaml.Node | None:
     return root
 
 
+def _measure(node: yaml.Node, known: dict[int, tuple[int, int]], depth: int, path: Path) -> tuple[int, int]:
+    """Its size and its height with every alias written out. A few lines can make either endless."""
+    if isinstance(node, yaml.ScalarNode):
+        return 1, 0
+    if id(node) not in known and depth <= _MAX_DEPTH:
+        inner = [each[1] if isinstance(node, yaml.MappingNode) else each for each in node.value]
+        sizes, heights = zip((1, 0), *(_measure(each, known, depth + 1, path) for each in inner), strict=True)
+        known[id(node)] = sum(sizes), max(heights) + 1
+    size, height = known.get(id(node), (0, 0))
+    if depth + height > _MAX_DEPTH or size > _MAX_NODES:
+        raise _text(node, path).error("nested too deeply, or repeated too often by aliases; does it hold itself?")
+    return size, height
+
+
 def _read_section(section: Any, node: yaml.Node, name: str, path: Path) -> Any:
     known = {key_of(field): field for field in fields(section) if field.name not in NOT_SETTINGS}
     prefix, given, lines = name and f"{name}.", {}, dict[str, int]()
@@ -65,13 +88,15 @@ def _read_section(section: Any, node: yaml.Node, name: str, path: Path) -> Any:
         _claim(lines, key.text, key, prefix)
         if value.tag != _NULL:
             given[known[key.text].name] = _read_setting(known[key.text], value, prefix + key.text, path)
+        elif "not_blank" in known[key.text].metadata:
+            raise key.error(f"{prefix}{key.text} has no value; give it one, or take it out")
     for field in known.values():
         if field.name not in given and field.default is field.default_factory is MISSING:
             raise _text(node, path).error(f"{name} needs `{field.name}`")
     try:
         return section(**given)
     except ValueError as error:
-        raise _text(node, path).error(f"{name}: {error}") from error
+        raise _text(node, path).error(f"{name}{' needs' if isinstance(error, Lacking) else ':'} {error}") from error
 
 
 def _read_setting(setting: Field[Any], node: yaml.Node, name: str, path: Path) -> object:
@@ -79,18 +104,18 @@ def _read_setting(setting: Field[Any], node: yaml.Node, name: str, path: Path) -
         return _read_section(setting.default_factory, node, name, path)
     if "name" in setting.metadata:
         return _read_mapping(setting, node, name, path)
-    if not isinstance(setting.default, tuple):
+    if not isinstance(setting.default, tuple) and "list" not in setting.metadata:
         return _read_value(setting, node, name, path)
     if "of" in setting.metadata:
         return _read_entries(setting.metadata["of"], node, name, path)
     items: list[object] = []
     for item in node.value if isinstance(node, yaml.SequenceNode) else [node]:
         if "parse" in setting.metadata and _names_a_file(item):
-            entries = _lines(item, name, path, prose="prose" in setting.metadata)
+            entries = _lines(item, name, path, "prose" in setting.metadata, "verbatim" in setting.metadata)
             items += [_parsed(setting.metadata["parse"], entry, name) for entry in entries]
         else:
             items.append(_read_value(setting, item, name, path))
-    return type(setting.default)(items)
+    return tuple(items) if setting.default is None else type(setting.default)(items)
 
 
 def _read_entries(of: str, node: yaml.Node, name: str, path: Path) -> object:
@@ -119,6 +144,11 @@ def _read_mapping(setting: Field[Any], node: yaml.Node, name: str, path: Path) -
             named = _parsed(setting.metadata["name"], key, f"a name in {name}")
             _claim(lines, named, key, f"{name}.")
             read.setdefault(named, _read_value(setting, value, f"{name}.{named}", path))
+    try:
+        if check := setting.metadata.get("check"):
+            check(read)
+    except ValueError as error:
+        raise _text(node, path).error(f"{name}: {error}") from error
     return read
 
 
@@ -158,11 +188,11 @@ def _files_named(node: yaml.Node) -> Iterator[str]:
             yield from _files_named(inner[1] if isinstance(node, yaml.MappingNode) else inner)
 
 
-def _lines(node: yaml.Node, name: str, path: Path, prose: bool = False) -> list[Written]:
+def _lines(node: yaml.Node, name: str, path: Path, prose: bool = False, verbatim: bool = False) -> list[Written]:
     written = _scalar(node.value[0][1], f"{name}'s file", path)
     file = _parsed(list_file.file_named, written, f"{name}'s file")
     try:
-        lines = list_file.lines_of(file, prose)
+        lines = _verbatim_lines(file) if verbatim else list_file.lines_of(file, prose)
     except OSError as error:
         raise written.error(f"cannot read {name} from {file}: {error.strerror}") from error
     if not prose:
@@ -171,6 +201,12 @@ def _lines(node: yaml.Node, name: str, path: Path, prose: bool = False) -> list[
     from spamicity.settings.phrase_file import phrases_in
 
     return phrases_in(lines, name)
+
+
+def _verbatim_lines(path: Path) -> list[Written]:
+    """Any character may be part of a pattern, so only a whole line can be a comment."""
+    lines = [line.strip(" \t\ufeff\x1a") for line in re.split("\r*\n|\r", list_file.decode(path.read_bytes()))]
+    return [Written(line, path, number) for number, line in enumerate(lines, 1) if line and line[0] != "#"]
 
 
 def _pairs_in_file(setting: Field[Any], node: yaml.Node, name: str, path: Path) -> Iterator[tuple[Written, Written]]:

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 from spamicity.mail.sections import FACTS_BREAK, facts_of
 
+MARK = "#"  # starts what stands among a mail's signals only for the site's rules to ask about
+
 
 class Sender(NamedTuple):
     """From the From field, normalised. What it does not give is empty."""
@@ -38,3 +40,8 @@ _SENDER_LINES = len(Sender._fields)
 def facts_in(scan_text: bytes) -> Facts:
     signals, *lines = facts_of(scan_text).decode().split("\n")
     return Facts(signals.split(), Sender(*lines[:_SENDER_LINES]), Thread(*lines[_SENDER_LINES:]))
+
+
+def with_marks(scan_text: bytes, marks: list[str]) -> bytes:
+    start, _, facts = scan_text.rpartition(FACTS_BREAK)
+    return b"".join([start, FACTS_BREAK, " ".join(marks).encode(), b" ", facts])

@@ -1,10 +1,12 @@
 """What the engine's loop exchanges with its readers and its scorer. They are its own children, so these are pickled."""
 
+from collections.abc import Sequence
 from pickle import PickleBuffer
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from spamicity.model.card import ModelCard
 from spamicity.model.rules import SiteRules
+from spamicity.policy.lookout import Lookout
 
 if TYPE_CHECKING:
     from spamicity.refused.passes import Shown
@@ -17,6 +19,7 @@ class ToRead(NamedTuple):
     identify: list[bool]  # an identity hashes the whole message, so it is worked out only on request
     careful: bool
     links_only: list[bool]
+    lookout: Lookout | None = None  # for these and all later messages
 
 
 class LogDetails(NamedTuple):
@@ -38,6 +41,7 @@ class Read(NamedTuple):
     scan_text: bytes
     gtube: bool
     details: LogDetails
+    authors: Sequence[str] = ()
 
 
 class RulesWanted(NamedTuple):

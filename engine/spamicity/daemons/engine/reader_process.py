@@ -1,15 +1,15 @@
 """A reader: turns messages into scan text."""
 
 import sys
-from functools import partial
 from pathlib import Path
 
 from spamicity.daemons.engine.child_messages import LogDetails, Read
 from spamicity.daemons.log import start_log
-from spamicity.mail.reading import Reading, read_message
+from spamicity.mail.reading import Reading, Sources
+from spamicity.policy.lookout import Lookout, Watch
+from spamicity.policy.scanning import read, scanned
 from spamicity.processes import Link, relax_collector
 from spamicity.readers import cap_reader
-from spamicity.scan_text import compose
 from spamicity.store.passes import PASS_FIELD, PASS_LENGTH
 
 _PASS_WITHIN = 4096  # bytes: a release puts it first, and other filters put little above it
@@ -19,18 +19,32 @@ _WARM_UP = (
 )
 
 
-def read_some(
-    state_dir: Path, messages: list[bytes], identify: list[bool], careful: bool, links_only: list[bool]
-) -> list[Read | list[str]]:
-    """Takes, after the first, the fields of a ToRead."""
-    # Each step takes all the mails in turn, so that its code stays in the processor's cache.
-    readings = [None if only else read_message(raw, careful) for raw, only in zip(messages, links_only, strict=True)]
-    return [
-        _link_hosts(raw, careful)
-        if reading is None
-        else Read(compose(reading, careful), reading.gtube, _log_details(state_dir, reading, raw, wanted))
-        for reading, raw, wanted in zip(readings, messages, identify, strict=True)
-    ]
+class Reader:
+    def __init__(self, state_dir: Path) -> None:
+        self._state_dir, self._watch = state_dir, Watch(Lookout())
+
+    def read(
+        self,
+        messages: list[bytes],
+        identify: list[bool],
+        careful: bool,
+        links_only: list[bool],
+        lookout: Lookout | None,
+    ) -> list[Read | list[str]]:
+        """Takes the fields of a ToRead."""
+        if lookout is not None:
+            self._watch = Watch(lookout)
+        # Each step takes all the mails in turn, so that its code stays in the processor's cache.
+        watch = self._watch
+        steps = [None if only else read(watch, raw, careful) for raw, only in zip(messages, links_only, strict=True)]
+        return [
+            self._finished(raw, *step, careful, wanted) if step else _link_hosts(raw, careful)
+            for step, raw, wanted in zip(steps, messages, identify, strict=True)
+        ]
+
+    def _finished(self, raw: bytes, reading: Reading, sources: Sources | None, careful: bool, identify: bool) -> Read:
+        text, gtube, _, authors = scanned(self._watch, raw, reading, sources, careful)
+        return Read(text, gtube, _log_details(self._state_dir, reading, raw, identify), authors)
 
 
 def _link_hosts(raw: bytes, careful: bool) -> list[str]:
@@ -59,8 +73,8 @@ if __name__ == "__main__":
     start_log("engine")
     cap_reader()
     engine = Link()
-    read = partial(read_some, Path(sys.argv[1]))
-    read([_WARM_UP], [False], careful=False, links_only=[False])
+    reader = Reader(Path(sys.argv[1]))
+    reader.read([_WARM_UP], [False], careful=False, links_only=[False], lookout=None)
     relax_collector()
     engine.send("ready")
-    engine.serve(read)
+    engine.serve(reader.read)

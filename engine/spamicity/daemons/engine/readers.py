@@ -17,6 +17,7 @@ from spamicity.daemons.child import WatchedChild
 from spamicity.daemons.engine.child_messages import ToRead
 from spamicity.daemons.engine.gathering import GROUP, Gathering
 from spamicity.daemons.engine.job import Job
+from spamicity.policy.lookout import Lookout
 from spamicity.processes import cores
 from spamicity.readers import READ_SECONDS
 
@@ -29,6 +30,8 @@ _SPARES = 2  # beyond one a core, for when slow messages hold the others
 _STALL_SECONDS = 0.1
 _SMALL_BYTES = 128 << 10  # a third of HTML mail is over 32 KB
 _GROUP_BYTES = 1 << 20
+_NOTHING = Lookout()
+_COMPILE_SECONDS = 120  # for the patterns of the rules; a thousand take a tenth of a second
 
 
 class Readers:
@@ -39,11 +42,14 @@ class Readers:
         state_dir: Path,
         workers: int | None,
         in_hand: Callable[[], int],
+        lookout: Callable[[], Lookout],
         on_read: Callable[[list[Job]], None],
         on_links: Callable[[Job, list[str]], None],
         on_fail: Callable[[Job, str], None],
     ) -> None:
         self._on_read, self._on_links, self._on_fail = on_read, on_links, on_fail
+        self._lookout = lookout
+        self._told: dict[WatchedChild, Lookout] = {}
         self._command = ["spamicity.daemons.engine.reader_process", str(state_dir)]
         self._loop = asyncio.get_running_loop()
         self._usual = workers or max(cores(), _AT_START)
@@ -88,13 +94,26 @@ class Readers:
 
     def _dispatch(self) -> None:
         while self.waiting and self._idle:
-            if group := self._next_group():
+            if self._tell(self._idle[-1]):
+                self._idle.pop()
+            elif group := self._next_group():
                 child = self._idle.pop()  # the last used has the warmest caches
                 self._busy[child] = group
                 messages = [PickleBuffer(job.message) for job in group]
                 identify = [bool(job.envelope.signals) for job in group]
                 child.send(ToRead(messages, identify, group[0].failures > 1, [job.links_only for job in group]))
                 child.expect_within(READ_SECONDS)
+
+    def _tell(self, child: WatchedChild) -> bool:
+        """Whether it has yet to learn what to look for. It is then starting again, until it answers."""
+        lookout, told = self._lookout(), self._told.get(child, _NOTHING)
+        if (lookout.name, lookout.authors) == (told.name, told.authors):
+            return False
+        self._told[child] = lookout
+        self._starting.add(child)
+        child.send(ToRead([], [], False, [], lookout))
+        child.expect_within(_COMPILE_SECONDS)
+        return True
 
     def _next_group(self) -> list[Job]:
         group: list[Job] = []
@@ -120,11 +139,14 @@ class Readers:
             return
         child.expect_within(None)
         group = self._busy.pop(child, None)
+        if group is None:
+            if self._tell(child):
+                return
+            self._starting.discard(child)
         self._idle.append(child)
         if not self._gathering.is_under_way:
             self._dispatch()
         if group is None:
-            self._starting.discard(child)
             self.ready.set()
             return
         for job, read in zip(group, answer, strict=True):
@@ -133,6 +155,8 @@ class Readers:
             else:
                 job.scan_text, job.gtube, job.details = read.scan_text, read.gtube, read.details
                 job.failures = 0
+                if read.authors:
+                    job.envelope = job.envelope._replace(authors=read.authors)
         if to_score := [job for job in group if not job.links_only]:
             self._on_read(to_score)
 
@@ -140,6 +164,7 @@ class Readers:
         log.warning("a reader %s; starting another", what_happened)
         self._loop.call_later(1 if child in self._starting else 0, self._start)
         self._starting.discard(child)
+        self._told.pop(child, None)
         if child in self._idle:
             self._idle.remove(child)
         group = self._busy.pop(child, [])

@@ -19,6 +19,7 @@ from spamicity.daemons.engine.state_watch import StateWatch
 from spamicity.model.score import Score
 from spamicity.policy.judgement import Judgement, judge
 from spamicity.policy.own_reports import OwnReports
+from spamicity.policy.rule_book import lookout_of
 from spamicity.policy.score import final_score
 from spamicity.policy.session import with_list_excused
 from spamicity.policy.thresholds import thresholds
@@ -49,6 +50,7 @@ class Router:
             settings.state_dir,
             settings.engine.workers,
             lambda: self.jobs,
+            lambda: lookout_of(self.settings.policy),
             self._batcher.submit,
             self._linked,
             self._failed,

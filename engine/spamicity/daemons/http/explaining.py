@@ -1,6 +1,6 @@
 """Explains a message with the active model. Runs in a helper process."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 
 from spamicity.match.matchers import open_matcher
@@ -10,6 +10,7 @@ from spamicity.model.scorer import Scorer
 from spamicity.model.site_scorer import scorer_for
 from spamicity.policy.envelope import Envelope
 from spamicity.policy.explaining import explain_verdict, read_with_wording
+from spamicity.policy.rule_book import watch_of
 from spamicity.protocol.wire import Fields
 from spamicity.readers import read_alone
 from spamicity.settings.schema import Settings
@@ -24,7 +25,8 @@ def explain_message(settings: Settings, message: bytes, envelope: Envelope) -> F
 def check_here(settings: Settings, message: bytes, envelope: Envelope) -> Fields:
     """The fields of http.shapes.Checked, without asking the engine."""
     scorer = _scorer(settings.state_dir, settings.policy.site_rules, _models_version(settings.state_dir))
-    judgement, explanation = explain_verdict(settings, scorer, read_alone(read_with_wording, message), envelope)
+    worded = read_alone(partial(read_with_wording, watch_of(settings.policy)), message)
+    judgement, explanation = explain_verdict(settings, scorer, worded, envelope)
     lines = [line._asdict() for line in score_lines(explanation)]
     return {
         **judgement.as_check("-"),

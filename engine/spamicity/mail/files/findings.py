@@ -12,7 +12,7 @@ from spamicity.mail.text.padding import shorten_plain
 MAX_NAME = 100  # characters
 
 _MAX_TEXTS = 32
-_MAX_NAMES = 12  # more would push the header fields out of the scan text
+_MAX_NAMES = 2000
 _MAX_LINKS = 160  # for all texts
 _TEXT_BYTES = 96 << 10  # for all texts
 _MAX_RECORD = 1 << 20

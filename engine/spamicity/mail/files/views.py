@@ -23,13 +23,14 @@ _NEARBY = re.compile(
 )
 
 
-def file_views(texts: Sequence[FileText], signals: set[str]) -> list[View]:
-    """The shortest first. Adds the signals of all their links, however many a reading has room for."""
+def file_views(texts: Sequence[FileText], signals: set[str], bodies: list[Body]) -> list[View]:
+    """The shortest first. Adds to `bodies`, and to `signals` those of all the links, also beyond a reading's room."""
     views = []
     budget = Budget()
     for text in texts:
         noted: set[str] = set()
         body = Body([Text(text.source.encode(), text.is_html, True)], noted, budget)
+        bodies.append(body)
         signals |= noted & _SIGNALS
         links = see_through(normalised_urls([link.encode() for link in text.links]))
         urls = [url for url in dict.fromkeys(links + body.main.urls) if url and not _NEARBY.match(url)]

@@ -3,8 +3,8 @@ cimport cython
 
 @cython.final
 cdef class Page:
-    cdef list _runs, _sights, _links, _images, _dotted_labels
-    cdef int _last_sight, _last_text, _sure_size
+    cdef list _runs, _sights, _links, _images, _dotted_labels, _paragraphs
+    cdef int _last_sight, _last_text, _sure_size, _paragraph_start
     cdef bint _after_blank
     cdef readonly list moves
     cdef readonly dict unsure_sizes
@@ -15,6 +15,7 @@ cdef class Page:
     cdef add_edge(self, int sight)
     cdef add_gap(self, int sight)
     cdef _separate(self, bytes blank, int sight)
+    cdef end_paragraph(self)
     cdef int run_count(self) except -1
     cdef bint has_text_since(self, int run) except -1
     cdef add_image(self, bytes address, int sight)

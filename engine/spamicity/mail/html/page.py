@@ -28,6 +28,8 @@ class Page:
     def __init__(self) -> None:
         self._runs: list[bytes] = []
         self._sights: list[int] = []
+        self._paragraphs: list[int] = [0]  # the first run of each
+        self._paragraph_start = 0
         self._last_sight = 0
         self._after_blank = False
         self._last_text = -1  # its run
@@ -66,6 +68,11 @@ class Page:
             self._runs.append(blank)
             self._sights.append(sight)
             self._last_sight, self._after_blank = sight, True
+
+    def end_paragraph(self) -> None:
+        if self._last_text >= self._paragraph_start:
+            self._paragraph_start = len(self._runs)
+            self._paragraphs.append(self._paragraph_start)
 
     def run_count(self) -> cython.int:
         return len(self._runs)
@@ -144,6 +151,20 @@ class Page:
         for at in range(len(self._runs)):
             sight: cython.int = self._sights[at]
             if lowest <= sight <= highest:
+                runs.append(self._runs[at])
+        return b"".join(runs)
+
+    def paragraphs(self, lowest: cython.int) -> bytes:
+        """The text of at least that sight, with a form feed after each paragraph."""
+        runs = []
+        at: cython.int
+        paragraph: cython.int = 1
+        for at in range(len(self._runs)):
+            if paragraph < len(self._paragraphs) and at == self._paragraphs[paragraph]:
+                runs.append(b"\f")
+                paragraph += 1
+            sight: cython.int = self._sights[at]
+            if sight >= lowest:
                 runs.append(self._runs[at])
         return b"".join(runs)
 

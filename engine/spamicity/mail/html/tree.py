@@ -216,6 +216,8 @@ class Tree:
     def _mark_edge(self, element: Element) -> None:
         if element.block:
             self._page.add_edge(element.box_sight)
+            if element.tag.ends_paragraph and element.sight >= 0:
+                self._page.end_paragraph()
 
 
 @cython.cfunc
