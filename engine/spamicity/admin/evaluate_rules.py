@@ -48,7 +48,7 @@ class RuleHits:
             remark = " (*)" * needs_session(name, self._rules)
             yield f"{RULE_PREFIX + name:<{width}}{cells}  {effect_of(self._rules[name])}{remark}"
         if any(needs_session(name, self._rules) for name in names):
-            yield "(*) It asks about the SMTP session or the recipient. Stored mail has neither, so those never hold here."
+            yield "(*) It asks about the SMTP session or the recipient. Stored mail has neither."
         if any(rule.action for rule in self._rules.values()):
             yield "The rules' points count in the figures above, but their actions do not."
         for name in names[:most_listed]:

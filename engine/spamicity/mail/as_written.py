@@ -5,7 +5,6 @@ import re
 import cython
 
 from spamicity.mail.authors import fields_of, mailboxes_in
-from spamicity.mail.body import Body
 from spamicity.mail.limits import MAX_FIELD_BYTES, MAX_HEADER_BYTES
 from spamicity.mail.mime.fields import message_start, split_head
 from spamicity.mail.mime.values import decode_value
@@ -68,7 +67,6 @@ class AsWritten:
 
     def _links(self) -> list[bytes]:
         """As written, and where a known service sends them. The reading's own are in lower case."""
-        body: Body
         links = [link.strip() for body in self._sources.bodies for link in body.addresses()]
         links += [link.encode() for text in self._sources.findings.texts for link in text.links]
         text: bytes = self._all_text()
@@ -81,8 +79,8 @@ class AsWritten:
         if len(links) > _MAX_LINKS:
             links[_MAX_LINKS // 2 : -_MAX_LINKS // 2] = []
         known = {link[:100].lower() for link in links}
-        read = [url.encode() for view in (self._reading, *self._reading.others) for url in view.urls]
-        return links + [url for url in dict.fromkeys(read) if url[:100] not in known]
+        read = dict.fromkeys(self._reading.urls + [url for view in self._reading.others for url in view.urls])
+        return links + [url for url in map(str.encode, read) if url[:100] not in known]
 
     def _file_names(self) -> list[bytes]:
         """Also as Windows would save them, and without disguises."""

@@ -110,7 +110,7 @@ def read_content(content: Content, sources: Sources | None = None) -> Reading:
     gtube = content.gtube or ("*" in text and _GTUBE_FOLDED in text)
     if sources is not None:
         sources.content, sources.bodies, sources.is_whole = content, views.bodies + file_bodies, True
-        sources.findings = findings._replace(texts=[*findings.texts, *inline.texts]) if inline.texts else findings
+        sources.findings = findings._replace(texts=[*findings.texts, *inline.texts])
     return Reading(
         headers,
         text,

@@ -28,7 +28,7 @@ def read_with_wording(watch: Watch, raw: bytes, careful: bool) -> Worded:
 def explain_verdict(
     settings: Settings, scorer: Scorer, worded: Worded, envelope: Envelope
 ) -> tuple[Judgement, Explanation]:
-    """The explanation has all the judgement's signals, also those of the session, of rules and of the recipient's reports."""
+    """The explanation has all the judgement's signals, also those of the session, rules and own reports."""
     card, policy = scorer.model.card, settings.policy
     (scan_text, gtube, as_raw_text, authors), wording = worded
     envelope = envelope._replace(authors=authors)

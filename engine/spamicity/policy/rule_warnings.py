@@ -10,7 +10,7 @@ from spamicity.settings.schema import Settings
 from spamicity.signals.session import CLIENT_LISTED, DOMAIN_LISTED, SESSION_SIGNALS, VOUCHING
 
 _LIKE_A_PATTERN = re.compile(
-    r"^\^|[^\d\s]\$$|\\\S|\(\?|\w\[\S+\]|\[\S+\][\w+*{?]|\[.-.\]|\{\d+,?\d*\}|\S\|\S|\.[+*]|\w[?*]\w|\)[?+]"
+    r"^\^|[^\d\s$]\$$|\\\S|\(\?|\w\[\S+\]|\[\S+\][\w+*{?]|\[.-.\]|\{\d+,?\d*\}|\S\|\S|\.[+*]|\w[?*]\w|\)[?+]"
     r"|^/.+/[a-z]*$|\w\.\?"
 )
 _WITH_SLASHES = re.compile(r"m?/.+/([imsxu]*)")

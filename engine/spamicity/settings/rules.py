@@ -21,7 +21,7 @@ def _phrase(text: str) -> str:
     phrase = normalise(text.replace("´", "'"), set())  # normalising would make it a space
     if not 0 < len(phrase.strip("* ")) <= _MAX_PHRASE:
         raise ValueError(f"expected a phrase of 1 to {_MAX_PHRASE} characters")
-    if re.fullmatch(r"/\S+/\S+|\S+/\S+\.txt", phrase) and "://" not in phrase:
+    if re.fullmatch(r"/\S+/(?![imsxu]+$)\S+|\S+/\S+\.txt", phrase) and "://" not in phrase:
         raise ValueError("expected a phrase; a file of them is named as {file: PATH}")
     if re.search(r"\.\*.|\\[bsdw]|\(\S*\|\S*\)| \* ", phrase):
         raise ValueError(

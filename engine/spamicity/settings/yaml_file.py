@@ -115,7 +115,7 @@ def _read_setting(setting: Field[Any], node: yaml.Node, name: str, path: Path) -
             items += [_parsed(setting.metadata["parse"], entry, name) for entry in entries]
         else:
             items.append(_read_value(setting, item, name, path))
-    return tuple(items) if setting.default is None else type(setting.default)(items)
+    return type(setting.default)(items) if isinstance(setting.default, tuple) else tuple(items)
 
 
 def _read_entries(of: str, node: yaml.Node, name: str, path: Path) -> object:

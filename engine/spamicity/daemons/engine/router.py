@@ -121,7 +121,7 @@ class Router:
         has_reports = self._own_reports.about(b"", card) is not None  # that looks at the disk, so once a batch
         for job, score in zip(batch, scores, strict=True):
             if job.origin == "milter":  # only the log shows its passages, so they are left to the log's thread
-                score = Score(*score[:3], (), (), *score[5:])
+                score = Score._make((*score[:3], (), (), *score[5:]))
             if job.envelope.signals:  # as the log, and so training, is to have them
                 job.envelope = with_list_excused(job.envelope, score)
             score = final_score(score, job.gtube)
