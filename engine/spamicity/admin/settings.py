@@ -15,10 +15,10 @@ from spamicity.policy.warnings import settings_warnings
 from spamicity.printable import printable
 from spamicity.settings.added_lists import SITE
 from spamicity.settings.load import load_settings
-from spamicity.settings.policy import Denied, Policy
+from spamicity.settings.policy import Allowed, Denied, Policy
 from spamicity.settings.writing import as_data
 
-Lists = TypeVar("Lists", bound=Denied)
+Lists = TypeVar("Lists", bound=Allowed | Denied)
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -65,7 +65,7 @@ def _policy_with(policy: Policy, sections: tuple[str, ...]) -> Policy:
     return replace(own, recipients={}, aliases={})
 
 
-def _led_by(first: Denied, lists: Lists) -> Lists:
+def _led_by(first: Allowed | Denied, lists: Lists) -> Lists:
     return replace(lists, **{name: entries + getattr(lists, name) for name, entries in vars(first).items()})
 
 
