@@ -1,12 +1,13 @@
 """`allow` and `deny` beside the running daemons."""
 
+import json
 from contextlib import closing
 
 import pytest
 
 from spamicity.policy.envelope import Envelope
 from spamicity.protocol.client import EngineClient
-from tests.support.fronts import FrontSite
+from tests.support.fronts import WITH_TOKEN, FrontSite, spamd_request
 from tests.support.ledgers import command
 from tests.support.letters import gtube, letter
 from tests.support.milter_client import through_milter
@@ -23,6 +24,23 @@ def running(tmp_path_factory, trained_state):
 
 def is_refused(site, **envelope):
     return through_milter(site.milter_port, letter("ham"), **envelope).outcome.startswith("550")
+
+
+def test_a_denied_author_is_refused_at_once_by_every_way_in(running):
+    (path := running.folder / "mail.eml").write_bytes(letter("ham"))
+
+    def refusals():
+        web = running.post("/v1/check", letter("ham"), WITH_TOKEN).json
+        commands = (json.loads(command(running, name, "--json", path)) for name in ("check", "explain"))
+        spamd = running.ask_spamd(spamd_request("SYMBOLS", letter("ham")))
+        return {is_refused(running), b"REJECT" in spamd, *(each["action"] == "reject" for each in (web, *commands))}
+
+    assert refusals() == {False}
+    command(running, "deny", AUTHOR)
+    assert refusals() == {True}
+    command(running, "deny", AUTHOR, "--remove")
+    assert refusals() == {False}
+    wait_for(lambda: f"deny from {AUTHOR} (added by" in command(running, "log", "--json"), "the log")
 
 
 def test_a_users_entry_applies_at_once_also_after_a_reload_and_expires(running):

@@ -22,8 +22,11 @@ def sender_rule(policy: Policy, envelope: Envelope, narrower: Sequence[Recipient
 
     A recipient's lists are `narrower`, and come first. What the commands added counts with its owner's settings.
     """
+    of_site = policy.added.of(SITE)
+    if not (narrower or of_site or policy.lists_senders):
+        return None
     owners: list[_Owner] = [(section.allow, section.deny, section.added) for section in narrower]
-    owners.append((policy.allow, policy.deny, policy.added.of(SITE)))
+    owners.append((policy.allow, policy.deny, of_site))
     for allow, deny, added in owners:
         if (allow.clients or deny.clients or added) and (rule := _by_client(envelope.client, (allow, deny, added))):
             return rule

@@ -142,6 +142,12 @@ class Policy:
         return bool(self.deny.from_ or any(section.deny.from_ for section in self.recipients.values()))
 
     @cached_property
+    def lists_senders(self) -> bool:
+        """Or clients, in the site's own settings."""
+        allow, deny = self.allow, self.deny
+        return any((allow.clients, allow.verified_senders, allow.senders, deny.clients, deny.senders, deny.from_))
+
+    @cached_property
     def uses_points(self) -> bool:
         owners: list[Policy | RecipientPolicy] = [self, *self.recipients.values()]
         given = (limit for each in owners for limit in (each.tag_above, each.quarantine_above, each.reject_above))

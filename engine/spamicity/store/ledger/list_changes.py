@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from spamicity.store.ledger.connection import Ledger
 from spamicity.store.ledger.users import erased_at
+from spamicity.store.owner import as_owner
 
 
 class Change(NamedTuple):
@@ -63,8 +64,9 @@ def erase(ledger: Ledger, spellings: Iterable[str]) -> None:
 
 def has_any(path: Path) -> bool:
     """A glance for the engine, which neither waits for the ledger nor migrates it. False if it cannot be read."""
+    uri = f"{path.absolute().as_uri()}?mode=rw"
     try:
-        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=rw", uri=True, timeout=0.2)) as database:
+        with as_owner(path.parent), closing(sqlite3.connect(uri, uri=True, timeout=0.2)) as database:
             return bool(database.execute("SELECT 1 FROM list_change LIMIT 1").fetchone())
     except sqlite3.Error:
         return False
