@@ -1,0 +1,1 @@
+"""Reads rspamd's configuration."""

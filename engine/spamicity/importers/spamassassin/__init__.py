@@ -1,0 +1,1 @@
+"""Reads SpamAssassin's configuration."""
