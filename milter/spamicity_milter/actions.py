@@ -66,7 +66,10 @@ UNAVAILABLE = Refusal("451", "4.7.1", "The spam filter is unavailable, try again
 def apply_judgement(mta: Mta, mail: Mail, judgement: Judgement) -> Refusal | None:
     if judgement.action == "reject":
         return Refusal("550", "5.7.1", judgement.reject_text.replace("%", "%%") or "Refused")
-    let_through(mta, mail)
+    if judgement.observed:  # the engine has taken new settings before the milter
+        remove_denied(mta, mail)
+    else:
+        let_through(mta, mail)
     for name, value in judgement.headers():
         mta.add_header(name, value)
     if judgement.subject_prefix:

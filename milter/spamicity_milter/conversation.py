@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING
 
 from spamicity.policy.envelope import Envelope
 from spamicity.policy.lists import refusal_of
+from spamicity.policy.observing import Observation, is_observed
 from spamicity.protocol.client import EngineError
 from spamicity.senders import verifier_for
 from spamicity.senders.addresses import IpAddress, ip_address_in
 from spamicity.senders.origin import Origin, is_relay
 from spamicity.senders.server_notes import behind_relay
-from spamicity.store.passes import PASS_FIELD
-from spamicity_milter import actions, options
+from spamicity_milter import actions, forgeries, options
 from spamicity_milter.actions import Mta, Refusal
-from spamicity_milter.forgeries import may_refuse
 from spamicity_milter.log_lines import log_judgement, log_withheld_refusal
 from spamicity_milter.mail import Mail, address_of
+from spamicity_milter.observing import observe
 from spamicity_milter.worker import Worker
 
 if TYPE_CHECKING:
@@ -96,9 +96,10 @@ class Conversation:
 
     def recipient(self, mta: Mta, argument: bytes) -> Refusal | None:
         mail, address, policy = self.mail, address_of(argument), self._worker.settings.policy
+        observed = is_observed(policy, (address,))
         if self._answers_recipients and mail.scanned and (rule := refusal_of(policy, address)):
             envelope = Envelope(mta.macro("i"), self._client, mail.sender, [address])
-            if not policy.dry_run:
+            if not (policy.dry_run or observed):
                 if not self._relay:
                     self._worker.note_unscored(envelope, 0, "reject", rule, time.monotonic())
                     if self._over_smtp:
@@ -108,6 +109,7 @@ class Conversation:
                     mail.denied.append(argument[:_MAX_ARGUMENT])
                 return None
             log_withheld_refusal(envelope, rule)
+        mail.observed |= observed
         if len(mail.recipients) < _MAX_RECIPIENTS:
             mail.recipients.append(address)
         return None
@@ -122,6 +124,12 @@ class Conversation:
         try:
             if self._relay:
                 envelope = self._as_relayed(mail, envelope)
+            if mail.observed:
+                await observe(worker, mta, mail, verified, envelope, self._over_smtp, started)
+                actions.remove_denied(mta, mail)  # none of them is observed
+                if verified:
+                    verified.remember()
+                return None
             if mail.denied and not mail.recipients:
                 return actions.RECIPIENT_REFUSED
             if mail.scanned and verified:
@@ -129,12 +137,12 @@ class Conversation:
             if mail.has_too_many_forgeries:
                 return self._stop_forgeries(mta, mail, envelope, started)
             if mail.scanned:
-                if not mail.spool.is_whole and self._needs_whole(mail):
+                if worker.lacks_room_for(mail):
                     worker.note_unscored(envelope, mail.spool.size, "tempfail", "no room to spool it", started)
                     return actions.NO_ROOM
                 judgement = await worker.judge(mail, envelope)
                 refusal = actions.apply_judgement(mta, mail, judgement)
-                if verified and not refusal:
+                if verified and not (refusal or judgement.observed):
                     verified.let_through(mta)
                 log_judgement(envelope, mail.spool.size, judgement, started)
                 return refusal
@@ -142,6 +150,9 @@ class Conversation:
         except Exception as error:  # whatever went wrong, `on_error` decides
             # As text: the error would hold this frame, and so the spooled file, until the collector next runs.
             reason = str(error) if isinstance(error, EngineError) else repr(error)
+            if mail.observed:
+                worker.note_unscored(envelope, mail.spool.size, "accept", f"error: {reason}", started, Observation())
+                return None
             on_error = "tempfail" if mail.has_too_many_forgeries else worker.settings.milter.on_error
             worker.note_unscored(envelope, mail.spool.size, on_error, f"error: {reason}", started)
             if on_error == "tempfail":
@@ -155,18 +166,13 @@ class Conversation:
 
     def _stop_forgeries(self, mta: Mta, mail: Mail, envelope: Envelope, started: float) -> Refusal | None:
         """Without the engine, so that it makes no difference whether that is up."""
-        rule, note = "too many forged header fields", self._worker.note_unscored
-        if self._over_smtp and may_refuse(self._worker.settings.policy, envelope):
-            note(envelope, mail.spool.size, "reject", rule, started)
+        action = forgeries.action_for(self._worker.settings.policy, envelope, self._over_smtp)
+        self._worker.note_unscored(envelope, mail.spool.size, action, forgeries.RULE, started)
+        if action == "reject":
             return actions.TOO_MANY_FORGERIES
-        note(envelope, mail.spool.size, "quarantine", rule, started)
         actions.remove_denied(mta, mail)
-        mta.quarantine(f"spamicity: {rule}")
+        mta.quarantine(f"spamicity: {forgeries.RULE}")
         return None
-
-    def _needs_whole(self, mail: Mail) -> bool:
-        """The site wants no mail to pass unread, or this one is being released, and its pass fits only all of it."""
-        return self._worker.settings.milter.on_error == "tempfail" or PASS_FIELD in mail.spool.start
 
     def _as_relayed(self, mail: Mail, envelope: Envelope) -> Envelope:
         """Denied recipients are taken off only if another is left. Otherwise the policy tags or holds the mail."""

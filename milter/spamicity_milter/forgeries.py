@@ -11,6 +11,7 @@ from spamicity.policy.lists import is_postmaster, recipient_rule, sender_rule
 from spamicity.policy.recipients import own_settings, sections_for
 from spamicity.settings.policy import Policy
 
+RULE = "too many forged header fields"
 MOST_REMOVED = 100  # a filter on the way leaves up to five
 _ALWAYS_REMOVED = 10  # behind 500,000 other fields, Postfix takes 0.5 s for these and 6 s for a hundred
 
@@ -19,7 +20,11 @@ def most_removed(header_bytes: int) -> int:
     return max(MOST_REMOVED * MAX_HEADER_BYTES // max(header_bytes, MAX_HEADER_BYTES), _ALWAYS_REMOVED)
 
 
-def may_refuse(policy: Policy, envelope: Envelope) -> bool:
+def action_for(policy: Policy, envelope: Envelope, over_smtp: bool) -> str:
+    return "reject" if over_smtp and _may_refuse(policy, envelope) else "quarantine"
+
+
+def _may_refuse(policy: Policy, envelope: Envelope) -> bool:
     """After a fault in verifying, the sender counts as whoever it might have been."""
     if envelope.relayed:
         return False

@@ -19,9 +19,9 @@ def log_judgement(envelope: Envelope, size: int, judgement: Judgement, started: 
     _write(envelope, line)
 
 
-def log_unscored(envelope: Envelope, size: int, action: str, rule: str, started: float) -> None:
+def log_unscored(envelope: Envelope, size: int, action: str, rule: str, started: float, would: str) -> None:
     line = key_values(verdict="none", action=action, sender=envelope.sender, size=size, time=_since(started), rule=rule)
-    _write(envelope, line)
+    _write(envelope, f"{line} would={would}" if would else line)
 
 
 def log_withheld_refusal(envelope: Envelope, rule: str) -> None:

@@ -20,6 +20,7 @@ class Mail:
         "_with_subject",
         "denied",
         "forged",
+        "observed",
         "recipients",
         "scanned",
         "sender",
@@ -29,6 +30,7 @@ class Mail:
     def __init__(self, sender: str, scanned: bool, room: SpoolRoom) -> None:
         self.sender, self.scanned = sender, scanned
         self.recipients: list[str] = []
+        self.observed = False  # for any of them
         self.denied: list[bytes] = []  # recipients to take off at the end, as the MTA wrote them
         self.spool = Spool(room)
         self.forged: dict[str, int] = {}  # how many of each result header came with it

@@ -1,6 +1,7 @@
 """The milter's part in verifying senders. Imported only when the settings ask for it."""
 
 import re
+from math import inf
 
 from spamicity.policy.envelope import Envelope
 from spamicity.protocol.client import EngineError
@@ -55,17 +56,20 @@ class VerifiedMail(Mail):
         if self._inspection:
             self._inspection.add_body(chunk)
 
-    async def with_findings(self, envelope: Envelope, worker: Worker) -> Envelope:
+    async def with_findings(
+        self, envelope: Envelope, worker: Worker, deadline: float = 0.0, dns_seconds: float = inf
+    ) -> Envelope:
         """Raises EngineError, but has its findings for `let_through` even then."""
         if self._inspection:
             hosts: list[str] = []
             try:
                 if self._verifier.lists_domains and not self.has_too_many_forgeries:
-                    hosts = await worker.link_hosts(self.spool.content()[:READ_BYTES])
+                    hosts = await worker.link_hosts(self.spool.content()[:READ_BYTES], deadline)
             except EngineError:
-                self._findings = await self._inspection.finish([], self.recipients)
+                if not self.observed:
+                    self._findings = await self._inspection.finish([], self.recipients)
                 raise
-            self._findings = await self._inspection.finish(hosts, self.recipients)
+            self._findings = await self._inspection.finish(hosts, self.recipients, dns_seconds)
         return self._findings.added_to(envelope)
 
     def let_through(self, mta: Mta) -> None:
@@ -73,6 +77,9 @@ class VerifiedMail(Mail):
             mta.change_header(HEADER, index, "")
         if self._findings.header:
             mta.insert_header(HEADER, self._findings.header)
+        self.remember()
+
+    def remember(self) -> None:
         correspondents = self._verifier.correspondents
         if correspondents and not self._inspection and self.sender and not self._head.is_automatic():
             recipients = filter(None, map(mail_address, self.recipients))

@@ -9,10 +9,12 @@ from contextlib import suppress
 from spamicity.daemons.lifecycle import reloaded
 from spamicity.policy.envelope import Envelope
 from spamicity.policy.judgement import Judgement
+from spamicity.policy.observing import Observation
 from spamicity.protocol.client import EngineError, EngineLink
 from spamicity.protocol.messages import Unscored
 from spamicity.senders import reload_verifier, verifier_for
 from spamicity.settings.schema import Settings
+from spamicity.store.passes import PASS_FIELD
 from spamicity_milter.log_lines import log_unscored
 from spamicity_milter.mail import Mail
 from spamicity_milter.spool import SpoolRoom
@@ -40,25 +42,44 @@ class Worker:
         reload_verifier(self.settings)
         logging.disable(logging.NOTSET)
 
-    async def judge(self, mail: Mail, envelope: Envelope) -> Judgement:
+    def lacks_room_for(self, mail: Mail) -> bool:
+        """A part will not do if the site wants no mail to pass unread, or for a released mail's pass."""
+        return not mail.spool.is_whole and (
+            self.settings.milter.on_error == "tempfail" or PASS_FIELD in mail.spool.start
+        )
+
+    async def judge(
+        self, mail: Mail, envelope: Envelope, observation: Observation | None = None, deadline: float = 0.0
+    ) -> Judgement:
         unscored: list[Unscored] = []
         if self._unscored:
             with suppress(IndexError):  # there are no more
                 while len(unscored) < _UNSCORED_A_REQUEST:
                     unscored.append(self._unscored.popleft())
         try:
-            return await self._engine.scan(mail.spool.content(), envelope, "milter", unscored, mail.spool.size)
+            return await self._engine.scan(
+                mail.spool.content(), envelope, "milter", unscored, mail.spool.size, observation, deadline
+            )
         except EngineError:
             self._unscored.extendleft(reversed(unscored))
             raise
 
-    async def link_hosts(self, start: memoryview) -> list[str]:
-        return await self._engine.link_hosts(start, "milter")
+    async def link_hosts(self, start: memoryview, deadline: float) -> list[str]:
+        return await self._engine.link_hosts(start, "milter", deadline)
 
-    def note_unscored(self, envelope: Envelope, size: int, action: str, rule: str, started: float) -> None:
-        log_unscored(envelope, size, action, rule, started)
+    def note_unscored(
+        self,
+        envelope: Envelope,
+        size: int,
+        action: str,
+        rule: str,
+        started: float,
+        observation: Observation | None = None,
+    ) -> None:
+        would = observation.would if observation else ""
+        log_unscored(envelope, size, action, rule, started, would)
         short = envelope._replace(recipients=envelope.recipients[:_UNSCORED_RECIPIENTS])
-        self._unscored.append(Unscored(time.time(), short, size, action, rule))
+        self._unscored.append(Unscored(time.time(), short, size, action, rule, would, bool(observation)))
 
     def finishing(self) -> Callable[[], bool]:
         """Gives a test of whether to go on serving after the order to stop.

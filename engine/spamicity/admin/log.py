@@ -38,8 +38,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     filters.add_argument("--recipient", metavar="ADDRESS", help="any envelope recipient")
     filters.add_argument("--verdict", type=str.lower, choices=VERDICTS, help="none: the mail was not scored")
     filters.add_argument("--action", type=str.lower, choices=ACTIONS, help="what was done with the mail")
-    filters.add_argument("--would", type=str.lower, choices=ACTIONS, help="what a dry run withheld")
-    filters.add_argument("--dry-run", action="store_const", const=True, help="a dry run withheld some action")
+    filters.add_argument("--would", type=str.lower, choices=ACTIONS, help="what a dry run or a trial withheld")
+    filters.add_argument(
+        "--dry-run", action="store_const", const=True, help="a dry run or a trial withheld some action"
+    )
     filters.add_argument("--signal", metavar="NAME", help="a signal that fired; * is a wildcard")
     filters.add_argument("--origin", type=str.lower, choices=ORIGINS, help="the daemon that asked")
     filters.add_argument("--text", help="found anywhere in the ids, client, addresses, subject, rule or evidence")

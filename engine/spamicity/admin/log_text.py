@@ -35,6 +35,7 @@ def entry_line(logged: Logged) -> str:
         points=entry.points,
         action=entry.action,
         would=entry.would or None,
+        other_verdict=entry.other_verdict or None,
         rule=entry.rule or None,
         **{"from": f"<{entry.sender}>", "to": _recipients(logged, RECIPIENTS_IN_A_LINE) or None},
         subject=entry.subject or None,
@@ -49,7 +50,8 @@ def entry_details(logged: Logged, copy: str) -> str:
     entry = logged.entry
     fields = [
         ("verdict", "none (not scored)" if entry.verdict == "none" else entry.verdict),
-        ("action", f"{entry.action} (dry run: would {entry.would})" if entry.would else entry.action),
+        ("action", _action(entry)),
+        ("other", entry.other_verdict and f"{entry.other_verdict}, as a filter before this one marked it"),
         ("rule", entry.rule),
         ("score", _score(entry)),
         *[("", line) for line in _tally(entry)],
@@ -69,7 +71,7 @@ def entry_details(logged: Logged, copy: str) -> str:
 
 
 def summary_lines(summary: Summary) -> Iterator[str]:
-    for title, counts in (("Verdicts", summary.verdicts), ("Actions", summary.actions), ("Dry run", summary.withheld)):
+    for title, counts in (("Verdicts", summary.verdicts), ("Actions", summary.actions), ("Withheld", summary.withheld)):
         if counts:
             yield f"{title + ':':<10}{key_values(**counts)}"
     hours = [local_time(period.start, "%Y-%m-%d %H:%M") for period in summary.volume]
@@ -92,6 +94,12 @@ def _chart(title: str, labels: Sequence[str], rows: Sequence[Period | ScoreBin])
     for label, row in zip(labels, rows, strict=True):
         bar = "#" * -(-row.total * BAR_WIDTH // largest)  # rounded up, so that one mail shows
         yield f"  {label:<16}{row.total:>9}{row.ham:>9}{row.spam:>9}  {bar}".rstrip()
+
+
+def _action(entry: Entry) -> str:
+    if entry.would:
+        return f"{entry.action} ({'only observed' if entry.observed else 'dry run'}: would {entry.would})"
+    return f"{entry.action} (only observed)" if entry.observed else entry.action
 
 
 def _name(entry: Entry) -> str:

@@ -31,6 +31,7 @@ def run(arguments: Namespace) -> int:
         ("Milter", f"the {status['milter_driver']} driver"),
         ("Model", _model(status)),
         ("Policy", ", ".join(thresholds) + (", as a dry run" if settings.policy.dry_run else "")),
+        *([("Trial", f"{status['observing']} is only observed")] if status["observing"] else []),
         ("Ledger", _ledger(status)),
         ("State", status["state_dir"]),
         ("Settings", status["config"] or "the defaults"),

@@ -5,6 +5,7 @@ import logging
 import socket
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
+from math import inf
 
 from spamicity.daemons.helper import Helper
 from spamicity.daemons.lifecycle import be_the_only, begin, reloaded, run_on_loop
@@ -14,6 +15,7 @@ from spamicity.mail.limits import bounded
 from spamicity.mailboxes.files import needs_converting, require_mail
 from spamicity.policy.envelope import Envelope
 from spamicity.policy.judgement import Judgement
+from spamicity.policy.observing import Observation, is_observed
 from spamicity.protocol.client import EngineError, EngineLink
 from spamicity.protocol.loop_connection import LoopConnection
 from spamicity.protocol.sockets import listening
@@ -60,7 +62,7 @@ class FrontEnd:
         return message
 
     async def verified(
-        self, message: bytes, origin: Origin, recipients: Sequence[str], envelope: Envelope
+        self, message: bytes, origin: Origin, recipients: Sequence[str], envelope: Envelope, dns_seconds: float = inf
     ) -> tuple[Envelope, str]:
         """The envelope with what verifying found, and the value of our Authentication-Results, if any."""
         if not (verifier := verifier_for(self.settings)):
@@ -72,12 +74,13 @@ class FrontEnd:
         if verifier.lists_domains:
             async with self._turn(start := message[:READ_BYTES]):
                 hosts = await self._engine.link_hosts(start, self.name)
-        findings = await inspect_message(verifier, message, origin, recipients, hosts)
+        findings = await inspect_message(verifier, message, origin, recipients, hosts, dns_seconds)
         return findings.added_to(envelope), findings.header
 
     async def scan(self, message: bytes, envelope: Envelope, logged: bool = True) -> Judgement:
+        observation = Observation() if is_observed(self.settings.policy, envelope.recipients) else None
         async with self._turn(message):
-            return await self._engine.scan(message, envelope, self.name if logged else "")
+            return await self._engine.scan(message, envelope, self.name if logged else "", observation=observation)
 
     @asynccontextmanager
     async def _turn(self, message: bytes) -> AsyncIterator[None]:

@@ -6,6 +6,7 @@ from spamicity.daemons.milter_driver import driver_in_use, warning_about
 from spamicity.errors import SpamicityError
 from spamicity.model.card import ModelCard
 from spamicity.policy.model_warnings import warnings_about
+from spamicity.policy.observing import observed_part
 from spamicity.policy.score import spamicity_of
 from spamicity.policy.thresholds import thresholds
 from spamicity.protocol.client import EngineClient, EngineDown, EngineError
@@ -63,6 +64,7 @@ def status_of(settings: Settings) -> Fields:
         "trained_on": {"ham": card.ham, "spam": card.spam},
         "feedback": card.feedback,
         "thresholds": {action: None if limit is None else spamicity_of(limit) for action, limit in limits.items()},
+        "observing": observed_part(settings.policy) or None,
         "learned": learned,
         "inbox": len(inbox.waiting(settings.state_dir)),
         "state_dir": str(settings.state_dir),

@@ -94,7 +94,8 @@ class Marks:
     """What a mail client wrote into a message of an mbox, and the filter into any."""
 
     def __init__(self, raw: bytes) -> None:
-        self._values = first_values(split_head(raw, message_start(raw), len(raw), _HEAD_BYTES).fields)
+        head = split_head(raw, message_start(raw), len(raw), _HEAD_BYTES)
+        self._fields, self._is_whole, self._values = head.fields, head.complete, first_values(head.fields)
         self.labels: list[str] = []  # Gmail's export has its folders here
         if labels := self._values.get(b"x-gmail-labels"):
             from spamicity.mail.mime.values import decode_value
@@ -122,10 +123,16 @@ class Marks:
 
     @property
     def tagged(self) -> bool | None:
-        """Whether this filter called it spam. None if it did not see the mail."""
-        if b"x-spamicity" not in self._values or b"x-spam-status" not in self._values:
+        """Whether this filter called it spam. None if it did not see the mail, or left other filters' fields in it."""
+        if b"x-spamicity" not in self._values or b"x-spam-status" not in self._values or self._was_observed():
             return None
         return self._values[b"x-spam-status"].lstrip().startswith(b"Yes")
+
+    def _was_observed(self) -> bool:
+        """Or may have been: the milter's field is the last, and a sender can write others and pad the header."""
+        return not self._is_whole or any(
+            name == b"x-spamicity" and b" observed" in value for name, value in self._fields
+        )
 
     def _bits(self, name: bytes) -> int:
         with suppress(ValueError):

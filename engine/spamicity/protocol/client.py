@@ -11,6 +11,7 @@ from spamicity.errors import SpamicityError
 from spamicity.mail.limits import bounded
 from spamicity.policy.envelope import Envelope
 from spamicity.policy.judgement import Judgement
+from spamicity.policy.observing import Observation
 from spamicity.protocol import wire
 from spamicity.protocol.messages import ScanRequest, Unscored, answer_in, request_fields
 from spamicity.protocol.sockets import connect_unix
@@ -52,20 +53,27 @@ class EngineLink:
         origin: str = "",
         unscored: Sequence[Unscored] = (),
         size: int = 0,
+        observation: Observation | None = None,
+        deadline: float = 0.0,
     ) -> Judgement:
-        """See ScanRequest for the arguments."""
-        fields = request_fields(ScanRequest(envelope, origin, size or len(message), unscored))
-        return answer_in(await self.ask(wire.SCAN, fields, bounded(message)))
+        """See ScanRequest and `ask` for the arguments."""
+        fields = request_fields(ScanRequest(envelope, origin, size or len(message), unscored, observation))
+        return answer_in(await self.ask(wire.SCAN, fields, bounded(message), deadline))
 
-    async def link_hosts(self, start: wire.Buffer, origin: str) -> list[str]:
+    async def link_hosts(self, start: wire.Buffer, origin: str, deadline: float = 0.0) -> list[str]:
         """For the DNS lists, from the start of a message. A daemon leaves the parsing to the engine's readers."""
-        return list((await self.ask(wire.LINKS, {"origin": origin}, [start]))["hosts"])
+        return list((await self.ask(wire.LINKS, {"origin": origin}, [start], deadline))["hosts"])
 
     async def status(self) -> wire.Fields:
         return await self.ask(wire.STATUS, {})
 
-    async def ask(self, kind: int, fields: wire.Fields, body: Sequence[wire.Buffer] = ()) -> wire.Fields:
-        request, deadline = wire.encode(kind, fields, body), time.monotonic() + self.timeout
+    async def ask(
+        self, kind: int, fields: wire.Fields, body: Sequence[wire.Buffer] = (), deadline: float = 0.0
+    ) -> wire.Fields:
+        """A `deadline` on the monotonic clock takes the place of the link's timeout."""
+        request, now = wire.encode(kind, fields, body), time.monotonic()
+        seconds = max(round(deadline - now, 2), 0.01) if deadline else self.timeout
+        deadline = now + seconds
         try:
             try:
                 frame = await self._exchange(request, deadline)
@@ -75,7 +83,7 @@ class EngineLink:
         except (FileNotFoundError, NotADirectoryError, ConnectionRefusedError) as error:
             raise EngineDown(f"the engine is not running at {self._socket_path}") from error
         except TimeoutError as error:
-            raise EngineError(f"the engine did not answer within {self.timeout:g}s") from error
+            raise EngineError(f"the engine did not answer within {seconds:g}s") from error
         except (OSError, wire.WireError) as error:
             raise EngineError(f"cannot reach the engine at {self._socket_path}: {error}") from error
         if frame.kind != wire.ANSWER:
@@ -91,7 +99,7 @@ class EngineLink:
         try:
             connection = self._idle.pop()
         except IndexError:
-            connection = self._connect(self._socket_path, self.timeout)
+            connection = self._connect(self._socket_path, max(deadline - time.monotonic(), 0.001))
         reusable = False  # after any failure, a late answer on this connection would reach the wrong mail
         try:
             frame = await connection.exchange(request, deadline)

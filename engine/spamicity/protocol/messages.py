@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from spamicity.policy.envelope import Doubt, Envelope
 from spamicity.policy.judgement import Judgement
+from spamicity.policy.observing import Observation
 from spamicity.protocol.wire import Fields
 from spamicity.signals.weights import SIGNAL_NAME
 from spamicity.store.verdicts.entry import ACTIONS
@@ -25,6 +26,8 @@ class Unscored(NamedTuple):
     size: int
     action: str
     rule: str
+    would: str = ""
+    observed: bool = False
 
 
 class ScanRequest(NamedTuple):
@@ -32,10 +35,13 @@ class ScanRequest(NamedTuple):
     origin: str  # the daemon that asks, if one does; only then is the verdict logged
     size: int  # of the whole mail, of which the request may hold only the start
     unscored: Sequence[Unscored] = ()  # earlier mails
+    observation: Observation | None = None
 
 
 def request_fields(request: ScanRequest) -> Fields:
     fields: Fields = {"envelope": _envelope_fields(request.envelope), "origin": request.origin, "size": request.size}
+    if request.observation:
+        fields["observation"] = request.observation._asdict()
     if request.unscored:
         fields["unscored"] = [
             {**mail._asdict(), "envelope": _envelope_fields(mail.envelope)} for mail in request.unscored
@@ -48,7 +54,9 @@ def request_in(fields: Fields, body_size: int) -> ScanRequest:
     if origin not in _ORIGINS:
         raise ValueError("unknown origin")
     unscored = [_unscored(mail) for mail in fields.get("unscored", ())]
-    return ScanRequest(_envelope(fields.get("envelope", {})), origin, _size(fields.get("size", body_size)), unscored)
+    envelope, size = _envelope(fields.get("envelope", {})), _size(fields.get("size", body_size))
+    observation = _observation(fields["observation"]) if "observation" in fields else None
+    return ScanRequest(envelope, origin, size, unscored, observation)
 
 
 def answer_fields(judgement: Judgement, origin: str = "") -> Fields:
@@ -104,9 +112,24 @@ def _signals(given: Sequence[str]) -> list[str]:
 
 def _unscored(given: Any) -> Unscored:
     mail = Unscored(**given)
-    if mail.action not in ACTIONS or not 0 < mail.time < 1e11:
+    if mail.action not in ACTIONS or mail.would not in ("", *ACTIONS) or not 0 < mail.time < 1e11:
         raise ValueError("bad action or time")
-    return Unscored(mail.time, _envelope(mail.envelope), _size(mail.size), mail.action, str(mail.rule))
+    return Unscored(
+        mail.time,
+        _envelope(mail.envelope),
+        _size(mail.size),
+        mail.action,
+        str(mail.rule),
+        mail.would,
+        bool(mail.observed),
+    )
+
+
+def _observation(given: Any) -> Observation:
+    would, rule = Observation(**given)
+    if would not in ("", *ACTIONS):
+        raise ValueError("bad action")
+    return Observation(would, str(rule))
 
 
 def _size(given: object) -> int:

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from contextlib import suppress
+from math import inf
 from typing import Any
 
 from spamicity.policy.envelope import Doubt
@@ -71,14 +72,14 @@ class Inspection:
         except Exception:
             self._give_up()
 
-    async def finish(self, link_hosts: Sequence[str], recipients: Sequence[str]) -> Findings:
-        """Waits at most `senders.timeout`. What has no answer by then shows no signal, and leaves a doubt."""
+    async def finish(self, link_hosts: Sequence[str], recipients: Sequence[str], seconds: float = inf) -> Findings:
+        """Waits at most `seconds` or `senders.timeout`. What has no answer then shows no signal, and leaves a doubt."""
         self.add_body(b"")
         if not self._failed:
             try:
                 for host in link_hosts:
                     self._listings.add_host(host)
-                await wait_for(self._checks, self._settings.timeout)
+                await wait_for(self._checks, min(self._settings.timeout, seconds))
                 return self._findings(recipients)
             except Exception:
                 self._give_up()

@@ -4,6 +4,7 @@ import asyncio
 import re
 from collections.abc import Sequence
 from itertools import islice
+from math import inf
 
 from spamicity.mail.mime.fields import message_start
 from spamicity.senders.findings import Findings
@@ -20,7 +21,12 @@ _PIECE_BYTES = 1 << 18  # between pieces, the event loop's thread gets its turn
 
 
 async def inspect_message(
-    verifier: Verifier, message: bytes, origin: Origin, recipients: Sequence[str], hosts: Sequence[str] | None = None
+    verifier: Verifier,
+    message: bytes,
+    origin: Origin,
+    recipients: Sequence[str],
+    hosts: Sequence[str] | None = None,
+    seconds: float = inf,
 ) -> Findings:
     """Our own id counts if the site names it as trusted: then the milter has seen the mail first.
 
@@ -33,7 +39,7 @@ async def inspect_message(
         _feed(inspection, message)
     else:
         await asyncio.to_thread(_feed, inspection, message)
-    return await inspection.finish(hosts, recipients)
+    return await inspection.finish(hosts, recipients, seconds)
 
 
 def _feed(inspection: Inspection, message: bytes) -> None:

@@ -124,6 +124,8 @@ def _judge_answer(answer: Answer, settings: Settings) -> Finding:
         fate = "deferred" if answer.outcome.startswith("4") else "passed unscanned"
         fix = f"see that the engine runs and that the milter's user can write to {settings.engine_socket}"
         return failure(f"GTUBE through {address} was {fate}: the milter got no verdict from the engine", fix)
+    if "observed" in answer.headers["X-Spamicity"].split():
+        return ok(f"GTUBE through {address} was scored, and passed because of policy.observe {driver}")
     if answer.headers.get("X-Spam-Flag") == "YES":
         return ok(f"GTUBE through {address} was tagged as spam {driver}")
     return failure(f"GTUBE through {address} passed as ham", f"narrow policy.allow or set policy.tag_above; {why}")

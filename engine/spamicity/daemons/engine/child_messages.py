@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pickle import PickleBuffer
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from spamicity.mail.other_filters import Marks
 from spamicity.model.card import ModelCard
 from spamicity.model.rules import SiteRules
 from spamicity.policy.lookout import Lookout
@@ -19,6 +20,7 @@ class ToRead(NamedTuple):
     identify: list[bool]  # an identity hashes the whole message, so it is worked out only on request
     careful: bool
     links_only: list[bool]
+    observed: list[bool]
     lookout: Lookout | None = None  # for these and all later messages
 
 
@@ -32,6 +34,7 @@ class LogDetails(NamedTuple):
     identity: bytes | None = None
     release_pass: "Shown | None" = None  # of a mail that an administrator released
     as_raw_text: bool = False
+    marks: Marks | None = None  # of other filters
 
 
 NO_DETAILS = LogDetails()

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from spamicity.daemons.engine.child_messages import LogDetails, Read
 from spamicity.daemons.log import start_log
+from spamicity.mail.other_filters import Marks, marks_in
 from spamicity.mail.reading import Reading, Sources
 from spamicity.policy.lookout import Lookout, Watch
 from spamicity.policy.scanning import read, scanned
@@ -29,22 +30,38 @@ class Reader:
         identify: list[bool],
         careful: bool,
         links_only: list[bool],
+        observed: list[bool],
         lookout: Lookout | None,
     ) -> list[Read | list[str]]:
         """Takes the fields of a ToRead."""
         if lookout is not None:
             self._watch = Watch(lookout)
+        marks = list(map(marks_in, messages))
+        if any(observed):
+            messages = [_original(raw) if wanted else raw for raw, wanted in zip(messages, observed, strict=True)]
         # Each step takes all the mails in turn, so that its code stays in the processor's cache.
         watch = self._watch
         steps = [None if only else read(watch, raw, careful) for raw, only in zip(messages, links_only, strict=True)]
         return [
-            self._finished(raw, *step, careful, wanted) if step else _link_hosts(raw, careful)
-            for step, raw, wanted in zip(steps, messages, identify, strict=True)
+            self._finished(raw, *step, careful, wanted, marked) if step else _link_hosts(raw, careful)
+            for step, raw, wanted, marked in zip(steps, messages, identify, marks, strict=True)
         ]
 
-    def _finished(self, raw: bytes, reading: Reading, sources: Sources | None, careful: bool, identify: bool) -> Read:
+    def _finished(
+        self, raw: bytes, reading: Reading, sources: Sources | None, careful: bool, identify: bool, marks: Marks | None
+    ) -> Read:
         text, gtube, _, authors = scanned(self._watch, raw, reading, sources, careful)
-        return Read(text, gtube, _log_details(self._state_dir, reading, raw, identify), authors)
+        return Read(text, gtube, _log_details(self._state_dir, reading, raw, identify, marks), authors)
+
+
+def _original(raw: bytes) -> bytes:
+    """The mail inside SpamAssassin's report. Anyone can write one, so only a score that decides nothing may do this."""
+    from spamicity.mail.attached import unwrapped
+
+    try:
+        return unwrapped(raw)
+    except Exception:  # reading it whole has its own ways to cope
+        return raw
 
 
 def _link_hosts(raw: bytes, careful: bool) -> list[str]:
@@ -54,7 +71,7 @@ def _link_hosts(raw: bytes, careful: bool) -> list[str]:
     return [] if careful else link_hosts(raw)
 
 
-def _log_details(state_dir: Path, reading: Reading, raw: bytes, identify: bool) -> LogDetails:
+def _log_details(state_dir: Path, reading: Reading, raw: bytes, identify: bool, marks: Marks | None) -> LogDetails:
     shown, known_as = None, None
     if (at := raw.find(PASS_FIELD, 0, _PASS_WITHIN)) >= 0:
         from spamicity.refused.passes import shown_with  # few readers ever need it
@@ -66,7 +83,9 @@ def _log_details(state_dir: Path, reading: Reading, raw: bytes, identify: bool) 
 
         known_as = identity(raw)
     is_raw = "unreadable" in reading.signals
-    return LogDetails(reading.message_id, reading.subject, reading.author, reading.written, known_as, shown, is_raw)
+    return LogDetails(
+        reading.message_id, reading.subject, reading.author, reading.written, known_as, shown, is_raw, marks
+    )
 
 
 if __name__ == "__main__":
@@ -74,7 +93,7 @@ if __name__ == "__main__":
     cap_reader()
     engine = Link()
     reader = Reader(Path(sys.argv[1]))
-    reader.read([_WARM_UP], [False], careful=False, links_only=[False], lookout=None)
+    reader.read([_WARM_UP], [False], careful=False, links_only=[False], observed=[False], lookout=None)
     relax_collector()
     engine.send("ready")
     engine.serve(reader.read)

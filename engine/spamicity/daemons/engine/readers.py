@@ -100,8 +100,9 @@ class Readers:
                 child = self._idle.pop()  # the last used has the warmest caches
                 self._busy[child] = group
                 messages = [PickleBuffer(job.message) for job in group]
-                identify = [bool(job.envelope.signals) for job in group]
-                child.send(ToRead(messages, identify, group[0].failures > 1, [job.links_only for job in group]))
+                identify = [bool(job.envelope.signals or job.observation) for job in group]
+                links_only, observed = [job.links_only for job in group], [bool(job.observation) for job in group]
+                child.send(ToRead(messages, identify, group[0].failures > 1, links_only, observed))
                 child.expect_within(READ_SECONDS)
 
     def _tell(self, child: WatchedChild) -> bool:
@@ -111,7 +112,7 @@ class Readers:
             return False
         self._told[child] = lookout
         self._starting.add(child)
-        child.send(ToRead([], [], False, [], lookout))
+        child.send(ToRead([], [], False, [], [], lookout))
         child.expect_within(_COMPILE_SECONDS)
         return True
 
@@ -124,7 +125,7 @@ class Readers:
             if alone and group:
                 break
             self.waiting.popleft()
-            if job.asker.gone:
+            if job.asker.gone and not (job.outlives_asker and len(self.waiting) < LONG_LINE):
                 self._on_fail(job, "the client went away")
             elif alone:
                 return [job]

@@ -22,6 +22,7 @@ from spamicity.store.verdicts.rows import MAX_RECIPIENTS
 from spamicity.store.verdicts.writer import VerdictWriter
 
 _WITHHOLDING = ("quarantine", "reject")
+_MAX_NOTED = 4000
 
 
 class Recorder:
@@ -31,6 +32,7 @@ class Recorder:
         self._verdicts = VerdictWriter(settings.state_dir, settings.log.max_entries, settings.log.max_age)
         self._copies = KeptWriter(settings.state_dir, settings.kept)
         self._passes = PassCheck()
+        self._noted: dict[tuple[float, str], None] = {}  # the latest unscored mails
         self._take(settings)
 
     @property
@@ -48,6 +50,13 @@ class Recorder:
 
     def reviewed(self, job: Job, judgement: Judgement) -> Judgement:
         """With the evidence as the mail wrote it. A mail that an administrator released is ham."""
+        judgement = self._as_shown(job, judgement)
+        if not (observation := job.observation):
+            return judgement
+        judgement = judgement.only_observed()
+        return judgement._replace(would=observation.would, rule=observation.rule) if observation.would else judgement
+
+    def _as_shown(self, job: Job, judgement: Judgement) -> Judgement:
         details = job.details
         shown = details.release_pass
         if shown and self._passes.honours(shown, job.origin, job.envelope.recipients, self._policy):
@@ -69,6 +78,12 @@ class Recorder:
         self._verdicts.record(make if len(job.envelope.recipients) <= MAX_RECIPIENTS else make())
 
     def record_unscored(self, mail: Unscored) -> None:
+        """The milter tells of it again with each request that gets no answer, and a frozen engine reads them all."""
+        if (key := (mail.time, mail.envelope.queue_id)) in self._noted:
+            return
+        self._noted[key] = None
+        if len(self._noted) > _MAX_NOTED:
+            del self._noted[next(iter(self._noted))]
         entry = Entry(
             time=mail.time,
             queue_id=mail.envelope.queue_id,
@@ -84,10 +99,11 @@ class Recorder:
             threshold=None,
             model="",
             rule=mail.rule,
-            would="",
+            would=mail.would,
             evidence=(),
             milliseconds=0.0,
             origin="milter",
+            observed=mail.observed,
         )
         self._verdicts.record(entry)
 
@@ -136,6 +152,8 @@ class Recorder:
             kept,
             envelope.signals,
             details.identity,
+            details.marks.verdict_for(envelope.queue_id, origin == "milter") if details.marks else "",
+            judgement.observed,
         )
 
     def _keep(self, job: Job, action: str) -> str:

@@ -90,14 +90,16 @@ class Router:
 
     def _scan(self, connection: Connection, frame: wire.Frame) -> None:
         try:
-            envelope, origin, size, unscored = request_in(frame.fields, len(frame.body))
+            envelope, origin, size, unscored, observation = request_in(frame.fields, len(frame.body))
         except (ValueError, TypeError, KeyError) as error:
             self._counters.errors["bad request"] += 1
             connection.refuse(f"bad request: {error!r}")
             return
         if not (origin and self._own_daemons.include(connection.user, origin, self.settings)):
             origin, unscored = "", ()
-        job = Job(connection, envelope, origin, size, time.monotonic(), frame.body, frame.kind == wire.LINKS)
+        job = Job(
+            connection, envelope, origin, size, time.monotonic(), frame.body, frame.kind == wire.LINKS, observation
+        )
         if self._overloaded(job):
             self._counters.errors["overloaded"] += 1
             connection.refuse(f"overloaded with {self.jobs} mails in hand")
@@ -132,7 +134,7 @@ class Router:
             job.asker.answer(answer_fields(judgement, job.origin))
         now = time.monotonic()
         for job, judgement, score in zip(batch, judgements, scores, strict=True):
-            if not job.asker.gone:  # else the mail had its action from `on_error`
+            if job.outlives_asker or not job.asker.gone:  # else the mail had its action from `on_error`
                 passages = score.for_spam if judgement.verdict == "spam" else score.for_ham
                 self._record(job, judgement, now - job.started, passages)
 

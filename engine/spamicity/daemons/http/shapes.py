@@ -111,6 +111,7 @@ class Status(BaseModel):
     model: str
     trained: bool
     thresholds: dict[str, float | None] = Field(description="The spamicity at which each action starts.")
+    observing: str | None = Field(description="Which mail is only observed, in words.")
     learned: Counts | None
     problems: list[str]
 

@@ -7,15 +7,18 @@ from contextlib import suppress
 
 from spamicity.daemons.front_end import ANSWER_SECONDS, BODY_SECONDS, HEAD_SECONDS, FrontEnd
 from spamicity.daemons.limits import SMALL_BYTES
-from spamicity.daemons.spamd.replies import PONG, failure, success, verdict_reply
+from spamicity.daemons.spamd.replies import PONG, failure, observed_reply, success, verdict_reply
 from spamicity.daemons.spamd.request import Head, Refusal, read_body, read_head
 from spamicity.daemons.spamd.rewriting import with_results
 from spamicity.errors import NotMail, SpamicityError
 from spamicity.learning.speakers import user_named
 from spamicity.policy.envelope import Envelope
 from spamicity.policy.judgement import Judgement
+from spamicity.policy.observing import DNS_SECONDS, WAIT_SECONDS, is_observed
 from spamicity.printable import key_values
+from spamicity.protocol.client import EngineError
 from spamicity.protocol.wire import Buffer
+from spamicity.senders.origin import Origin
 from spamicity.senders.server_notes import noted_envelope
 
 log = logging.getLogger(__name__)
@@ -64,14 +67,32 @@ async def _reply(front: FrontEnd, head: Head, message: bytes) -> list[Buffer]:
     envelope = Envelope(
         "", origin.address, origin.sender or "", users, relayed=bool(origin.relay), null_sender=origin.sender == ""
     )
-    envelope, results = await front.verified(message, origin, users + recipients, envelope)
-    judgement = await front.scan(message, envelope)
+    if is_observed(front.settings.policy, users):
+        judgement, results = await _observe(front, message, origin, users + recipients, envelope), ""
+    else:
+        envelope, results = await front.verified(message, origin, users + recipients, envelope)
+        judgement = await front.scan(message, envelope)
     if len(message) <= SMALL_BYTES:
         return _verdict_reply(head, message, judgement, results)
     return await asyncio.to_thread(_verdict_reply, head, message, judgement, results)
 
 
-def _verdict_reply(head: Head, message: bytes, judgement: Judgement, results: str) -> list[Buffer]:
+async def _observe(
+    front: FrontEnd, message: bytes, origin: Origin, recipients: list[str], envelope: Envelope
+) -> Judgement | None:
+    """None after a fault. As an error, that would make Exim defer the mail."""
+    try:
+        async with asyncio.timeout(WAIT_SECONDS):
+            envelope, _ = await front.verified(message, origin, recipients, envelope, DNS_SECONDS)
+            return await front.scan(message, envelope)
+    except (EngineError, TimeoutError) as error:
+        log.warning("an observed mail passes without a verdict: %s", str(error) or f"none came within {WAIT_SECONDS}s")
+        return None
+
+
+def _verdict_reply(head: Head, message: bytes, judgement: Judgement | None, results: str) -> list[Buffer]:
+    if not judgement or judgement.observed:
+        return observed_reply(head, message, judgement)
     if results and head.command in ("PROCESS", "HEADERS"):
         message = with_results(message, results)
     return verdict_reply(head, message, judgement)

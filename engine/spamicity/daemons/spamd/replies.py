@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from spamicity.daemons.spamd.request import Head
-from spamicity.daemons.spamd.rewriting import rewritten
+from spamicity.daemons.spamd.rewriting import observed, rewritten
 from spamicity.model.card import STARTER
 from spamicity.model.score import strongest_first
 from spamicity.policy.judgement import Judgement
@@ -17,16 +17,38 @@ PONG = b"SPAMD/1.5 0 PONG\r\n"
 
 def verdict_reply(head: Head, message: bytes, judgement: Judgement) -> list[Buffer]:
     spam = judgement.verdict == "spam"
-    headers = [f"Spam: {spam} ; {judgement.points:.1f} / {TAG_POINTS}"]
     body: Sequence[Buffer] = ()
     if head.command in ("PROCESS", "HEADERS"):
         header_block, rest = rewritten(message, judgement)
         body = [header_block, rest] if head.command == "PROCESS" else [header_block]
     elif head.command == "SYMBOLS":
-        symbols = [*_symbols(judgement), *strongest_first(judgement.signals)]
-        body = [_ascii(",".join(symbols)) + (b"" if head.version >= (1, 3) else b"\r\n")]
+        body = [_symbol_list(head, [*_symbols(judgement), *strongest_first(judgement.signals)])]
     elif head.command == "REPORT" or (head.command == "REPORT_IFSPAM" and spam):
         body = [_report(judgement)]
+    return _reply(head, f"{spam} ; {judgement.points:.1f} / {judgement.required:.1f}", body)
+
+
+def observed_reply(head: Head, message: bytes, judgement: Judgement | None) -> list[Buffer]:
+    """Clients act on the verdict, the points and the symbols, so those say nothing. Without a judgement, none came."""
+    body: Sequence[Buffer] = ()
+    if head.command in ("PROCESS", "HEADERS"):
+        body = observed(message, judgement)[: 2 if head.command == "PROCESS" else 1]
+    elif head.command == "SYMBOLS":
+        body = [_symbol_list(head, ["SPAMICITY_OBSERVED"])]
+    elif head.command == "REPORT":
+        found = (
+            f"spamicity={judgement.spamicity:.5f} would={judgement.would or 'accept'}" if judgement else "no verdict"
+        )
+        body = [f"Only observed: {found}\n".encode()]
+    return _reply(head, f"False ; 0.0 / {TAG_POINTS}", body)
+
+
+def _symbol_list(head: Head, symbols: Sequence[str]) -> bytes:
+    return _ascii(",".join(symbols)) + (b"" if head.version >= (1, 3) else b"\r\n")
+
+
+def _reply(head: Head, outcome: str, body: Sequence[Buffer]) -> list[Buffer]:
+    headers = [f"Spam: {outcome}"]
     # Exim speaks 1.2, and fails on any line between the status and Spam, or after Spam.
     if head.command in ("PROCESS", "HEADERS") or (head.command != "CHECK" and head.version >= (1, 3)):
         headers.insert(0, f"Content-length: {sum(map(len, body))}")
@@ -58,7 +80,7 @@ def _report(judgement: Judgement) -> bytes:
     content, *signals = tally(judgement.points, judgement.signals)
     score = f"spamicity={judgement.spamicity:.5f} threshold={spamicity_of(judgement.threshold):.5f}"
     lines = [
-        f"Content analysis details: ({judgement.points:.1f} points, {TAG_POINTS} required)",
+        f"Content analysis details: ({judgement.points:.1f} points, {judgement.required:.1f} required)",
         "",
         " pts rule name              description",
         f"---- {'-' * 22} {'-' * 50}",

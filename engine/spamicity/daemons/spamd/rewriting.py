@@ -28,6 +28,13 @@ def rewritten(message: bytes, judgement: Judgement) -> tuple[bytes, memoryview]:
     return b"".join([message[:start], ours, kept]), memoryview(message)[end:]
 
 
+def observed(message: bytes, judgement: Judgement | None) -> tuple[bytes, memoryview]:
+    """As `rewritten`, but with X-Spamicity added at most."""
+    start, end, line_end = _header_block(message)
+    ours = "".join(f"{name}: {value}{line_end}" for name, value in judgement.headers()) if judgement else ""
+    return b"".join([message[:start], ours.encode(), message[start:end]]), memoryview(message)[end:]
+
+
 def with_results(message: bytes, results: str) -> bytes:
     """With our Authentication-Results on top, in place of any that claim its id."""
     start, end, line_end = _header_block(message)

@@ -29,10 +29,11 @@ function factsOf({ running, engine, backend, device, matcher, model, created, le
   ];
 }
 
-function warningsOf({ running, trained, problems }) {
+function warningsOf({ running, trained, observing, problems }) {
   return [
     ...(running ? [] : ["The engine is not running, so no mail is scored."]),
     ...(trained ? [] : ["The filter is untrained: run spamicity retrain --mailboxes PATH."]),
+    ...(observing ? [`This is a trial: ${observing} is only observed.`] : []),
     ...problems.map((problem) => `${problem}.`),
   ];
 }

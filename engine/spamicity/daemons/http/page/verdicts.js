@@ -55,12 +55,14 @@ function rowOf(entry) {
 }
 
 function detailsOf(entry) {
+  const sparedBy = entry.observed ? "trial" : "dry run";
   const details = {
     Subject: entry.subject,
     From: entry.header_from,
     Sender: entry.sender,
     To: entry.recipients.join("\n"),
-    Action: ACTIONS[entry.action] + (entry.would ? `; without the dry run, ${ACTIONS[entry.would]}` : ""),
+    Action: ACTIONS[entry.action] + (entry.would ? `; without the ${sparedBy}, ${ACTIONS[entry.would]}` : ""),
+    "Other filter": entry.other_verdict,
     Rule: entry.rule,
     Points: entry.tally.length && tallyOf(entry),
     Score: entry.log_odds !== null && scoreOf(entry),

@@ -18,4 +18,7 @@ export const OUTCOMES = {
   queued: "Handed to the engine.",
 };
 
-export const outcomeOf = ({ action, rule }) => `would be ${ACTIONS[action]}${rule ? ` (${rule})` : ""}`;
+export function outcomeOf({ action, would, rule }) {
+  const withheld = would ? `; without the ${action === "accept" ? "trial" : "dry run"}, ${ACTIONS[would]}` : "";
+  return `would be ${ACTIONS[action]}${withheld}${rule ? ` (${rule})` : ""}`;
+}
