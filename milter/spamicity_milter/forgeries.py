@@ -26,7 +26,7 @@ def action_for(policy: Policy, envelope: Envelope, over_smtp: bool) -> str:
 
 def _may_refuse(policy: Policy, envelope: Envelope) -> bool:
     """After a fault in verifying, the sender counts as whoever it might have been."""
-    if envelope.relayed:
+    if envelope.relayed or policy.added.is_lost():
         return False
     verified = envelope.doubt.verified_from if envelope.doubt else envelope.verified_from
     routes = {sections_for(policy, policy.route_of(recipient)) for recipient in envelope.recipients}

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Iterator, Sequence
 
-from spamicity.policy.score import TAG_POINTS
 from spamicity.printable import key_values, printable
 from spamicity.signals.tally import tally
 from spamicity.store.verdicts.entry import Entry
@@ -126,7 +125,7 @@ def _tally(entry: Entry) -> list[str]:
     width = max(len(line.name) for line in lines)
     return [
         *(f"{points:+6.1f}  {name:<{width}}  {meaning}".rstrip() for name, points, meaning in lines),
-        f"{entry.points:6.1f}  points; spam has {TAG_POINTS} or more",
+        f"{entry.points:6.1f}  points, as in X-Spam-Score",
     ]
 
 

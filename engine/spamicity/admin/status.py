@@ -24,7 +24,7 @@ def run(arguments: Namespace) -> int:
     if arguments.json:
         print(json.dumps(status))
         return 0
-    thresholds = [f"{action} at {limit:.5f}" for action, limit in status["thresholds"].items() if limit is not None]
+    thresholds = _thresholds(status, settings.policy.uses_points)
     rows = [
         ("Engine", _engine(status)),
         ("Device", f"{status['device']} (backend {status['backend']}, matcher {status['matcher']})"),
@@ -48,6 +48,16 @@ def _what_would_run(settings: Settings) -> Fields:
 
     matcher = open_matcher(settings.engine.matcher, PatternSet.unweighted([b"spam"]), settings.engine.device)
     return {"backend": matcher.backend, "device": matcher.device}
+
+
+def _thresholds(status: Fields, in_points: bool) -> list[str]:
+    shown = []
+    for action, limit in status["thresholds"].items():
+        if in_points and (points := status["threshold_points"][action]) is not None:
+            shown.append(f"{action} at {points:g} points ({limit:.5f})")
+        elif limit is not None:
+            shown.append(f"{action} at {limit:.5f}")
+    return shown
 
 
 def _engine(status: Fields) -> str:

@@ -7,8 +7,8 @@ from spamicity.errors import SpamicityError
 from spamicity.model.card import ModelCard
 from spamicity.policy.model_warnings import warnings_about
 from spamicity.policy.observing import observed_part
-from spamicity.policy.score import spamicity_of
-from spamicity.policy.thresholds import thresholds
+from spamicity.policy.score import GTUBE_LOG_ODDS, spamicity_of
+from spamicity.policy.thresholds import scale_of, thresholds
 from spamicity.protocol.client import EngineClient, EngineDown, EngineError
 from spamicity.protocol.wire import Fields
 from spamicity.settings.schema import Settings
@@ -48,9 +48,12 @@ def status_of(settings: Settings) -> Fields:
     problems += [
         f"the device {name!r} failed; `spamicity reload` tries it again" for name in engine.get("failed_devices", ())
     ]
+    if settings.policy.added.is_lost():
+        problems.append("the entries of `allow` and `deny` cannot be read, so no mail is refused or held")
     driver = driver_in_use(settings)
     problems += filter(None, [warning_about(driver)])
     limits = thresholds(card, settings.policy)._asdict()
+    scale = scale_of(card, settings.policy)
     return {
         "running": bool(engine),
         "backend": engine.get("backend"),
@@ -65,6 +68,10 @@ def status_of(settings: Settings) -> Fields:
         "feedback": card.feedback,
         "thresholds": {action: None if limit is None else spamicity_of(limit) for action, limit in limits.items()},
         "observing": observed_part(settings.policy) or None,
+        "threshold_points": {
+            action: None if limit is None or limit >= GTUBE_LOG_ODDS else round(scale.points_at(limit), 1)
+            for action, limit in limits.items()
+        },
         "learned": learned,
         "inbox": len(inbox.waiting(settings.state_dir)),
         "state_dir": str(settings.state_dir),

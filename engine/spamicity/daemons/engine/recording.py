@@ -60,7 +60,7 @@ class Recorder:
         details = job.details
         shown = details.release_pass
         if shown and self._passes.honours(shown, job.origin, job.envelope.recipients, self._policy):
-            points = points_of(judgement.log_odds, judgement.threshold, spam=False)
+            points = points_of(judgement.log_odds, judgement.threshold, spam=False, required=judgement.required)
             accepted = judgement._replace(verdict="ham", action="accept", rule="released", points=points)
             return accepted._replace(would="", reject_text="", subject_prefix="", evidence=())
         if details.as_raw_text:

@@ -78,7 +78,7 @@ function detailsOf(entry) {
 
 function tallyOf({ tally, points }) {
   const rows = tally.map((line) => addend(line.points, 1, ...signal(line.name, line.meaning)));
-  return element("div", "tally", ...rows, total(points.toFixed(1), "as in X-Spam-Score; spam has 5.0 or more"));
+  return element("div", "tally", ...rows, total(points.toFixed(1), "as in X-Spam-Score"));
 }
 
 function scoreOf({ spamicity, log_odds: logOdds, threshold }) {
