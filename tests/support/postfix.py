@@ -108,8 +108,8 @@ class Postfix:
         self._sink.wait()
         shutil.rmtree(self.folder, ignore_errors=True)
 
-    def connect(self):
-        connection = smtplib.SMTP("127.0.0.1", self.port, local_hostname="client.example.org", timeout=120)
+    def connect(self, port=None):
+        connection = smtplib.SMTP("127.0.0.1", port or self.port, local_hostname="client.example.org", timeout=120)
         connection.sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         return connection
 
