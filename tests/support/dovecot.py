@@ -82,7 +82,7 @@ class Dovecot:
     def __init__(self, folder):
         self.folder, self.config = folder, folder / "dovecot.conf"
         self.imap_port, self.lmtp_port = free_port(), free_port()
-        (folder / "home").mkdir()
+        (folder / "home").mkdir(exist_ok=True)
         (folder / "home").chmod(0o777)
         need_program("dovecot")
         config = _BY_VERSION[dovecot_version()] + _CONFIG

@@ -6,8 +6,18 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Mapping
 from pathlib import Path
 
+from spamicity.admin.doveconf import DovecotConfig
 from spamicity.admin.postconf import add_postfix_option, read_postfix
-from spamicity.admin.snippets.dovecot import DOVECOT_DIR, VERSIONS, check_with_dovecot, dovecot_files
+from spamicity.admin.snippets.dovecot import (
+    DOVECOT_DIR,
+    SNIPPET,
+    VERSIONS,
+    check_with_dovecot,
+    dovecot_files,
+    refuse_to_lose_edits,
+    site_config,
+)
+from spamicity.admin.snippets.dovecot_fitting import JUNK, junk_folder
 from spamicity.admin.snippets.installation import account
 from spamicity.admin.snippets.mail_servers import postfix_lines, sendmail_lines
 from spamicity.admin.snippets.unit_folder import UNIT_DIR, write_units
@@ -64,18 +74,32 @@ def _set_up_dovecot(settings: Settings, into: Path | None, asked: str | None) ->
         found = f"Dovecot {version} is installed" if version else "Dovecot is not installed here"
         raise SpamicityError(f"{found}; choose a syntax with --dovecot-version {' or '.join(VERSIONS)}")
     version = version or VERSIONS[-1]
-    files = dovecot_files(settings, into or DOVECOT_DIR, version)
+    site = _own_dovecot_settings(into) if version == installed else None
+    files = dovecot_files(settings, into or DOVECOT_DIR, version, site)
     if not into:
         _show(files, DOVECOT_DIR)
         return
     # Files for another machine cannot be checked here. Those in Dovecot's own folder always are.
     checkable = installed == version or (installed and (into / "dovecot.conf").exists())
-    write_checked(files, into, lambda: checkable and check_with_dovecot(into, version))
+    refuse_to_lose_edits(settings, into, files[SNIPPET])
+    write_checked(files, into, lambda: check_with_dovecot(settings, into, version, site) if checkable else None)
     print(*(f"Wrote {into / name}" for name in files), sep="\n")
+    if site and junk_folder(site) != JUNK:
+        print(f"Spam goes to {junk_folder(site)}, which your settings mark as the junk folder.")
     if checkable:
         print(f"Dovecot {installed} accepts them. Next: doveadm reload")
     else:
         note(f"They are NOT checked, since Dovecot {version} is not installed here.")
+
+
+def _own_dovecot_settings(into: Path | None) -> DovecotConfig | None:
+    try:
+        return site_config((into or DOVECOT_DIR) / "dovecot.conf")
+    except (SpamicityError, OSError) as error:
+        if into:
+            raise SpamicityError(f"nothing in {into} was changed, because {error}") from None
+        note(f"These files may replace settings of yours, which could not be read: {error}")
+        return None
 
 
 def _show(files: Mapping[str, str], directory: Path) -> None:
