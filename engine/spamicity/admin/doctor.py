@@ -10,6 +10,7 @@ from spamicity.admin.checks import daemons, state
 from spamicity.admin.checks.dovecot import check_dovecot
 from spamicity.admin.checks.finding import Finding, failure, warning
 from spamicity.admin.checks.forged_results import check_forged_results
+from spamicity.admin.checks.other_filters import check_other_filters
 from spamicity.admin.checks.postfix import check_postfix
 from spamicity.admin.checks.senders import check_senders
 from spamicity.admin.checks.sendmail import check_sendmail
@@ -57,6 +58,7 @@ def _checks(arguments: Namespace) -> dict[str, Iterator[Finding]]:
         "verifiers": check_forged_results(settings, arguments.postfix_config, arguments.sendmail_config),
         "postfix": check_postfix(settings, arguments.postfix_config),
         "sendmail": check_sendmail(settings, arguments.sendmail_config),
+        "filters": check_other_filters(settings, arguments.postfix_config, arguments.sendmail_config),
         "dovecot": check_dovecot(settings),
     }
 

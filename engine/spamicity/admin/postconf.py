@@ -9,7 +9,7 @@ from pathlib import Path
 
 from spamicity.errors import SpamicityError
 from spamicity.programs import ask_program, find_program
-from spamicity.settings.address import Address, TcpAddress, UnixAddress
+from spamicity.settings.address import Address, TcpAddress, UnixAddress, parse_address
 
 DEFAULT_QUEUE = Path("/var/spool/postfix")
 _PARAMETERS = (
@@ -24,6 +24,10 @@ _PARAMETERS = (
     "smtpd_proxy_filter",
     "content_filter",
     "non_smtpd_milters",
+    "mailbox_command",
+    "mailbox_transport",
+    "local_transport",
+    "virtual_transport",
 )
 _LOOPBACK_NAMES = {"localhost", "127.0.0.1", "::1"}
 _FOR_OTHERS = ("smtp", "smtpd", "25", "submission", "587", "submissions", "smtps", "465")
@@ -44,16 +48,27 @@ class Smtpd:
     def port(self) -> str:
         return self.name.rpartition(":")[2]
 
+    @property
+    def milters(self) -> list[str]:
+        """The entries that it uses."""
+        turned_off = "no_milters" in words_of(self.parameters["receive_override_options"])
+        return [] if turned_off else milter_entries(self.parameters["smtpd_milters"])
+
 
 @dataclass(frozen=True)
 class PostfixConfig:
     parameters: dict[str, str]
     services: list[Smtpd]
-    pipes: frozenset[str]  # the transports that run a command
+    pipes: dict[str, str]  # the transports that run a command, each with its line
 
     @property
     def queue(self) -> Path:
         return Path(self.parameters["queue_directory"])
+
+    @property
+    def for_outside_mail(self) -> list[Smtpd]:
+        """Submission and re-injection services often leave the filter out on purpose. These must not."""
+        return [smtpd for smtpd in self.services if smtpd.port in ("smtp", "smtpd", "25")] or self.services[:1]
 
     @property
     def return_ports(self) -> list[Smtpd]:
@@ -71,6 +86,19 @@ class PostfixConfig:
     def filters_through_a_pipe(self) -> bool:
         """Such a filter gives mail back with the sendmail command."""
         return any(smtpd.parameters["content_filter"].partition(":")[0] in self.pipes for smtpd in self.services)
+
+    @property
+    def milters_after_content_filter(self) -> list[str]:
+        local = milter_entries(self.parameters["non_smtpd_milters"]) if self.filters_through_a_pipe else []
+        return [*local, *(entry for smtpd in self.return_ports for entry in smtpd.milters)]
+
+    def scans_after_content_filter(self, address: Address) -> bool:
+        return any(is_meant_as(entry, address, self.queue) for entry in self.milters_after_content_filter)
+
+    def has_milters_besides(self, address: Address) -> bool:
+        lists = [smtpd.parameters["smtpd_milters"] for smtpd in self.services]
+        lists += [self.parameters["smtpd_milters"], self.parameters["non_smtpd_milters"]]
+        return any(milters_without(address, milters, self.queue) for milters in lists)
 
 
 def add_postfix_option(parser: ArgumentParser) -> None:
@@ -100,7 +128,7 @@ def read_postfix(directory: Path | None) -> PostfixConfig | None:
             name, kind, chroot = (fields[service + field] for field in ("service", "type", "chroot"))
             services.append(Smtpd(name, kind, chroot == "y", parameters | own, frozenset(own)))
     commands = {key.split("/")[0]: value for key, value in fields.items() if key.endswith("/command")}
-    pipes = frozenset(name for name, command in commands.items() if command.split()[:1] == ["pipe"])
+    pipes = {name: command for name, command in commands.items() if command.split()[:1] == ["pipe"]}
     return PostfixConfig(parameters, services, pipes)
 
 
@@ -111,6 +139,17 @@ def milter_entries(smtpd_milters: str) -> list[str]:
 
 def endpoint_of(entry: str) -> str:
     return re.split(r"[\s,]+", entry.strip("{} \t"))[0]
+
+
+def address_of(entry: str, queue: Path, chrooted: bool) -> Address:
+    scheme, _, path = endpoint_of(entry).partition(":")
+    if scheme in ("unix", "local"):
+        return UnixAddress(queue / (path.lstrip("/") if chrooted else path))
+    return parse_address(endpoint_of(entry))
+
+
+def words_of(value: str) -> list[str]:
+    return value.replace(",", " ").split()
 
 
 def spelled_for_postfix(address: Address, queue: Path) -> str:
@@ -141,14 +180,25 @@ def milters_with(address: Address, smtpd_milters: str, queue: Path) -> str:
     """The value of smtpd_milters that keeps the other milters and has ours once, correctly spelled."""
     ours = spelled_for_postfix(address, queue)
     entries = [
-        entry.replace(endpoint_of(entry), ours) if _is_meant_as(entry, address, queue) else entry
+        entry.replace(endpoint_of(entry), ours) if is_meant_as(entry, address, queue) else entry
         for entry in milter_entries(smtpd_milters)
     ]
     return ", ".join(dict.fromkeys(entries if ours in map(endpoint_of, entries) else [*entries, ours]))
 
 
 def milters_without(address: Address, milters: str, queue: Path) -> str:
-    return ", ".join(entry for entry in milter_entries(milters) if not _is_meant_as(entry, address, queue))
+    return ", ".join(entry for entry in milter_entries(milters) if not is_meant_as(entry, address, queue))
+
+
+def milters_with_action(address: Address, milters: str, queue: Path, action: str) -> str:
+    """Gives ours a default_action of its own, since milter_default_action holds for every milter."""
+    entries = milter_entries(milters)
+    for index, entry in enumerate(entries):
+        if is_meant_as(entry, address, queue):
+            kept = words_of(re.sub(r"\s*=\s*", "=", entry.strip("{}")))
+            options = [option for option in kept if not option.startswith("default_action=")]
+            entries[index] = f"{{ {', '.join(options)}, default_action={action} }}"
+    return ", ".join(entries)
 
 
 def service_option(smtpd: Smtpd, parameter: str, value: str) -> str:
@@ -157,7 +207,7 @@ def service_option(smtpd: Smtpd, parameter: str, value: str) -> str:
     return "-P " + shlex.quote(f"{smtpd.name}/{smtpd.kind}/{parameter}={value}")
 
 
-def _is_meant_as(entry: str, address: Address, queue: Path) -> bool:
+def is_meant_as(entry: str, address: Address, queue: Path) -> bool:
     endpoint = endpoint_of(entry)
     if isinstance(address, TcpAddress) and endpoint.startswith(f"inet:{address.port}@"):  # Sendmail's spelling
         return True

@@ -10,21 +10,25 @@ from pathlib import Path
 
 from spamicity.admin.checks.finding import Finding, failure, ok, warning
 from spamicity.admin.checks.permissions import READ_WRITE, describe, obstacle
+from spamicity.admin.observing import action_while_down, observes_all
 from spamicity.admin.postconf import (
     PostfixConfig,
     Smtpd,
-    endpoint_of,
+    address_of,
     leads_to,
     milter_entries,
     milters_with,
+    milters_with_action,
     milters_without,
     path_in_queue,
     read_postfix,
     service_option,
+    words_of,
 )
 from spamicity.admin.snippets.mail_servers import steps_into_chroot
+from spamicity.admin.snippets.postfix_edits import change, edit, main_cf_change
 from spamicity.errors import SpamicityError
-from spamicity.settings.address import Address, UnixAddress, parse_address
+from spamicity.settings.address import Address, UnixAddress
 from spamicity.settings.schema import Settings
 
 _MACROS = (
@@ -41,14 +45,18 @@ def check_postfix(settings: Settings, directory: Path | None) -> Iterator[Findin
         return
     if postfix is None:
         return
-    main = _for_outside_mail(postfix)
+    main = postfix.for_outside_mail
     if not main:
         yield warning("master.cf has no smtpd service", "enable the smtp service, if this machine is to receive mail")
     findings: list[Finding] = []
     # Behind smtpd_proxy_filter, the first smtpd shows a milter no message.
     scanned = not any(smtpd.parameters["smtpd_proxy_filter"] for smtpd in main)
     returning = [smtpd for smtpd in postfix.return_ports if scanned and smtpd not in main]
-    findings += _second_scans(returning, settings, postfix)
+    if observes_all(settings) and postfix.scans_after_content_filter(settings.milter.listen):
+        findings.append(ok("for the trial, the milter sees mail as it comes back from the content filter"))
+        main, returning = [], []
+    else:
+        findings += _second_scans(returning, settings, postfix)
     for smtpd in postfix.services:
         if smtpd in returning:
             continue
@@ -64,22 +72,12 @@ def milters_before(settings: Settings, directory: Path | None) -> Iterator[tuple
     with suppress(SpamicityError, ValueError):  # `check_postfix` tells of a bad main.cf
         if not (postfix := read_postfix(directory)):
             return
-        for smtpd in _for_outside_mail(postfix):
+        for smtpd in postfix.for_outside_mail:
             if ours := _entry(smtpd, settings, postfix):
                 entries = milter_entries(smtpd.parameters["smtpd_milters"])
-                yield tuple(_address_of(entry, smtpd, postfix) for entry in entries[: entries.index(ours)])
-
-
-def _for_outside_mail(postfix: PostfixConfig) -> list[Smtpd]:
-    """Submission and re-injection services often leave the filter out on purpose. These must not."""
-    return [smtpd for smtpd in postfix.services if smtpd.port in ("smtp", "smtpd", "25")] or postfix.services[:1]
-
-
-def _address_of(entry: str, smtpd: Smtpd, postfix: PostfixConfig) -> Address:
-    scheme, _, path = endpoint_of(entry).partition(":")
-    if scheme in ("unix", "local"):
-        return UnixAddress(postfix.queue / (path.lstrip("/") if smtpd.chrooted else path))
-    return parse_address(endpoint_of(entry))
+                yield tuple(
+                    address_of(entry, postfix.queue, smtpd.chrooted) for entry in entries[: entries.index(ours)]
+                )
 
 
 def _check_service(smtpd: Smtpd, settings: Settings, postfix: PostfixConfig, main: bool) -> Iterator[Finding]:
@@ -93,13 +91,13 @@ def _check_service(smtpd: Smtpd, settings: Settings, postfix: PostfixConfig, mai
         milters = parameters["smtpd_milters"]
         cause = ", for smtpd is chrooted" if _entry(smtpd, settings, postfix, chrooted=False) else ""
         text = f"smtpd_milters ({milters or 'empty'}) does not lead to {address}{cause}"
-        yield failure(text, _change(postfix, smtpd, "smtpd_milters", milters_with(address, milters, postfix.queue)))
+        yield failure(text, change(postfix, smtpd, "smtpd_milters", milters_with(address, milters, postfix.queue)))
         return
-    if "no_milters" in (options := _words(parameters["receive_override_options"])):
+    if "no_milters" in (options := words_of(parameters["receive_override_options"])):
         if main:
             others = " ".join(option for option in options if option != "no_milters")
             text = "receive_override_options has no_milters, which turns the filter off"
-            yield failure(text, _change(postfix, smtpd, "receive_override_options", others))
+            yield failure(text, change(postfix, smtpd, "receive_override_options", others))
         return
     if parameters["smtpd_proxy_filter"] and main:
         fix = "put the milter on the smtpd that takes mail back from the proxy"
@@ -113,15 +111,15 @@ def _second_scans(returning: list[Smtpd], settings: Settings, postfix: PostfixCo
     address, harm = settings.milter.listen, "scans it again, which can strip its tag or bounce it"
     for smtpd in returning:
         named = any(_entry(smtpd, settings, postfix, chrooted) for chrooted in (False, True))
-        if named and "no_milters" not in _words(smtpd.parameters["receive_override_options"]):
+        if named and "no_milters" not in words_of(smtpd.parameters["receive_override_options"]):
             others = milters_without(address, smtpd.parameters["smtpd_milters"], postfix.queue)
             text = f"service {smtpd.name} takes mail back from a content filter and {harm}"
-            yield failure(text, _edit(postfix, service_option(smtpd, "smtpd_milters", others)))
+            yield failure(text, edit(postfix, service_option(smtpd, "smtpd_milters", others)))
     local = postfix.parameters["non_smtpd_milters"]
     others = milters_without(address, local, postfix.queue)
     if postfix.filters_through_a_pipe and milter_entries(others) != milter_entries(local):
         text = f"the content filter gives mail back with sendmail, and non_smtpd_milters {harm}"
-        yield failure(text, _edit(postfix, "-e " + shlex.quote(f"non_smtpd_milters = {others}")))
+        yield failure(text, main_cf_change(postfix, "non_smtpd_milters", others))
 
 
 def _socket_faults(smtpd: Smtpd, path: Path, postfix: PostfixConfig) -> Iterator[Finding]:
@@ -140,16 +138,19 @@ def _socket_faults(smtpd: Smtpd, path: Path, postfix: PostfixConfig) -> Iterator
 
 
 def _advice(smtpd: Smtpd, entry: str, settings: Settings, postfix: PostfixConfig) -> Iterator[Finding]:
-    own_action, wanted = re.search(r"default_action\s*=\s*(\w+)", entry), settings.milter.on_error
+    own_action, wanted = re.search(r"default_action\s*=\s*(\w+)", entry), action_while_down(settings)
     action = own_action[1] if own_action else smtpd.parameters["milter_default_action"]
     if action != wanted:
-        text = f"while the milter is down Postfix will {action}, but milter.on_error is {wanted}"
-        fix = _change(postfix, smtpd, "milter_default_action", wanted)
+        reason = "a trial should delay no mail" if observes_all(settings) else f"milter.on_error is {wanted}"
+        address, fix = settings.milter.listen, change(postfix, smtpd, "milter_default_action", wanted)
+        if own_action or postfix.has_milters_besides(address):
+            milters = milters_with_action(address, smtpd.parameters["smtpd_milters"], postfix.queue, wanted)
+            fix = change(postfix, smtpd, "smtpd_milters", milters)
         finding = failure if action == "reject" else warning  # that would bounce good mail at every restart
-        yield finding(text, f"put default_action={wanted} in {entry}" if own_action else fix)
+        yield finding(f"while the milter is down Postfix will {action}, but {reason}", fix)
     for parameter, macro, effect in _MACROS:
-        if macro not in (macros := _words(smtpd.parameters[parameter])):
-            fix = _change(postfix, smtpd, parameter, " ".join([*macros, macro]))
+        if macro not in (macros := words_of(smtpd.parameters[parameter])):
+            fix = change(postfix, smtpd, parameter, " ".join([*macros, macro]))
             yield warning(f"{parameter} lacks {macro}, so {effect}", fix)
 
 
@@ -158,19 +159,6 @@ def _entry(smtpd: Smtpd, settings: Settings, postfix: PostfixConfig, chrooted: b
     chrooted = smtpd.chrooted if chrooted is None else chrooted
     entries = milter_entries(smtpd.parameters["smtpd_milters"])
     return next((entry for entry in entries if leads_to(entry, settings.milter.listen, postfix.queue, chrooted)), None)
-
-
-def _change(postfix: PostfixConfig, smtpd: Smtpd, parameter: str, value: str) -> str:
-    """The commands that set a parameter in whichever file this service takes it from."""
-    if parameter in smtpd.overridden:
-        return _edit(postfix, service_option(smtpd, parameter, value))
-    return _edit(postfix, "-e " + shlex.quote(f"{parameter} = {value}"))
-
-
-def _edit(postfix: PostfixConfig, edit: str) -> str:
-    directory = postfix.parameters["config_directory"]
-    instance = "" if directory == "/etc/postfix" else f" -c {shlex.quote(directory)}"
-    return f"postconf{instance} {edit} && postfix{instance} reload"
 
 
 def _account(postfix: PostfixConfig) -> tuple[pwd.struct_passwd, str]:
@@ -185,7 +173,3 @@ def _is_running(postfix: PostfixConfig) -> bool:
         return True
     except OSError:
         return False
-
-
-def _words(value: str) -> list[str]:
-    return value.replace(",", " ").split()

@@ -8,6 +8,7 @@ from itertools import takewhile
 from pathlib import Path
 
 from spamicity.admin.checks.finding import Finding, failure, ok, warning
+from spamicity.admin.observing import action_while_down, observes_all
 from spamicity.admin.postconf import leads_to
 from spamicity.settings.address import Address, parse_address
 from spamicity.settings.schema import Settings
@@ -32,10 +33,10 @@ def check_sendmail(settings: Settings, path: Path | None) -> Iterator[Finding]:
     yield ok(f"{path} uses the milter as {name}")
     flags = _field(fields, "F")
     action = "reject" if "R" in flags else "tempfail" if {"T", "4"} & set(flags) else "accept"
-    if action != settings.milter.on_error:
+    if action != (wanted := action_while_down(settings)):
         finding = failure if action == "reject" else warning  # that would bounce good mail at every restart
-        text = f"while the milter is down Sendmail will {action}, but milter.on_error is {settings.milter.on_error}"
-        yield finding(text, _FIX)
+        reason = "a trial should delay no mail" if observes_all(settings) else f"milter.on_error is {wanted}"
+        yield finding(f"while the milter is down Sendmail will {action}, but {reason}", _FIX)
 
 
 def milters_before(settings: Settings, path: Path | None) -> Iterator[tuple[Address, ...]]:
@@ -47,6 +48,19 @@ def milters_before(settings: Settings, path: Path | None) -> Iterator[tuple[Addr
             before = list(takewhile(lambda fields: not _is_ours(fields, settings), chain))
             if before != chain:
                 yield tuple(parse_address(_field(fields, "S")) for fields in before)
+
+
+def other_milters(settings: Settings, path: Path | None) -> Iterator[tuple[str, str, bool]]:
+    """The name and socket of each that is in use, and whether it comes after ours."""
+    with suppress(OSError):
+        filters, in_use = _filters_in(path) if (path := _file_in_use(path)) else ({}, [])
+        for names in in_use:
+            later = False
+            for name in filter(filters.__contains__, names):
+                if _is_ours(filters[name], settings):
+                    later = True
+                else:
+                    yield name, _field(filters[name], "S"), later
 
 
 def _file_in_use(named: Path | None) -> Path | None:
