@@ -33,6 +33,7 @@ class Draft:
         self.rule_count = 0  # of the other filter's
         self.rule_origins: dict[str, str] = {}  # its name for each of ours that is one of those
         self._root = Section()
+        self._numbers: dict[str, int] = {}  # the last that was put after each name
         self._lines: dict[Place, str] = {}  # with a word or two that says what each is
         self._used: set[Place] = set()
         self._reasons: dict[Place, dict[str, str]] = {}
@@ -139,9 +140,9 @@ class Draft:
 
     def _free_name(self, wanted: str) -> str:
         stem = re.sub("^(?:rule-)+", "", re.sub("[^a-z0-9]+", "-", wanted.lower()).strip("-")) or "imported"
-        name, number = stem[:_MAX_NAME], 1
+        name = stem = stem[:_MAX_NAME]
         while self.has((*_RULES, name)):
-            number += 1
+            number = self._numbers[stem] = self._numbers.get(stem, 1) + 1
             name = f"{stem[: _MAX_NAME - len(str(number)) - 1]}-{number}"
         return name
 

@@ -64,7 +64,7 @@ def _set(chars: Chars, folded: bool) -> str:
     codes = tree.ASCII - chars.ascii if chars.all_but else chars.ascii
     members = []
     for letter, shorthand in _SHORTHANDS.items():
-        if shorthand <= codes:
+        if shorthand <= codes and _runs(codes - shorthand) <= _runs(codes):
             members.append("\\" + letter)
             codes -= shorthand
     ranges = tree.merged((code, code) for code in codes)
@@ -86,6 +86,10 @@ def _set(chars: Chars, folded: bool) -> str:
         ends = [_character(code, r"\[]^-") for code in dict.fromkeys((first, last))]
         members.append(("-" if last > first + 1 else "").join(ends))
     return f"[{'^' * chars.all_but}{''.join(members)}{''.join(chars.properties)}]"
+
+
+def _runs(codes: frozenset[int]) -> int:
+    return sum(code - 1 not in codes for code in codes)
 
 
 def _folded(wide: tuple[tuple[int, int], ...]) -> tuple[tuple[int, int], ...]:

@@ -122,7 +122,7 @@ def _patterns(piece: Piece, is_registered: bool, entry: Entry, notes: set[str]) 
         return [
             _checked(translating.for_re2(pattern, VALUE) if piece == _ALL else translating.for_piece(pattern, piece))
         ]
-    if any(char in piece.never for char in entry.key):
+    if any(char in piece.never for char in entry.key.replace("?", "" if entry.kind == "glob" else "?")):
         raise LeftOut(f"what the rule looks up never holds any of {piece.never}, so it never matched")
     if is_registered and not re.search("[*?]", entry.key):
         _check_registered(entry.key.lower())

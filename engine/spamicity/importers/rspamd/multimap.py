@@ -16,8 +16,8 @@ from spamicity.importers.source import LeftOut, Place
 _ACTIONS = {"accept": "allow", "no action": "allow", "add header": "tag", "rewrite subject": "tag"}
 _ACTIONS |= {"quarantine": "quarantine", "reject": "reject"}
 _LISTS = {"client": "clients", "sender": "senders", "recipient": "recipients", "from": "from"}
-_UNDERSTOOD = ("type", "map", "url", "filter", "header", "extract_from", "regexp", "glob", "multi", "action")
-_UNDERSTOOD += ("symbol", "symbols", "description", "prefilter", "one_shot", "group", "enabled", "skip_archives")
+_MATCHING = ("type", "map", "url", "filter", "header", "extract_from", "regexp", "glob", "multi", "skip_archives")
+_UNDERSTOOD = (*_MATCHING, "action", "symbol", "symbols", "description", "prefilter", "one_shot", "group", "enabled")
 _HARMLESS = {
     "score": "the rule's action decides, whatever the score",
     "message": "a refusal has one text for all rules, policy.reject_text",
@@ -62,9 +62,12 @@ def _carry(symbol: str, rule: Node, configuration: Configuration, scores: Scores
     entries = maps.entries_of(given[0], kind, configuration, draft)
     lookup = lookup_of(rule, any(entry.kind == "regexp" for entry in entries))
     notes: set[str] = {lookup.wider} - {""}
+    if any(entry.kind == "glob" for entry in entries):
+        notes.add("A glob must fit the whole value here, in any case. rspamd 3.4 also found it inside one.")
     failure, is_carried = LeftOut("none of its map's entries can be carried over"), False
     for (own_symbol, weight), spelled in _by_value(entries, lookup, symbol, rule, notes, draft).items():
-        points, sources = (0.0, []) if written else scores.of(own_symbol, *rule.some("score"))
+        is_declared = own_symbol == symbol or "symbols" in rule.members
+        points, sources = (0.0, []) if written else scores.of(own_symbol, *rule.some("score") * is_declared)
         sources = [*rule.some(*_UNDERSTOOD), *sources]
         comments = [f"{own_symbol}: {rule.text_of('description')}".removesuffix(": "), *sorted(notes)]
         try:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import filterfalse
 from pathlib import Path
 
 from spamicity.errors import SpamicityError
@@ -26,10 +27,12 @@ def convert(paths: Sequence[Path], user: str | None = None, domain: str | None =
     users = [path for path in found if files.is_users(path) or (user and path.suffix not in (".cf", ".pre"))]
     if user and len(users) != 1:
         raise SpamicityError(f"--user names the owner of one {files.USER_FILE}, but {len(users)} were given")
-    site = sorted((path for path in found if path not in set(users)), key=lambda path: path.suffix != ".pre")
+    site = sorted(filterfalse(set(users).__contains__, found), key=lambda path: path.suffix != ".pre")
     lines: defaultdict[str, list[Line]] = defaultdict(list)
     try:
-        for beside in {each for path in site for each in path.parent.glob("*.pre")}.difference(site):
+        for beside in {each for folder in {path.parent for path in site} for each in folder.glob("*.pre")}.difference(
+            site
+        ):
             reader.learn_plugins(beside)
         lines[SITE] = [line for path in site for line in reader.lines_of(path)]
     except LeftOut as error:

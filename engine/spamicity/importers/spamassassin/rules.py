@@ -112,6 +112,8 @@ class Rules:
                 self._done[name] = self._translate(name, (*outer, name))
             except LeftOut as error:
                 self._done[name] = error
+            except RecursionError:
+                self._done[name] = LeftOut("it is nested too deeply")
         return self._done[name]
 
     def _translate(self, name: str, outer: tuple[str, ...]) -> _Translated:
