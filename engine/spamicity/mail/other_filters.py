@@ -17,6 +17,7 @@ _FIELD = re.compile(
     rb"[ \t]*+(?:\r?\n[ \t]++)?([^\r\n]{0,200}+)",
     re.IGNORECASE,
 )
+_MAY_HOLD_TAG = re.compile(rb"=\?|.{0,20}(?:spam|junk)", re.IGNORECASE)
 _WORD = re.compile(rb"(?:default: *+)?([a-z]++(?: (?:action|header|subject|reject))?)")
 _YES_OR_NO = {b"yes": "spam", b"true": "spam", b"no": "ham", b"false": "ham"}
 _VERDICTS = {
@@ -78,7 +79,7 @@ def _verdict_in(name: bytes, value: bytes) -> str:
 
 def _has_tag(subject: bytes) -> bool:
     """It is all that rspamd's action "rewrite subject" leaves. People too begin a subject with "Spam:"."""
-    if subject[:1].isalnum():
+    if subject[:1].isalnum() or not _MAY_HOLD_TAG.match(subject):
         return False
     text = decode_value(subject, b"").lstrip()
     return not text[:1].isalnum() and untagged(text) != text
