@@ -71,7 +71,9 @@ class Host:
         return written
 
     def _opendkim(self):
-        folder, keygen = self.folder, [need_program("rspamadm"), "dkim_keygen", "-b", "2048", "-s", "dkim", "-k"]
+        folder = self.folder
+        # Whatever its command, rspamadm opens a socket to the machine's name server.
+        keygen = ["unshare", "--net", need_program("rspamadm"), "dkim_keygen", "-b", "2048", "-s", "dkim", "-k"]
         need_program("opendkim-genkey")
         old = subprocess.check_output([*keygen, folder / "var/lib/rspamd/dkim/example.net.dkim.key"], text=True)
         commands = [line for line in re.findall(r"(?m)^sudo (.*)", self._guide) if not line.startswith("apt-get")]
