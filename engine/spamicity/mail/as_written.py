@@ -68,7 +68,7 @@ class AsWritten:
     def _links(self) -> list[bytes]:
         """As written, and where a known service sends them. The reading's own are in lower case."""
         links = [link.strip() for body in self._sources.bodies for link in body.addresses()]
-        links += [link.encode() for text in self._sources.findings.texts for link in text.links]
+        links += [link.encode() for file in self._sources.findings.texts for link in file.links]
         text: bytes = self._all_text()
         for found in _URL.finditer(text):
             before = text[max(found.start() - 5, 0) : found.start()]
