@@ -1,6 +1,7 @@
 """The parts of a mail that a site's patterns look at: decoded, but not normalised as scan text is."""
 
 import re
+from urllib.parse import unquote_to_bytes
 
 import cython
 
@@ -21,8 +22,8 @@ _DISGUISES = frozenset(
 )
 _BLANK_LINES = re.compile(rb"\n[ \t]*+\n\s*+")
 _FOLD = re.compile(rb"\r?\n[ \t]++")
-_URL = re.compile(rb"""://[^\s<>"']++""")
-_SCHEMES = (b"https", b"http", b"ftp")
+_REST_OF_LINK = re.compile(rb"""[^\s<>"']*+""")
+_LINK_STARTS = ((b"http://", b""), (b"https://", b""), (b"ftp://", b""), (b"mailto:", b""), (b"www.", b"http://"))
 # For `squeeze`: a form feed ends a paragraph, other white space is a blank, and control characters go.
 _SPACING = cython.declare(bytes, bytes(9) + b"   \n " + bytes(18) + bytes(range(32, 256)))
 _MAX_LINKS = 1000
@@ -66,18 +67,14 @@ class AsWritten:
         return self._text
 
     def _links(self) -> list[bytes]:
-        """As written, and where a known service sends them. The reading's own are in lower case."""
+        """As written, without %-escapes, and where a known service sends them."""
         links = [link.strip() for body in self._sources.bodies for link in body.addresses()]
         links += [link.encode() for file in self._sources.findings.texts for link in file.links]
-        text: bytes = self._all_text()
-        for found in _URL.finditer(text):
-            before = text[max(found.start() - 5, 0) : found.start()]
-            for scheme in _SCHEMES:
-                if before.lower().endswith(scheme):
-                    links.append(before[-len(scheme) :] + found[0].rstrip(b".,;:!?)]"))
+        links += _written_links(self._all_text())
         links = [link[:_MAX_LINK] for link in dict.fromkeys(links) if link and not link.startswith((b"#", b"data:"))]
         if len(links) > _MAX_LINKS:
             links[_MAX_LINKS // 2 : -_MAX_LINKS // 2] = []
+        links += [unquote_to_bytes(link) for link in links if b"%" in link]
         known = {link[:100].lower() for link in links}
         read = dict.fromkeys(self._reading.urls + [url for view in self._reading.others for url in view.urls])
         return links + [url for url in map(str.encode, read) if url[:100] not in known]
@@ -129,3 +126,16 @@ def _paragraphs(texts: list[tuple[bytes, bool]]) -> bytes:
     kept: bytearray = zeros(len(text))
     text = filled(kept, squeeze(kept, 0, text, 0, len(text), _SPACING))
     return b"\n".join([line for line in map(bytes.strip, text.split(b"\n")) if line])
+
+
+@cython.cfunc
+def _written_links(text: bytes) -> list[bytes]:
+    links, lower = [], text.lower()
+    at: cython.Py_ssize_t
+    for start, scheme in _LINK_STARTS:
+        at = lower.find(start)
+        while at >= 0 and (found := _REST_OF_LINK.match(text, at)):
+            if not (scheme and at and text[at - 1] in b"/.@-"):
+                links.append(scheme + found[0].rstrip(b".,;:!?)]"))
+            at = lower.find(start, found.end())
+    return links
