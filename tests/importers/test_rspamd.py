@@ -100,6 +100,14 @@ def test_what_might_refuse_more_than_rspamd_did_is_a_dry_run(imported):
     assert result.judged(with_files(("a.zip", zipped({"a.exe": b"x"})))).action == "tag"
 
 
+def test_a_deny_list_does_not_refuse_what_a_setting_let_through(imported):
+    files = {"multimap.conf": multimap("A", "type = ip; action = reject"), "A.map": "192.0.2.1\n"}
+    envelope = {"client": "192.0.2.1", "sender": "boss@example.com"}
+    assert imported(files).judged(mail(), **envelope).action == "reject"
+    result = imported(files | {"settings.conf": 'boss { from = "boss@example.com"; want_spam = yes; }'})
+    assert result.judged(mail(), **envelope).action == "tag"
+
+
 def test_values_in_maps_and_scores_in_groups(imported):
     result = imported(
         {
@@ -191,7 +199,8 @@ users { authenticated = yes; apply { groups_disabled = ["rbl"]; } }
 
 def test_dns_lists(imported, tmp_path):
     shipped = """rbl { rbls {
-        stock { rbl = "old.example"; checks = ['from']; symbols_prefixes { from = 'RBL' } returncodes { X = "127.0.0.9" } }
+        stock { rbl = "old.example"; checks = ['from'];
+            symbols_prefixes { from = 'RBL' } returncodes { X = "127.0.0.9" } }
         untouched { rbl = "other.example"; }
     } .include(try=true) "$LOCAL_CONFDIR/local.d/rbl.conf" }"""
     write(

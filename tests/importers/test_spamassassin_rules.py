@@ -110,8 +110,8 @@ def test_scores(imported):
     names = ["PLAIN", "FOUR", "MORE", "T_TRIAL", "NICE", "OFF", "HUGE", "LATER"]
     result = imported(
         "score FOUR 0 1 2 3.5\nscore MORE 2\nscore MORE (0.5)\ntflags NICE nice\nscore OFF 0\nscore HUGE 500\n"
-        "score LATER 1\nscore LATER -2\ndescribe PLAIN Says   hello\nscore BAYES_99 5\nscore PLAIN (1)\nscore FOUR 1,5\n"
-        + "".join(f"body {name} /hello/\n" for name in names)
+        "score LATER 1\nscore LATER -2\ndescribe PLAIN Says   hello\n"
+        "score BAYES_99 5\nscore PLAIN (1)\nscore FOUR 1,5\n" + "".join(f"body {name} /hello/\n" for name in names)
     )
     points = {name: rule["points"] for name, rule in result.policy["rules"].items()}
     assert points == {"plain": 1, "four": 3.5, "more": 2.5, "t-trial": 0.01, "nice": -1, "huge": 100, "later": -2}

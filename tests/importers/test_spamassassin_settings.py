@@ -21,7 +21,7 @@ def sent_by(author):
 
 def test_the_blocklist_tags_and_does_not_refuse(imported):
     result = imported("blacklist_from *@bad.example\nblocklist_from eve@example.com x?z@example.com\n")
-    assert result.policy["deny"] == dict.fromkeys(("senders", "from"), ["*@bad.example", "eve@example.com"])
+    assert result.policy["deny"]["senders"] == result.policy["deny"]["from"] == ["*@bad.example", "eve@example.com"]
     assert result.judged(mail(), sender="a@bad.example").action == "tag"
     assert [result.judged(sent_by(f"{name}@example.com")).action for name in ("eve", "xyz", "xz")] == [
         "tag",
@@ -38,6 +38,17 @@ def test_the_welcomelist_matches_the_envelope_and_from(imported):
     assert result.judged(sent_by("a@news.good.example"), log_odds=20, sender="b@esp.example").action == "accept"
     assert result.judged(sent_by("old@example.com"), log_odds=20).action == "tag"
     assert "old@example.com" in result.reason("local.cf", 1) and "dry_run" not in result.policy
+
+
+def test_the_welcomelist_makes_up_for_the_blocklist(imported):
+    result = imported("blacklist_from *@example.com b@example.org\nwhitelist_from a@example.com b@example.org\n")
+    authors = ("a@example.com", "b@example.org", "c@example.com")
+    assert [result.judged(sent_by(each), sender="x@esp.example").action for each in authors] == [
+        "accept",
+        "accept",
+        "tag",
+    ]
+    assert "b@example.org" in result.reason("local.cf", 1)
 
 
 def test_other_lists(imported):

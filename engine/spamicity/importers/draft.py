@@ -132,7 +132,8 @@ class Draft:
                 yield f"{place}: left out {what[:100]}: {reason}"
 
     def summary(self) -> str:
-        lines = len(self._used & self._lines.keys())
+        """A line counts only if all of it is carried over."""
+        lines = sum(place in self._used and not any(self._reasons.get(place, ())) for place in self._lines)
         shares = [_share(lines, len(self._lines), "lines")]
         if self.rule_count:
             shares.append(_share(len(self.rule_origins), self.rule_count, "rules"))

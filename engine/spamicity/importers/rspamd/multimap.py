@@ -26,6 +26,7 @@ _HARMLESS = {
     "groups": "rules have no groups",
     "one_param": "a rule counts once",
 }
+_ORDER = "If a mail is both allowed and denied, the lists of clients decide first, then those of senders, then rules."
 _VALUE = re.compile(r"(?:([A-Za-z_]\w*):?)?([-+]?(?:[0-9]{1,9}(?:\.[0-9]+)?|\.[0-9]+))?")
 
 _Spelled = dict[str, list[Place]]  # entries or patterns, with the lines of the map that they come from
@@ -41,6 +42,8 @@ def carry(section: Node, configuration: Configuration, scores: Scores, draft: Dr
                 draft.rule_origins[name] = name
             except LeftOut as error:
                 rule.drop(error)
+    if draft.has(policy_of(SITE, "deny")):
+        draft.comment(policy_of(SITE, "deny"), _ORDER)
 
 
 def _carry(symbol: str, rule: Node, configuration: Configuration, scores: Scores, draft: Draft) -> None:

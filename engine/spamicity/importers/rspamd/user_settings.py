@@ -14,6 +14,13 @@ from spamicity.importers.source import LeftOut
 _MATCHES = {"rcpt": "recipient", "from": "sender", "ip": "client", "from_mime": "from"}
 _OTHER_KEYS = ("priority", "id", "apply", "want_spam", "whitelist", "inverse", "symbols", "description")
 _PRIORITIES = {"high": 3, "medium": 2, "low": 1}
+# The deny lists that come before an allow list of each kind, or before a rule.
+_DENIED_FIRST: dict[str, tuple[str, ...]] = {
+    "recipient": (),
+    "client": ("recipients",),
+    "sender": ("recipients", "clients"),
+    "": ("recipients", "clients", "senders", "from"),
+}
 _OWNER = re.compile(r"(?:\*|[^*]+)@[^*]+")
 
 
@@ -105,7 +112,10 @@ def _allow(
     others = {kind: entries for kind, entries in matches.items() if kind != "recipient" or not owners}
     if not others:
         others, owners = matches, []
-    if len(others) == 1 and "from" not in others and not rule.is_on("inverse"):
+    is_list = len(others) == 1 and "from" not in others and not rule.is_on("inverse")
+    if any(draft.has(policy_of(SITE, "deny", each)) for each in _DENIED_FIRST[next(iter(others)) if is_list else ""]):
+        draft.rehearse(SITE, f"{name} let mail through whatever the maps said, but a deny list here comes before it.")
+    if is_list:
         [(kind, entries)] = others.items()
         for setting in (policy_of(owner, "allow", f"{kind}s") for owner in owners or [SITE]):
             for entry in entries:

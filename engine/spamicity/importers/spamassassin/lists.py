@@ -10,6 +10,7 @@ from spamicity.importers.entries import address_entries, glob_pattern
 from spamicity.importers.source import LeftOut, Place
 from spamicity.importers.spamassassin.lines import Line
 from spamicity.importers.spamassassin.rules import Rules
+from spamicity.settings.lists import AddressPatterns
 
 
 class _Kind(NamedTuple):
@@ -34,6 +35,7 @@ _KINDS = {
     "blocklist_uri_host": _Kind("host", 100, "URI_HOST_IN_BLOCKLIST"),
 }
 _DECISIVE = 50  # points; with fewer, a list only weighs in
+_ALLOWS_FROM = "allow.senders matches only the envelope, so this does the same for From. Deny lists come before it."
 _REFUSES = (
     "SpamAssassin's blocklist only tagged mail, whereas the deny lists refuse it. "
     "Remove this line once you want it refused."
@@ -101,16 +103,13 @@ class Lists:
             test = bool(listed) and Test({"recipient": list(listed)})
             return self._add_rule(key, action or kind.points, test, listed, "It matches the envelope, not To or Cc.")
         if action == "tag":
-            self._list(("deny", "senders"), listed, "From blocklist_from, which matches the envelope's sender,")
-            self._list(("deny", "from"), listed, "and From too.")
-            if listed and not self._draft.has(policy_of(SITE, "dry_run")):
-                self._draft.rehearse(self._owner, _REFUSES)
+            self._deny(listed)
         elif action:
             self._list(("allow", "senders"), listed, "From welcomelist_from. Anyone can forge these addresses.")
         tests: list[Condition] = [Test({"from": list(listed)})] if listed and action != "tag" else []
         if listed and not action:
             tests.append(Test({"sender": list(listed)}))
-        comments = ["allow.senders matches only the envelope, so this does the same for From."] * (action == "allow")
+        comments = [_ALLOWS_FROM] * (action == "allow")
         if asking:
             patterns = [f"(?i)^{glob_pattern(glob)}$" for glob in asking]
             tests.append(Test({"header": "From", "as": "address", "matches": patterns}))
@@ -133,6 +132,19 @@ class Lists:
                 for place in places:
                     self._draft.leave_out(place, error, glob)
         return listed, asking
+
+    def _deny(self, listed: dict[str, list[Place]]) -> None:
+        """SpamAssassin's two lists cancel out, whereas deny.from would overrule the rule that allows a From."""
+        welcome, _ = self._addresses(_KINDS["welcomelist_from"], self._entries.get("welcomelist_from", {}))
+        for entry in listed.keys() & welcome.keys():
+            for place in listed.pop(entry):
+                self._draft.leave_out(place, "it is in the welcomelist too, which makes up for it", entry)
+        denied = AddressPatterns(listed)
+        exceptions = {f"!{entry}": places for entry, places in welcome.items() if denied.matching([entry])}
+        self._list(("deny", "senders"), listed | exceptions, "From blocklist_from, for the envelope's sender.")
+        self._list(("deny", "from"), listed | exceptions, "From blocklist_from, for the From field.")
+        if listed and not self._draft.has(policy_of(SITE, "dry_run")):
+            self._draft.rehearse(self._owner, _REFUSES)
 
     def _verified(self, listed: dict[str, list[Place]]) -> None:
         comment = "From welcomelist_auth, _dkim and _spf. They match From, once either SPF or DKIM proves its domain."
