@@ -11,6 +11,7 @@ from tests.support.letters import letter
 OURS = "X-Spamicity: 0.99812 threshold=0.91768 model=ngrams-3"
 WRITTEN = {
     "X-Spam: Yes": "spam",
+    "Deliver-To: Junk": "spam",
     "X-Spam-Flag: YES": "spam",
     "x-spam-flag :\r\n\tyes": "spam",
     "X-Spam-Flag: NO": "ham",

@@ -54,7 +54,7 @@ def run(arguments: Namespace) -> int:
             if arguments.json:
                 lines.append(json.dumps(judgement.as_check(source)))
             else:
-                outcome = f"verdict={judgement.verdict} spamicity={judgement.spamicity:.4f} action={judgement.action}"
+                outcome = f"verdict={judgement.verdict} spamicity={judgement.spamicity:.4f} {judgement.shown_action}"
                 lines.append(f"{printable(source)}: {outcome}{'' if card.trained else ' (untrained)'}")
         if lines:
             print("\n".join(lines))

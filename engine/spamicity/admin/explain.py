@@ -102,7 +102,7 @@ def _read(mails: Iterable[tuple[str, bytes]], settings: Settings, problems: Prob
 def _summary(source: str, judgement: Judgement, trained: bool) -> str:
     lines = [
         f"{printable(source)}: verdict={judgement.verdict} spamicity={judgement.spamicity:.4f} "
-        f"action={judgement.action} model={judgement.model}{'' if trained else ' (untrained)'}",
+        f"{judgement.shown_action} model={judgement.model}{'' if trained else ' (untrained)'}",
         f"Mail is tagged from {judgement.threshold:+.2f} in log-odds, "
         f"a spamicity of {spamicity_of(judgement.threshold):.4f}. X-Spam-Score gives this one {judgement.points:.1f}.",
     ]

@@ -13,6 +13,7 @@ _ADDED_NAMES = frozenset(
     status x-status x-uid x-uidl x-imap x-imapbase x-keywords x-label lines x-folder x-account-key x-tuid x-from-line
     authentication-results authentication-results-original received-spf dkim-filter dmarc-filter
     x-bogosity x-scanned-by x-filtered-by x-junk x-junkmail x-quarantine-id x-policyd-weight x-sa-do-not-run
+    deliver-to
     """.split()
 )
 _ADDED_PREFIXES = tuple(

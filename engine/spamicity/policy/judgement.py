@@ -76,12 +76,17 @@ class Judgement(NamedTuple):
             ("X-Spam-Level", "*" * min(int(self.points), _MAX_STARS)),
         ]
 
+    @property
+    def shown_action(self) -> str:
+        return f"action={self.action} would={self.would}" if self.would else f"action={self.action}"
+
     def as_check(self, source: str) -> dict[str, object]:
         """The object that `check --json` prints."""
         return {
             "source": source,
             "verdict": self.verdict,
             "action": self.action,
+            **({"would": self.would} if self.would else {}),
             "spamicity": self.spamicity,
             "log_odds": self.log_odds,
             "model": self.model,

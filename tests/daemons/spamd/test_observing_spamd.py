@@ -71,4 +71,4 @@ def test_the_web_service_and_the_commands_say_what_would_be_done(trial):
     assert entry["observed"]
     assert "accept (only observed: would reject)" in trial.run("log", "--message-id", entry["message_id"]).stdout
     assert "Trial:    all mail but that for @moved.example is only observed" in trial.run("status").stdout
-    assert trial.check(MARKED)["action"] == "accept"
+    assert "action=accept would=reject" in trial.run("check", "-", stdin=MARKED).stdout

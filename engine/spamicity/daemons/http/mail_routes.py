@@ -59,8 +59,6 @@ async def check_message(front: FrontEnd, request: Request) -> JSONResponse:
         envelope, results = await front.verified(message, origin, recipients, envelope)
         judgement = await front.scan(message, envelope, logged)
         answer = judgement.as_check("-")
-        if judgement.would:
-            answer["would"] = judgement.would
         if results and not judgement.observed:  # the caller would add it to the mail
             answer["authentication_results"] = " ".join(results.split())
         if explain:
