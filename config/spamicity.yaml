@@ -35,8 +35,8 @@ engine:
   #workers: auto
 
 policy:
-  # Each is auto, never, or a spamicity from 0 to 1. auto refuses or holds only mail that also resembles learned spam,
-  # or that a DNS list or a rule agrees on.
+  # Each is auto, never, a spamicity from 0 to 1, or a score such as "7.5 points". auto refuses or holds only mail that
+  # also resembles learned spam, or that a DNS list or a rule agrees on.
   #tag_above: auto
   #quarantine_above: never
   #reject_above: never
@@ -54,6 +54,7 @@ policy:
   #subject_prefix: off
   # Clients are addresses or networks: [192.0.2.0/24, "2001:db8::/32"].
   # Senders and recipients are [user@example.org, "@example.org", "*@*.example.org"]. Anyone can forge a sender.
+  # `from` is the From field, where `senders` is the envelope.
   # Verified senders are From addresses for which DMARC's alignment holds. Any list may hold {file: PATH}.
   allow:
     #clients: []
@@ -68,6 +69,7 @@ policy:
   # Fixed points in place of the learned ones, such as {url-shortener: 4, html-only: 0}: see `spamicity signals`.
   #signals: {}
   # Phrases in the subject, sender or text, such as {fake-invoice: {subject: [invoice overdue], points: 4}}.
+  # Or conditions, such as {programs: {when: [{part: file-name, matches: '(?i)\.exe$'}], action: reject}}.
   #rules: {}
   # Thresholds, lists and actions for some users, such as {"@example.org": {reject_above: auto}}.
   #recipients: {}
