@@ -78,7 +78,7 @@ def added_microseconds(policy, scorer, warming, mails):
 
 def main():
     parser = sets.argument_parser(__doc__, ["today", "spamassassin"])
-    parser.add_argument("--settings", type=Path, nargs="+", default=[], help="more rules to time, such as imported ones")
+    parser.add_argument("--settings", type=Path, nargs="+", default=[], help="more rules to time")
     arguments, rng, columns = parser.parse_args(), random.Random(0), {}
     scorer = scorer_for(starter_model(), settings_of().policy.site_rules, partial(open_matcher, "pfac"))
     for name in arguments.sets:
