@@ -34,6 +34,13 @@ engine:
   # Processes that parse mail; auto starts them as load needs, up to one a core and two spares.
   #workers: auto
 
+# Several hosts that work as one filter: see docs/hosts.md.
+site:
+  # A URL such as postgresql://spamicity@db.example.org/spamicity, or {file: PATH} for a file that holds one.
+  #database: off
+  # This host's name in the log. The default is the machine's.
+  #host: null
+
 policy:
   # Each is auto, never, a spamicity from 0 to 1, or a score such as "7.5 points". auto refuses or holds only mail that
   # also resembles learned spam, or that a DNS list or a rule agrees on.

@@ -12,7 +12,7 @@ from spamicity.settings.load import load_settings
 from spamicity.settings.schema import Settings
 from spamicity.shipped import shipped_file
 
-DAEMONS = ("engine", "milter", "http", "spamd")
+DAEMONS = ("engine", "milter", "http", "spamd", "site")
 
 
 def run_serve(arguments: Namespace) -> int:
@@ -25,10 +25,12 @@ def run_serve(arguments: Namespace) -> int:
     if settings.http.listen:
         read_token(settings)
     names = ["engine"]  # it starts first and stops last, so the others always find it
-    for name in DAEMONS[1:]:
+    for name in ("milter", "http", "spamd"):
         if address := getattr(settings, name).listen:
             with listening(address, f"{name}.listen"):  # a taken port is reported before anything else is said
                 names.append(name)
+    if settings.site.database:
+        names.append("site")
     begin("serve")
     config = ["--config", str(settings.source)] if settings.source else []
     groups = [{f"the {name}": ["spamicity", name, *config]} for name in names]
@@ -51,7 +53,7 @@ def run_milter(arguments: Namespace) -> int:
 def run_http(arguments: Namespace) -> int:
     settings = load_settings(arguments.config)
     if settings.http.listen is None:
-        return _nothing_to_run("http")
+        return _nothing_to_run("http.listen")
     from spamicity.daemons.http.lifecycle import run_http
 
     run_http(settings)
@@ -61,11 +63,20 @@ def run_http(arguments: Namespace) -> int:
 def run_spamd(arguments: Namespace) -> int:
     settings = load_settings(arguments.config)
     if settings.spamd.listen is None:
-        return _nothing_to_run("spamd")
+        return _nothing_to_run("spamd.listen")
     from spamicity.daemons.spamd.lifecycle import run_spamd
 
     run_spamd(settings)
     return 0
+
+
+def run_site(arguments: Namespace) -> int:
+    settings = load_settings(arguments.config)
+    if settings.site.database is None:
+        return _nothing_to_run("site.database")
+    from spamicity.daemons.site import run_site
+
+    return run_site(settings)
 
 
 def run_reload(arguments: Namespace) -> int:
@@ -89,11 +100,11 @@ def run_reload(arguments: Namespace) -> int:
     return 0
 
 
-def _nothing_to_run(name: str) -> int:
+def _nothing_to_run(setting: str) -> int:
     """Success, so that the systemd unit can always be enabled."""
     from spamicity.daemons.lifecycle import notify
 
-    print(f"{name}.listen is off: nothing to run.", file=sys.stderr)
+    print(f"{setting} is off: nothing to run.", file=sys.stderr)
     notify("READY=1")
     return 0
 

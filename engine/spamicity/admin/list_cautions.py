@@ -10,13 +10,12 @@ from spamicity.policy.envelope import Envelope
 from spamicity.policy.lists import sender_rule
 from spamicity.policy.recipients import own_settings, sections_for
 from spamicity.settings import list_keys
-from spamicity.settings.added_lists import CLIENT, VERIFIED
+from spamicity.settings.added_lists import CLIENT, VERIFIED, is_too_wide
 from spamicity.settings.cells import bare
 from spamicity.settings.lists import AddressPatterns, Network
 from spamicity.settings.schema import Policy, Settings
 from spamicity.store.ledger.list_changes import Change
 
-_WIDEST_PREFIX = {4: 8, 6: 16}
 _LOCAL = ("127.0.0.0/8", "10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "::1", "fc00::/7")
 _MAX_ENTRY = 320  # characters, as in an address
 _EXPECTED = "give an address, a domain, a pattern such as '*@*.example.org', or an IP network"
@@ -42,12 +41,7 @@ def entries_in(given: str, command: str) -> list[str]:
 
 def require_narrow(entry: str, command: str) -> None:
     """One slip of the hand must not refuse all mail, or switch the filter off."""
-    if "@" in entry:
-        name, _, domain = entry.rpartition("@")
-        is_wide = "*" in name and "*" in domain and sum(map(str.isalnum, entry)) < 2
-    else:
-        is_wide = (network := ip_network(entry)).prefixlen < _WIDEST_PREFIX[network.version]
-    if is_wide:
+    if is_too_wide(entry):
         raise SpamicityError(
             f"{entry} would {command} nearly all mail; if you mean that, add it to policy.{command} in the settings"
         )

@@ -21,6 +21,7 @@ COMMANDS = {
     "milter": ("daemons", "run the milter alone"),
     "http": ("daemons", "run the web service alone"),
     "spamd": ("daemons", "run the SpamAssassin protocol service alone"),
+    "site": ("daemons", "run the exchange with the site's other hosts alone"),
     "reload": ("daemons", "have the running filter read its settings again"),
     "retrain": ("retrain", "add mail to the ledger, train on all of it and activate the model"),
     "learn": ("learn", "add mail to the ledger and correct the active model at once"),

@@ -29,6 +29,7 @@ _FIXED_AT_START = {
     "engine": ("socket", "socket_group", "workers"),
     "http": ("listen",),
     "spamd": ("listen",),
+    "site": ("database", "host"),
 }
 
 # Serves from the time it is entered, and gives the function that reloads. On leaving, it finishes what is in hand.

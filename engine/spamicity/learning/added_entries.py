@@ -52,14 +52,14 @@ def repair(settings: Settings) -> None:
             publish(settings, ledger)
 
 
-def erase_entries(settings: Settings, ledger: Ledger, user: str) -> int:
+def erase_entries(settings: Settings, ledger: Ledger, user: str, until: int) -> int:
     """Needs a transaction. Returns how many were in force."""
     policy = settings.policy
-    if not (spellings := [each for each in list_changes.users(ledger) if _owner(policy, each) == user]):
+    if not (spellings := [each for each in list_changes.users(ledger) if user in (each, _owner(policy, each))]):
         return 0
     own = (change for change in list_changes.changes(ledger) if change.user in spellings)
     count = len(standing(own, policy, time.time()))
-    list_changes.erase(ledger, spellings)
+    list_changes.erase(ledger, spellings, until)
     publish(settings, ledger)
     return count
 

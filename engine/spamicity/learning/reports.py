@@ -27,7 +27,7 @@ from spamicity.store.ledger.backup import restore
 from spamicity.store.ledger.connection import Ledger
 from spamicity.store.ledger.mail import Record
 from spamicity.store.ledger.statements import Way
-from spamicity.store.ledger.users import erase_user
+from spamicity.store.ledger.users import erase_user, time_to_erase
 from spamicity.store.locks import locked
 from spamicity.store.models import ModelStore
 
@@ -66,7 +66,7 @@ def apply_reports(settings: Settings, reports: Iterable[Report] = (), expiring: 
             with locked(state_dir, "models"):
                 outcomes += _record(settings, ledger, kind, records)
         with locked(state_dir, "models"):
-            if expiring:
+            if expiring and not ledger.is_shared:  # in a site, the host that trains does that for all
                 with ledger.transaction():
                     outcomes += Counter(expired=expire(ledger, settings.ledger).total())
                     expire_witnesses(ledger, settings.ledger)
@@ -85,7 +85,9 @@ def erase(settings: Settings, user: str) -> tuple[int, int, int]:
         apply_reports(settings)  # or what waits in the inbox would come back
         with site_ledger(settings) as ledger, locked(settings.state_dir, "models"):
             with ledger.transaction():
-                counts = erase_user(ledger, user), intake.derive_labels(ledger), erase_entries(settings, ledger, user)
+                until = time_to_erase(ledger, user)
+                reports, listed = erase_user(ledger, user, until), erase_entries(settings, ledger, user, until)
+                counts = reports, intake.derive_labels(ledger), listed
             take_in_changes(settings, ledger)
             _correct_active_model(settings, ledger)
             ledger.empty_journal()

@@ -35,6 +35,8 @@ def site_ledger(settings: Settings) -> Iterator[Ledger]:
     rules = repr((sorted(policy.aliases.items()), policy.recipient_delimiter, policy.user_domain))
     naming = blake2b(rules.encode(), digest_size=16).hexdigest()
     with open_ledger(ledger_path(settings.state_dir)) as ledger:
+        if settings.site.database:
+            ledger.share_as(settings.site.host_name)
         if ledger.note("naming") != naming:
             with ledger.transaction():
                 respell(ledger, lambda name: printable(policy.user_of(name)) or name)

@@ -20,6 +20,7 @@ from spamicity.settings.lists import AddressPatterns, Networks
 FILE_NAME = "lists"
 SITE = ""  # as an owner
 CLIENT, ENVELOPE, VERIFIED, ENVELOPE_OR_FROM = "client", "sender", "verified sender", "sender or from"  # forms
+_WIDEST_PREFIX = {4: 8, 6: 16}
 _FORMAT = b"spamicity lists 1"
 
 
@@ -41,6 +42,14 @@ class OwnersLists(NamedTuple):
     denied_senders: AddressPatterns  # of the envelope or of From
     added_by: Mapping[str, str]
     until: float  # when the first of them expires
+
+
+def is_too_wide(entry: str) -> bool:
+    """It covers nearly all mail."""
+    if "@" not in entry:
+        return (network := ip_network(entry)).prefixlen < _WIDEST_PREFIX[network.version]
+    name, _, domain = entry.rpartition("@")
+    return "*" in name and "*" in domain and sum(map(str.isalnum, entry)) < 2
 
 
 def encoded(entries: Mapping[str, Sequence[Added]], source: str) -> bytes:

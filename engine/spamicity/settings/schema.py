@@ -11,6 +11,7 @@ from spamicity.settings.added_lists import AddedLists
 from spamicity.settings.address import Address, TcpAddress, parse_address
 from spamicity.settings.policy import Policy as Policy
 from spamicity.settings.senders import SenderSettings
+from spamicity.settings.site import SiteSettings
 from spamicity.settings.values import one_of, or_word, setting
 
 SYSTEM_STATE_DIR = Path("/var/lib/spamicity")
@@ -113,6 +114,7 @@ class Settings:
     kept: KeptSettings = field(default_factory=KeptSettings)
     http: HttpSettings = field(default_factory=HttpSettings)
     spamd: SpamdSettings = field(default_factory=SpamdSettings)
+    site: SiteSettings = field(default_factory=SiteSettings)
     source: Path | None = None  # the file that these came from
     list_files: tuple[Path, ...] = field(default=(), compare=False)  # that it took in with {file: PATH}
 

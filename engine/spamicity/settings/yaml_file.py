@@ -16,7 +16,7 @@ from typing import Any
 import yaml
 
 from spamicity.errors import SpamicityError
-from spamicity.settings import list_file
+from spamicity.settings import list_file, values
 from spamicity.settings.address import UnixAddress
 from spamicity.settings.conditions import Lacking
 from spamicity.settings.list_file import Written
@@ -153,6 +153,8 @@ def _read_mapping(setting: Field[Any], node: yaml.Node, name: str, path: Path) -
 
 
 def _read_value(setting: Field[Any], node: yaml.Node, name: str, path: Path) -> object:
+    if "in_file" in setting.metadata and _names_a_file(node):
+        return setting.metadata["in_file"](_parsed(values.path, _scalar(node.value[0][1], name, path), name))
     if "each" in setting.metadata:
         section = setting.metadata["each"]
         if isinstance(node, yaml.ScalarNode) and isinstance(setting.default, tuple):  # stands for its first field

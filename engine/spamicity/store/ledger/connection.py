@@ -1,6 +1,8 @@
 """Opens the ledger, and gives transactions on it."""
 
+import socket
 import sqlite3
+import time
 import zlib
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, closing, contextmanager
@@ -14,6 +16,8 @@ from spamicity.store.locks import locked
 from spamicity.store.owner import as_owner
 
 IN_USE = "ledger-in-use"  # a lock that all who have the ledger open share, and that a restore needs for itself
+RECORDING = "site recording"  # a note: changes are listed for the site's other hosts
+CLOCK_OFFSET = "site clock"  # a note: the nanoseconds by which the database's clock is ahead of this host's
 _PRAGMAS = (
     "synchronous = FULL",
     "foreign_keys = ON",
@@ -78,6 +82,7 @@ class Ledger:
 
     def __init__(self, database: sqlite3.Connection, path: Path) -> None:
         self.database, self.execute, self.directory = database, database.execute, path.parent
+        self.host, self.is_shared, self.clock_offset = socket.gethostname(), False, 0
         version = check_version(database, path)
         for pragma in _PRAGMAS:
             database.execute(f"PRAGMA {pragma}")
@@ -87,6 +92,14 @@ class Ledger:
                     database.execute("PRAGMA journal_mode = WAL").fetchall()
                 with self.transaction():
                     migrate(database, path)
+
+    def share_as(self, host: str) -> None:
+        """For a host that is one of a site's."""
+        self.host, self.is_shared, self.clock_offset = host, True, self.note(CLOCK_OFFSET) or 0
+
+    def now(self) -> int:
+        """In nanoseconds since 1970. All hosts of a site go by the database's clock, as they last saw it."""
+        return time.time_ns() + self.clock_offset
 
     def counts(self) -> dict[str, int]:
         total, spam = self.execute("SELECT count(*), total(spam) FROM mail").fetchone()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from spamicity.printable import printable
 from spamicity.store.ledger.connection import Ledger
-from spamicity.store.ledger.statements import Way, reassign
+from spamicity.store.ledger.statements import WITHDRAWAL, Way, leave_withdrawal, reassign
 
 _GONE_KEPT = 60 * 86400 * 10**9  # nanoseconds in which a mail that left one folder may turn up, read, in another
 _COPIES = "copy CROSS JOIN folder ON folder.id = copy.folder"
@@ -68,8 +68,11 @@ def folder_id(ledger: Ledger, place: Place) -> int:
         misnamed = f"""FROM statement WHERE speaker = ?1 AND identity IN (SELECT identity FROM copy WHERE folder = ?2)
             AND identity NOT IN (SELECT identity FROM {_COPIES} WHERE user = ?1)"""
         ids = [each for (each,) in ledger.execute(f"SELECT id {misnamed}", (user, found))]
+        renamed = ledger.execute(f"SELECT {WITHDRAWAL} {misnamed}", (user, found)).fetchall()
         ledger.database.executemany("UPDATE statement SET named = ? WHERE id = ?", ((row[2], each) for each in ids))
         reassign(ledger, ids, row[2])
+        for each in renamed:
+            leave_withdrawal(ledger, *each)
     return int(found)
 
 

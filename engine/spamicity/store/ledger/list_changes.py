@@ -1,15 +1,14 @@
 """Each addition to the allow and deny lists, and each removal. Rows never change: the lists are derived from them."""
 
-import socket
 import sqlite3
-import time
 from collections.abc import Iterable
 from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
 from spamicity.store.ledger.connection import Ledger
-from spamicity.store.ledger.users import erased_at
+from spamicity.store.ledger.statements import mark_of
+from spamicity.store.ledger.users import erased_at, note_erasure
 from spamicity.store.owner import as_owner
 
 
@@ -30,8 +29,8 @@ _COLUMNS = ", ".join(Change._fields)
 def say(ledger: Ledger, change: Change) -> None:
     """Says it now, and so after all that it could overrule, whatever the clock has done."""
     (latest,) = ledger.execute("SELECT max(said_at) FROM list_change WHERE entry = ?", (change.entry,)).fetchone()
-    said_at = max(time.time_ns(), (latest or 0) + 1, erased_at(ledger, change.user) + 1)
-    store(ledger, change._replace(said_at=said_at, host=socket.gethostname()))
+    said_at = max(ledger.now(), (latest or 0) + 1, erased_at(ledger, change.user) + 1)
+    store(ledger, change._replace(said_at=said_at, host=ledger.host))
 
 
 def store(ledger: Ledger, change: Change) -> None:
@@ -57,9 +56,10 @@ def users(ledger: Ledger) -> list[str]:
     return [user for (user,) in ledger.execute("SELECT DISTINCT user FROM list_change WHERE user != ''")]
 
 
-def erase(ledger: Ledger, spellings: Iterable[str]) -> None:
+def erase(ledger: Ledger, spellings: Iterable[str], until: int) -> None:
     for user in spellings:
-        ledger.execute("DELETE FROM list_change WHERE user = ?", (user,))
+        ledger.execute("DELETE FROM list_change WHERE user = ? AND said_at <= ?", (user, until))
+        note_erasure(ledger, mark_of(user), until)
 
 
 def has_any(path: Path) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from spamicity.store.ledger.connection import Ledger
-from spamicity.store.ledger.statements import Standing, Way
+from spamicity.store.ledger.statements import WITHDRAWAL, Standing, Way, leave_withdrawal
 
 MOST_REPORTS = 500  # of one user; the oldest give way. It bounds the work for each mail to that user
 
@@ -46,7 +46,9 @@ class Scored(NamedTuple):
 
 def drop_oldest_reports(ledger: Ledger, user: str) -> None:
     surplus = f"SELECT id FROM statement WHERE speaker = ? AND {IS_USERS_REPORT} ORDER BY said_at DESC"
-    ledger.execute(f"DELETE FROM statement WHERE id IN ({surplus} LIMIT -1 OFFSET ?)", (user, MOST_REPORTS))
+    query = f"DELETE FROM statement WHERE id IN ({surplus} LIMIT -1 OFFSET ?) RETURNING {WITHDRAWAL}"
+    for dropped in ledger.execute(query, (user, MOST_REPORTS)).fetchall():
+        leave_withdrawal(ledger, *dropped)
 
 
 def changes(ledger: Ledger) -> list[Change]:

@@ -1,10 +1,9 @@
 """Finds and drops the mail that the retention settings have no room for, and keeps a sample of it for a while."""
 
 import json
-import time
 from collections.abc import Iterable, Iterator
 
-from spamicity.store.ledger.connection import Ledger
+from spamicity.store.ledger.connection import RECORDING, Ledger
 from spamicity.store.ledger.mail import IS_KNOWN_GOOD, SOLE_USER
 from spamicity.store.ledger.statements import Standing
 
@@ -39,6 +38,8 @@ def drop_mail(ledger: Ledger, mail_ids: Iterable[int]) -> None:
     )
     surplus = f"SELECT identity FROM witness {in_turn} LIMIT -1 OFFSET {_MOST_WITNESSES}"
     ledger.execute(f"DELETE FROM witness WHERE identity IN ({surplus})")
+    if not ledger.is_shared:  # a host that has left decides nothing for the site, and starts afresh if it returns
+        ledger.execute("DELETE FROM note WHERE name = ?", (RECORDING,))
     ledger.execute(f"DELETE FROM mail WHERE {which}", listed)
 
 
@@ -56,4 +57,6 @@ def drop_witness(ledger: Ledger, identity: bytes) -> None:
 
 
 def drop_old_withdrawals(ledger: Ledger) -> None:
-    ledger.execute("DELETE FROM statement WHERE spam IS NULL AND said_at < ?", (time.time_ns() - _WITHDRAWALS_KEPT,))
+    unsent = "SELECT 1 FROM unsent WHERE kind = 0 AND row = +statement.id"
+    query = f"DELETE FROM statement WHERE spam IS NULL AND said_at < ? AND NOT EXISTS ({unsent})"
+    ledger.execute(query, (ledger.now() - _WITHDRAWALS_KEPT,))

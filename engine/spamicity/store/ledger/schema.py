@@ -9,6 +9,7 @@ from pathlib import Path
 
 from spamicity.errors import SpamicityError
 from spamicity.store.ledger.version_3 import TO_VERSION_3
+from spamicity.store.ledger.version_5 import TO_VERSION_5
 
 _APPLICATION_ID = int.from_bytes(b"SPML")
 _TO_VERSION_1 = (
@@ -100,7 +101,7 @@ _TO_VERSION_4 = (
         UNIQUE (entry, said_at, host, user, allows)
     )""",
 )
-_STEPS = (_TO_VERSION_1, _TO_VERSION_2, TO_VERSION_3, _TO_VERSION_4)
+_STEPS = (_TO_VERSION_1, _TO_VERSION_2, TO_VERSION_3, _TO_VERSION_4, TO_VERSION_5)
 VERSION = len(_STEPS)
 
 

@@ -1,15 +1,16 @@
 """What was said of each mail, and the label that is stored as following from it."""
 
-import socket
 import time
 from collections.abc import Callable, Iterable, Iterator
 from enum import IntEnum
+from hashlib import blake2b
 from typing import NamedTuple
 
 from spamicity.printable import printable
-from spamicity.store.ledger.connection import Ledger
+from spamicity.store.ledger.connection import RECORDING, Ledger
 
 ADMINISTRATOR = ""  # as a speaker
+WITHDRAWAL = "identity, speaker, named, way, said_at"  # the columns that `leave_withdrawal` takes
 
 
 class Way(IntEnum):
@@ -79,26 +80,46 @@ _NEXT_POSITION = "max(?1, (SELECT max(position) + 1 FROM mail))"
 def say(ledger: Ledger, identity: bytes, speaker: str, way: Way, spam: bool | None, origin: str = "") -> None:
     """Says it now, and so after all that it could overrule, whatever the clock has done."""
     whose = "" if way == Way.FORGET else "AND speaker IN (:speaker, '')"
-    query = f"SELECT coalesce(max(said_at) + 1, 0) FROM statement WHERE identity = :identity {whose}"
-    (earliest,) = ledger.execute(query, {"identity": identity, "speaker": speaker}).fetchone()
-    statement = Statement(speaker, way, spam, max(time.time_ns(), earliest), origin)
-    (store if earliest else _insert)(ledger, identity, statement, socket.gethostname())
+    query = f"""SELECT coalesce(max(said_at) + 1, 0) FROM (
+        SELECT said_at FROM statement WHERE identity = :identity {whose}
+        UNION ALL SELECT erased_at FROM erased WHERE mark = :mark
+    )"""
+    (earliest,) = ledger.execute(query, {"identity": identity, "speaker": speaker, "mark": mark_of(speaker)}).fetchone()
+    statement = Statement(speaker, way, spam, max(ledger.now(), earliest), origin)
+    (store if earliest else _insert)(ledger, identity, statement, ledger.host)
 
 
 def store(ledger: Ledger, identity: bytes, statement: Statement, host: str) -> None:
     """Leaves the same statements in whatever order they come, and however often."""
+    if make_room(ledger, identity, statement):
+        _insert(ledger, identity, statement, host)
+
+
+def make_room(ledger: Ledger, identity: bytes, statement: Statement) -> bool:
+    """Deletes what the statement replaces. False if it is outdated itself."""
     speaker, way, _, said_at, *_ = statement
     for earlier in statements_by(ledger, identity, speaker):
         if earlier.way == way:
             if earlier.recency >= statement.recency:
-                return
+                return False
             query = "DELETE FROM statement WHERE identity = ? AND speaker = ? AND way = ?"
             ledger.execute(query, (identity, speaker, way))
     if way == Way.FORGET:
         ledger.execute("DELETE FROM statement WHERE identity = ? AND said_at <= ?", (identity, said_at))
     own = statements_by(ledger, identity, ADMINISTRATOR)
-    if not any(each.way == Way.FORGET and each.said_at >= said_at for each in own):
-        _insert(ledger, identity, statement, host)
+    return not any(each.way == Way.FORGET and each.said_at >= said_at for each in own)
+
+
+def leave_withdrawal(ledger: Ledger, identity: bytes, speaker: str, named: str, way: int, said_at: int) -> None:
+    """In the place of a statement that has been deleted, so that other hosts delete it too, but no later one."""
+    query = "INSERT OR IGNORE INTO statement (identity, speaker, named, way, said_at, host) VALUES (?, ?, ?, ?, ?, ?)"
+    if ledger.note(RECORDING):
+        ledger.execute(query, (identity, speaker, named, way, said_at, ledger.host))
+
+
+def mark_of(user: str) -> bytes:
+    """What stays of a user who has been erased."""
+    return blake2b(user.encode(errors="surrogatepass"), digest_size=16, person=b"erased").digest()
 
 
 def _insert(ledger: Ledger, identity: bytes, statement: Statement, host: str) -> None:

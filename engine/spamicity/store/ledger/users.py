@@ -1,12 +1,10 @@
 """The ledger, user by user: what each has said, how far the site follows it, and erasing it."""
 
-import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from hashlib import blake2b
 from typing import NamedTuple
 
 from spamicity.store.ledger.connection import Ledger
-from spamicity.store.ledger.statements import Standing, Taste, Way
+from spamicity.store.ledger.statements import Standing, Taste, Way, mark_of
 
 _MOST_OF_A_SENDER = 500  # good mails that are looked at, so that a sender to all costs each user little
 _REPORT = f"{Way.REPORT:d}"
@@ -159,26 +157,54 @@ def keeps_mail_from(
     return bool(ledger.execute(query, (sender, after, *(by or ()), *names)).fetchone())
 
 
-def erase_user(ledger: Ledger, user: str) -> int:
-    """Deletes the user's statements and folders, and leaves a mark. Returns how many were reports."""
-    theirs = "SELECT identity FROM statement WHERE speaker = ?1"
-    (reports,) = ledger.execute(f"SELECT count(*) FROM ({theirs} AND way AND spam IS NOT NULL)", (user,)).fetchone()
-    ledger.execute(f"UPDATE statement SET origin = '' WHERE speaker = '' AND identity IN ({theirs})", (user,))
+def time_to_erase(ledger: Ledger, user: str) -> int:
+    """Now, and after all that the user is known to have said."""
+    query = """SELECT max(said_at) FROM (
+        SELECT said_at FROM statement WHERE speaker = ?1 UNION ALL SELECT said_at FROM list_change WHERE user != ''
+    )"""
+    return max(ledger.now(), ledger.execute(query, (user,)).fetchone()[0] or 0)
+
+
+def erase_user(ledger: Ledger, user: str, until: int) -> int:
+    """Deletes the user's folders, and statements up to then, and leaves a mark. Returns how many were reports."""
+    given, which = (user, until), "?1 IN (speaker, named) AND said_at <= ?2"
+    theirs = f"SELECT identity FROM statement WHERE {which}"
+    (reports,) = ledger.execute(f"SELECT count(*) FROM ({theirs} AND way AND spam IS NOT NULL)", given).fetchone()
+    names = [name for (name,) in ledger.execute(f"SELECT DISTINCT named FROM statement WHERE {which}", given)]
+    ledger.execute(
+        f"UPDATE statement SET origin = '' WHERE speaker = '' AND origin != '' AND identity IN ({theirs})", given
+    )
     ledger.execute("INSERT OR IGNORE INTO stale SELECT identity FROM mail WHERE user = ?", (user,))
-    for table, column in (("statement", "speaker"), ("folder", "user"), ("witness", "user")):
-        ledger.execute(f"DELETE FROM {table} WHERE {column} = ?", (user,))
-    ledger.execute("REPLACE INTO erased VALUES (?, ?)", (_mark(user), time.time_ns()))
+    ledger.execute(f"DELETE FROM statement WHERE {which}", given)
+    for table in ("folder", "witness"):
+        ledger.execute(f"DELETE FROM {table} WHERE user = ?", (user,))
+    for name in {user, *names}:  # other hosts know a statement by the name under which it was made
+        note_erasure(ledger, mark_of(name), until)
     return int(reports)
+
+
+def note_erasure(ledger: Ledger, mark: bytes, until: int) -> bool:
+    """Whether that is news."""
+    query = (
+        "REPLACE INTO erased SELECT ?1, ?2 WHERE NOT EXISTS (SELECT 1 FROM erased WHERE mark = ?1 AND erased_at >= ?2)"
+    )
+    return ledger.execute(query, (mark, until)).rowcount > 0
+
+
+def erasures(ledger: Ledger) -> dict[bytes, int]:
+    """When each user was last erased, by `mark_of` her name."""
+    return dict(ledger.execute("SELECT mark, erased_at FROM erased"))
+
+
+def names_in_use(ledger: Ledger) -> list[str]:
+    query = "SELECT speaker FROM statement UNION SELECT named FROM statement UNION SELECT user FROM folder"
+    return [name for (name,) in ledger.execute(f"{query} UNION SELECT user FROM witness") if name]
 
 
 def erased_at(ledger: Ledger, *names: str) -> int:
     """When a user of one of these names was last erased, or 0."""
     query = f"SELECT coalesce(max(erased_at), 0) FROM erased WHERE mark IN ({', '.join('?' * len(names))})"
-    return int(ledger.execute(query, list(map(_mark, names))).fetchone()[0])
-
-
-def _mark(user: str) -> bytes:
-    return blake2b(user.encode(errors="surrogatepass"), digest_size=16, person=b"erased").digest()
+    return int(ledger.execute(query, list(map(mark_of, names))).fetchone()[0])
 
 
 def _set_marks(ledger: Ledger, column: str, marks: Mapping[int, int]) -> None:

@@ -1,0 +1,1 @@
+"""Exchanges rows with the site's other hosts, through PostgreSQL. No mail waits for any of it."""

@@ -1,0 +1,112 @@
+"""The loop in which each kind of row goes to the database and comes from it.
+
+An exchange may be killed at any point, so it notes its progress only together with the rows themselves.
+"""
+
+import logging
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+from spamicity.errors import SpamicityError
+from spamicity.protocol.wire import Buffer, Fields
+from spamicity.settings.schema import Settings
+from spamicity.store.site.connection import Database, clear_errors, connect
+from spamicity.store.site.schema import check_format
+from spamicity.store.site_progress import Progress, write_progress
+
+log = logging.getLogger(__name__)
+
+_RETRY_SECONDS = 1.0
+_NOTE_SECONDS = 5.0  # between notes of progress, unless a fault comes or goes
+
+
+class Request(NamedTuple):
+    """What protocol.site_client can ask for. The fields come from another program, so `answer` checks them."""
+
+    answer: Callable[[Settings, Database, Fields, Buffer], tuple[Fields, Buffer]]
+    for_the_group: bool = False  # or only for root and the state's owner
+
+
+class Exchange(ABC):
+    pause = 0.5  # seconds between two steps, when there is nothing to do
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+
+    @abstractmethod
+    def step(self, database: Database) -> bool:
+        """Does a bounded piece of work, and says whether more is waiting."""
+
+    def backlog(self) -> int:
+        """How many rows this host has yet to send. Also asked while the database is down."""
+        return 0
+
+
+def open_database(settings: Settings, patience: float = Database.patience) -> Database:
+    """A file is read each time, so a new password needs no restart."""
+    if not (given := settings.site.database):
+        raise SpamicityError("site.database is off")
+    try:
+        url = given.file.read_text("utf-8-sig", "replace").strip() if given.file else given.url
+    except OSError as error:
+        raise SpamicityError(f"cannot read site.database from {given.file}: {error.strerror}") from None
+    return connect(url, patience)
+
+
+class Loop:
+    """Takes the steps of some exchanges in turn, on one connection."""
+
+    def __init__(self, kinds: Mapping[str, Callable[[Settings], Exchange]], settings: Settings) -> None:
+        self._settings = settings
+        self._exchanges = {name: kind(settings) for name, kind in kinds.items()}
+        self._due = dict.fromkeys(kinds, 0.0)
+        self._progress = dict.fromkeys(kinds, Progress())
+        self._noted = dict.fromkeys(kinds, -_NOTE_SECONDS)
+        self._database: Database | None = None
+
+    def reconfigure(self, settings: Settings) -> None:
+        self._settings = settings
+        for exchange in self._exchanges.values():
+            exchange.settings = settings
+
+    def turn(self) -> float:
+        """Returns the seconds until the next is due."""
+        for name in self._exchanges:
+            if self._due[name] <= time.monotonic():
+                self._due[name] = self._step(name) + time.monotonic()
+        return max(min(self._due.values()) - time.monotonic(), 0)
+
+    def _step(self, name: str) -> float:
+        exchange, is_time = self._exchanges[name], time.monotonic() >= self._noted[name] + _NOTE_SECONDS
+        try:
+            with clear_errors():
+                self._database = self._database or open_database(self._settings)
+                if is_time:  # another host may have been upgraded
+                    check_format(self._database)
+                has_more = exchange.step(self._database)
+        except Exception as error:
+            if self._database:
+                self._database.close()
+            self._database = None
+            self._note(name, str(error) if isinstance(error, SpamicityError) else f"{error!r:.300}", is_time)
+            return _RETRY_SECONDS
+        self._note(name, "", is_time)
+        return 0 if has_more else exchange.pause
+
+    def _note(self, name: str, problem: str, is_time: bool) -> None:
+        before = self._progress[name]
+        now = self._progress[name] = before._replace(
+            problem=problem, contact=before.contact if problem else time.time()
+        )
+        if problem != before.problem:
+            log.log(logging.WARNING if problem else logging.INFO, "%s: %s", name, problem or "exchanging again")
+        elif not is_time:
+            return
+        self._noted[name] = time.monotonic()
+        try:
+            write_progress(self._settings.state_dir, name, now._replace(backlog=self._exchanges[name].backlog()))
+        except (SpamicityError, OSError) as error:
+            if not problem:
+                log.warning("%s: %s", name, error)
