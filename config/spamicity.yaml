@@ -37,6 +37,7 @@ engine:
 # Several hosts that work as one filter: see docs/hosts.md.
 site:
   # A URL such as postgresql://spamicity@db.example.org/spamicity, or {file: PATH} for a file that holds one.
+  # A URL with a password belongs in a file: {file: /etc/spamicity/database/url}. A change takes a restart.
   #database: off
   # This host's name in the log. The default is the machine's.
   #host: null

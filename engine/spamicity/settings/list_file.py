@@ -18,6 +18,7 @@ _INKLESS = re.compile("[\ufeff\u200b\u200e\u200f\u202a-\u202e\u2060]")  # left b
 _NO_ENTRY = re.compile(r"sep=.?|```\w*")  # a sheet's hint at its separator, and a fence from a wiki or a chat
 _TABLE_TYPE = re.compile(r"(?:proxy:)?(?:hash|btree|lmdb|cdb|s?dbm|texthash|cidr):")
 _OTHER_TABLE_TYPE = re.compile(r"(?:proxy:)?(regexp|pcre|ldap|mysql|pgsql|sqlite|nis|tcp|socketmap|inline|static):")
+_PASSWORD_NEARBY = re.compile(r"(?i)postgres\w*:|:/+[^/\s]*:\S*@|password\s*=")
 _COMPILED = (".db", ".lmdb", ".cdb", ".pag", ".dir")
 
 
@@ -36,13 +37,19 @@ class Written(NamedTuple):
     def error(self, problem: str) -> SpamicityError:
         return SpamicityError(f"{self.place}: {problem}")
 
-    def refusal(self, setting: str, cause: object) -> SpamicityError:
+    def refusal(self, setting: str, cause: object, is_secret: bool = False) -> SpamicityError:
         if "\ufffd" in self.text:
             return self.error(f"{setting} is not UTF-8; save the file as UTF-8")
-        return self.error(f"{setting} is {self.text[:100]!r}; {cause}")
+        shown = "not valid" if is_secret or may_hold_password(self.text) else repr(self.text[:100])
+        return self.error(f"{setting} is {shown}; {cause}")
 
     def continued(self, more: "Written") -> "Written":
         return self._replace(text=f"{self.text} {more.text}")
+
+
+def may_hold_password(text: str) -> bool:
+    """As when the database's URL has slipped to another setting."""
+    return bool(_PASSWORD_NEARBY.search(text[:2000]))
 
 
 def file_named(text: str) -> Path:

@@ -9,7 +9,7 @@ from spamicity.settings.schema import NOT_SETTINGS
 
 
 def as_data(section: Any, changed_only: bool = False) -> dict[str, Any]:
-    """Read again, it gives the same settings."""
+    """Read again, it gives the same settings, but for a password."""
     data: dict[str, Any] = {}
     for field in fields(section):
         key, value = values.key_of(field), getattr(section, field.name)
@@ -34,6 +34,8 @@ def _written(field: Field[Any], value: Any) -> object:
     if "each" in field.metadata:
         data = as_data(value, changed_only=True)
         return data.popitem()[1] if len(data) == 1 and "parse" in field.metadata else data  # as a file would list it
+    if "secret" in field.metadata and value and value.file:
+        return {"file": str(value.file)}
     parse = field.metadata.get("parse")
     if value is None:
         return parse.word if isinstance(parse, values.OrWord) else None

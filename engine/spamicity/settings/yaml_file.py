@@ -4,7 +4,7 @@ A field's metadata says how it is read. `parse` reads a value, or `each` is the 
 which reads a key, the setting maps names to such values; with a tuple as its default, it is a list of them. A field
 with neither is a section. In a list with both `each` and `parse`, `parse` reads the lines of a file. A list
 with `of` holds clients, senders or recipients. `list` marks a list whose default is None, and `check` looks at a whole
-mapping.
+mapping. A `secret` is never quoted, and is not read here if it is in a file.
 """
 
 import re
@@ -16,10 +16,11 @@ from typing import Any
 import yaml
 
 from spamicity.errors import SpamicityError
-from spamicity.settings import list_file, values
+from spamicity.settings import list_file
 from spamicity.settings.address import UnixAddress
 from spamicity.settings.conditions import Lacking
-from spamicity.settings.list_file import Written
+from spamicity.settings.database_url import DatabaseUrl
+from spamicity.settings.list_file import Written, may_hold_password
 from spamicity.settings.schema import NOT_SETTINGS, Settings
 from spamicity.settings.values import key_of
 
@@ -40,7 +41,8 @@ def parse_settings(content: bytes, path: Path) -> Settings:
         _measure(root, {}, 0, path)
     settings: Settings = Settings() if root is None else _read_section(Settings, root, "", path)
     fixed = {**settings.senders.fixed_points, **settings.policy.signals}  # a DNS list's points are its signal's
-    files = () if root is None else tuple(path.parent / list_file.file_named(name) for name in _files_named(root))
+    named = () if root is None else (path.parent / list_file.file_named(name) for name in _files_named(root))
+    files = tuple(file for file in named if DatabaseUrl(file=file) != settings.site.database)
     return replace(settings, policy=replace(settings.policy, signals=fixed), source=path, list_files=files)
 
 
@@ -58,7 +60,9 @@ def _compose(text: str, path: Path) -> yaml.Node | None:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         if pasted := re.search("(?m)^(?:[ ]*|[^#\n]*[:-])\xa0", text):
             line, hint = text.count("\n", 0, pasted.end()) + 1, "type an ordinary space for the no-break space"
-        raise SpamicityError(f"{path}, line {line}: not valid YAML ({problem}); {hint}") from error
+        written = "".join(text.splitlines()[line - 1 : line])
+        cause = "" if "database" in written or may_hold_password(written) else f" ({problem})"  # which quotes a piece
+        raise SpamicityError(f"{path}, line {line}: not valid YAML{cause}; {hint}") from None
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
         raise SpamicityError(f"{path}, line {line}: holds a control character; save it as UTF-8 text") from error
@@ -82,10 +86,15 @@ def _measure(node: yaml.Node, known: dict[int, tuple[int, int]], depth: int, pat
 def _read_section(section: Any, node: yaml.Node, name: str, path: Path) -> Any:
     known = {key_of(field): field for field in fields(section) if field.name not in NOT_SETTINGS}
     prefix, given, lines = name and f"{name}.", {}, dict[str, int]()
+    secret_line = 0
     for key, value in _pairs(node, name or "the file", path):
         if key.text not in known:
+            if may_hold_password(key.text) or key.line == secret_line:
+                raise key.error("cannot tell where the URL begins and ends; write `database: 'URL'` under `site:`")
             raise key.error(f"unknown setting {prefix}{key.text}; {_suggestion(key.text, list(known))}")
         _claim(lines, key.text, key, prefix)
+        if "secret" in known[key.text].metadata and isinstance(value, yaml.ScalarNode) and not value.style:
+            secret_line = key.line  # between braces, a comma in it would start another setting
         if value.tag != _NULL:
             given[known[key.text].name] = _read_setting(known[key.text], value, prefix + key.text, path)
         elif "not_blank" in known[key.text].metadata:
@@ -153,8 +162,8 @@ def _read_mapping(setting: Field[Any], node: yaml.Node, name: str, path: Path) -
 
 
 def _read_value(setting: Field[Any], node: yaml.Node, name: str, path: Path) -> object:
-    if "in_file" in setting.metadata and _names_a_file(node):
-        return setting.metadata["in_file"](_parsed(values.path, _scalar(node.value[0][1], name, path), name))
+    if "secret" in setting.metadata:
+        return _read_secret(setting, node, name, path)
     if "each" in setting.metadata:
         section = setting.metadata["each"]
         if isinstance(node, yaml.ScalarNode) and isinstance(setting.default, tuple):  # stands for its first field
@@ -164,13 +173,24 @@ def _read_value(setting: Field[Any], node: yaml.Node, name: str, path: Path) -> 
     return _parsed(setting.metadata["parse"], _scalar(node, name, path), name)
 
 
-def _parsed(parse: Callable[[str], Any], written: Written, name: str) -> Any:
+def _read_secret(setting: Field[Any], node: yaml.Node, name: str, path: Path) -> object:
+    if not _names_a_file(node):
+        if not isinstance(node, yaml.ScalarNode) or node.tag.startswith("!"):
+            raise _text(node, path).error(f"{name} takes a URL, {{file: PATH}} or off; put a URL in quotes")
+        return _parsed(setting.metadata["parse"], _text(node, path), name, is_secret=True)
+    written = _scalar(node.value[0][1], f"{name}'s file", path)
+    if may_hold_password(written.text) or ":/" in written.text or node.value[0][1].tag == _NULL:
+        raise written.error(f"{name}'s file must be the path of a file that holds the URL")
+    return DatabaseUrl(file=_parsed(list_file.file_named, written, f"{name}'s file"))
+
+
+def _parsed(parse: Callable[[str], Any], written: Written, name: str, is_secret: bool = False) -> Any:
     if "\ufffd" in written.text:
         raise written.refusal(name, "")
     try:
         value = parse(written.text)
     except ValueError as error:
-        raise written.refusal(name, error) from error
+        raise written.refusal(name, error, is_secret) from error
     # Relative paths start at the file, so that every command means the same place wherever it runs.
     if isinstance(value, UnixAddress):
         return replace(value, path=written.path.parent / value.path)
