@@ -40,7 +40,7 @@ def test_the_shipped_files_are_those_for_the_defaults(monkeypatch):
         },
         **{f"systemd/{name}": text for name, text in unit_files(settings).items()},
     }
-    assert len(made) == 15
+    assert len(made) == 16
     assert made == {name: shipped_file(name).read_text() for name in made}
 
 
@@ -104,6 +104,20 @@ def test_so_does_a_list_in_a_folder_that_the_sandbox_would_hide():
         text = f"state_dir: /srv/s\npolicy: {{allow: {{senders: {{file: {folder}/partners}}}}}}"
         units = unit_files(parse_settings(text.encode(), Path("/etc/spamicity/spamicity.yaml")))
     assert not any("PrivateTmp" in text for text in units.values())
+
+
+def test_only_the_site_unit_can_reach_the_databases_password():
+    with open_folder("/var/tmp") as folder:
+        (folder / "url").write_text("postgresql://db.example.org/spamicity?passfile=/home/admin/pgpass\n")
+        text = f"state_dir: /srv/s\nsite: {{database: {{file: {folder}/url}}}}"
+        units = unit_files(parse_settings(text.encode(), Path("/etc/spamicity/spamicity.yaml")))
+    hiding = {
+        f"InaccessiblePaths=-{path}" for path in (folder / "url", "/home/admin/pgpass", "/etc/spamicity/database")
+    }
+    own = units.pop("spamicity-site.service")
+    assert "InaccessiblePaths" not in own and "ProtectHome=read-only" in own and "PrivateTmp" not in own
+    assert all(hiding <= set(text.splitlines()) for name, text in units.items() if name.endswith(".service"))
+    assert all("IPAddressDeny=any" in units[f"spamicity-{name}.service"] for name in ("engine", "retrain"))
 
 
 def test_files_are_printed_under_their_names_unless_a_folder_is_given(site):

@@ -37,8 +37,8 @@ def test_every_dependency_has_a_named_licence():
     text = copyright_text(Path(sysconfig.get_path("purelib")), "/here")
     rows = {re.sub("[-_]", "", name).lower(): rest for name, rest in re.findall(r"(?m)^(\S+) +\d\S* +(.+)", text)}
     for requirement in PROJECT["dependencies"]:
-        assert "not named" not in rows[requirement.partition(">")[0].replace("-", "")]
-    assert "GPL" in rows["pymilter"]
+        assert "not named" not in rows[re.match(r"[\w-]+", requirement)[0].replace("-", "")]
+    assert "GPL" in rows["pymilter"] and "LGPL" in rows["psycopgbinary"]
 
 
 def test_the_advice_installs_what_the_extras_do():

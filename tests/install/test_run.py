@@ -10,8 +10,9 @@ CHECKOUT = Path(__file__).parents[2]
 STAND_INS = {
     "dpkg-query": 'for name; do :; done; grep -qx "$name" "$HOME/missing" || echo installed',
     "apt-get": 'echo "apt-get $*" >>"$HOME/calls"; [ ! -e "$HOME/broken" ] || { echo "E: no mirror"; exit 100; }',
-    "install": "cat >/dev/null",  # of policy-rc.d
-    "rm": ":",
+    "install": 'for path; do :; done; echo "write $path: $(cat)" >>"$HOME/files"',
+    "rm": 'echo "rm $*" >>"$HOME/files"',
+    "getent": ":",
     "sudo": 'exec "$@"',
     "python3": """case "$*" in
         "-m venv "*) mkdir -p "$4/bin"; cp "$0" "$4/bin/python"; cp "$0" "$4/bin/spamicity";;
@@ -61,6 +62,19 @@ def test_it_stops_with_apts_reason(run, tmp_path):
     status, said, calls = run(missing=["gcc"])
     assert status == 2 and said.endswith("E: no mirror\nrun: apt-get could not install gcc\n")
     assert all(call.startswith("apt-get") for call in calls)
+
+
+@pytest.mark.parametrize("has_server", [False, True])
+def test_the_tests_get_postgresql_without_a_cluster_and_leave_an_installed_one_alone(run, tmp_path, has_server):
+    for name in ("sendmail", "mesa", "clamav", "exim"):
+        (tmp_path / ".venv/debian" / name).mkdir(parents=True)
+        (tmp_path / ".venv/debian" / name / "libraries").write_text("libc6\n")
+    (tmp_path / "files").touch()
+    status, _, calls = run("test", missing=["postgresql", "postgresql-20", *["postgresql-15"] * (not has_server)])
+    assert status == 0 and any(call.endswith(" postgresql") for call in calls) != has_server
+    setting = "/etc/postgresql-common/createcluster.d/spamicity-run.conf"
+    changes = [line for line in (tmp_path / "files").read_text().splitlines() if setting in line]
+    assert changes == ([] if has_server else [f"write {setting}: create_main_cluster = false", f"rm -f {setting}"])
 
 
 def test_an_unknown_command_changes_nothing(run):

@@ -2,13 +2,14 @@
 
 import re
 import subprocess
+from pathlib import Path
 
 import pytest
 
 from spamicity.shipped import shipped_file
 from tests.support.parts import need_program
 
-DAEMONS = ["engine", "milter", "http", "spamd"]
+DAEMONS = ["engine", "milter", "http", "spamd", "site"]
 
 
 def analyze(*words):
@@ -27,6 +28,11 @@ def test_they_pass_verification_without_a_remark(tmp_path):
 def test_systemd_rates_each_as_well_confined(name):
     report = analyze("security", "--offline=true", shipped_file(f"systemd/spamicity-{name}.service"))
     assert float(re.search(r"exposure level for \S+: ([\d.]+)", report)[1]) < 2.5  # 9.6 without any confinement
+
+
+def test_the_target_starts_each_daemon_and_removing_the_package_stops_it():
+    for path in (shipped_file("systemd/spamicity.target"), Path(__file__).parents[2] / "deb/scripts/prerm"):
+        assert [name for name in DAEMONS if f"spamicity-{name}.service" not in path.read_text()] == []
 
 
 @pytest.mark.parametrize("name", DAEMONS)

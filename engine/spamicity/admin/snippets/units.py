@@ -7,8 +7,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from spamicity.admin.snippets.installation import SHIPPED_PROGRAM, account, command_line
+from spamicity.errors import SpamicityError
 from spamicity.mailboxes.stores import takes_dovecot
 from spamicity.settings.address import Address, TcpAddress, UnixAddress
+from spamicity.settings.database_url import parameters_of, paths_in
 from spamicity.settings.schema import SYSTEM_STATE_DIR, Settings
 from spamicity.shipped import shipped_file
 
@@ -17,6 +19,8 @@ _HOMES = ("/home", "/root", "/run/user")
 _TEMPORARY = ("/tmp", "/var/tmp")
 _SECRETS = ("/etc/shadow", "/etc/shadow-", "/etc/gshadow", "/etc/gshadow-", "/etc/ssh", "/root/.ssh", "/var/backups")
 _FIRST_FREE_PORT = 1024
+_SITE = "spamicity-site.service"
+_HIDDEN_AS_SHIPPED = Path("/etc/spamicity/database")
 
 
 def unit_files(settings: Settings) -> dict[str, str]:
@@ -26,16 +30,35 @@ def unit_files(settings: Settings) -> dict[str, str]:
         "milter": (settings.milter.listen, settings.milter.socket_group),
         "http": (settings.http.listen, None),
         "spamd": (settings.spamd.listen, None),
+        "site": (None, None),
         "retrain": (None, None),
     }
+    for_database, secrets = _database_paths(settings)
+    hiding = [f"InaccessiblePaths={_quoted(f'-{path}')}" for path in secrets]
     for name, (address, group) in listeners.items():
         unit = f"spamicity-{name}.service"
         text = _with_lines(units[unit], _to_listen(address, group, settings))
+        text = _opened(text, for_database) if unit == _SITE else _with_lines(text, hiding)
         units[unit] = _opened(_fitted(text, settings), _paths_used(settings, address))
     units["spamicity-engine.service"] = _with_lines(units["spamicity-engine.service"], _to_reach_gpus(settings))
     if settings.training.mailboxes:
         units["spamicity-retrain.service"] = _reading_mailboxes(units["spamicity-retrain.service"], settings)
     return units
+
+
+def _database_paths(settings: Settings) -> tuple[list[Path], list[Path]]:
+    """What `spamicity site` opens to connect, and those of them that are still to be hidden from the other units."""
+    if not (database := settings.site.database):
+        return [], []
+    used = [database.file] if database.file else []
+    secrets = used.copy()
+    with suppress(SpamicityError):  # `doctor` says what is wrong with the file
+        used += paths_in(url := database.read())
+        secrets += [Path(path) for name, path in parameters_of(url).items() if name in ("passfile", "sslkey")]
+    return (
+        [spelling for path in used for spelling in (path, path.resolve())],
+        [path for path in secrets if path.is_absolute() and not path.is_relative_to(_HIDDEN_AS_SHIPPED)],
+    )
 
 
 def _reading_mailboxes(unit: str, settings: Settings) -> str:
