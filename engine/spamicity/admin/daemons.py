@@ -4,7 +4,7 @@ import os
 import shlex
 import signal
 import sys
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from spamicity.errors import SpamicityError
@@ -70,8 +70,14 @@ def run_spamd(arguments: Namespace) -> int:
     return 0
 
 
+def configure_site(parser: ArgumentParser) -> None:
+    parser.add_argument("--remove", metavar="HOST", help="take a host that has left off the site's list, and exit")
+
+
 def run_site(arguments: Namespace) -> int:
     settings = load_settings(arguments.config)
+    if arguments.remove is not None:
+        return _remove_host(settings, arguments.remove)
     if settings.site.database is None:
         return _nothing_to_run("site.database")
     from spamicity.daemons.site import run_site
@@ -95,8 +101,22 @@ def run_reload(arguments: Namespace) -> int:
     for pid in running.values():
         os.kill(pid, signal.SIGHUP)
     print(f"The settings are valid. Reloading: {', '.join(running)}.")
+    if settings.site.database or "site" in running:
+        print("A change to site.database or site.host takes a restart: systemctl restart spamicity.target")
     for warning in settings_warnings(settings):
         print(f"warning: {warning}", file=sys.stderr)
+    return 0
+
+
+def _remove_host(settings: Settings, name: str) -> int:
+    from spamicity.protocol.site_client import ask_site
+
+    if settings.site.database is None:
+        raise SpamicityError("site.database is off here; run this on a host that is still in the site")
+    answer, _ = ask_site(settings.state_dir, "remove host", {"name": name})
+    print(f"Took {name} off the list of hosts. Its reports and its log entries stay.")
+    if not answer["was_silent"]:
+        print("It was in contact within the last minute, and will be listed again unless its site.database is off.")
     return 0
 
 

@@ -14,6 +14,7 @@ from spamicity.admin.checks.other_filters import check_other_filters
 from spamicity.admin.checks.postfix import check_postfix
 from spamicity.admin.checks.senders import check_senders
 from spamicity.admin.checks.sendmail import check_sendmail
+from spamicity.admin.checks.site import check_site
 from spamicity.admin.postconf import add_postfix_option
 from spamicity.errors import SpamicityError
 from spamicity.printable import printable
@@ -54,6 +55,7 @@ def _checks(arguments: Namespace) -> dict[str, Iterator[Finding]]:
         "engine": daemons.check_engine(settings),
         "milter": daemons.check_milter(settings),
         "services": daemons.check_listeners(settings),
+        "site": check_site(settings),
         "senders": check_senders(settings),
         "verifiers": check_forged_results(settings, arguments.postfix_config, arguments.sendmail_config),
         "postfix": check_postfix(settings, arguments.postfix_config),

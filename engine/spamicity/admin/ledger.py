@@ -140,6 +140,9 @@ def _erase(settings: Settings, arguments: Namespace) -> None:
     if reports or mails:
         tell_engine(settings)
         print("Models keep fragments of that mail until retrains have replaced them, and backups keep all of it.")
+    if settings.site.database:
+        print("The site's database and its other hosts erase the same, each as soon as it is in contact.")
+        print("The numbers above are this host's. Dumps of the database keep what they hold.")
     print("`retrain --mailboxes` leaves out that user's mail up to now; --exclude leaves out later mail too.")
     with site_ledger(settings) as ledger:
         for other in (each.user for each in tallies(ledger)):
@@ -155,6 +158,9 @@ def _back_up(settings: Settings, arguments: Namespace) -> None:
 def _restore(settings: Settings, arguments: Namespace) -> None:
     replaced = restore_ledger(settings, arguments.file, lambda: note("Waiting until nothing else uses the ledger..."))
     print(f"Restored {_size(settings)}. Run `spamicity retrain` to train on it.")
+    if settings.site.database:
+        print("This host is one of a site's, so its ledger now catches up with the others: the restore undoes nothing.")
+        print("To take back a report everywhere, use `spamicity learn --undo` or `spamicity forget`.")
     if replaced:
         print(f"The ledger that it replaces is now {replaced}; delete that when you are sure.")
 

@@ -1,10 +1,12 @@
 """`status`."""
 
 import json
+import time
 from argparse import ArgumentParser, Namespace
 from collections import Counter
 
 from spamicity.admin.model_text import date_of
+from spamicity.daemons.site_status import span
 from spamicity.daemons.status import status_of
 from spamicity.printable import printable
 from spamicity.protocol.wire import Fields
@@ -35,6 +37,7 @@ def run(arguments: Namespace) -> int:
         ("Ledger", _ledger(status)),
         ("State", status["state_dir"]),
         ("Settings", status["config"] or "the defaults"),
+        *(("Host", row) for row in _hosts(status["hosts"])),
         *(("Problem", problem) for problem in status["problems"]),
         *(("Warning", warning) for warning in status["warnings"]),
     ]
@@ -69,6 +72,24 @@ def _engine(status: Fields) -> str:
         actions[row["action"]] += row["count"]
     counts = "".join(f", {name} {count:,}" for name, count in [*sorted(actions.items()), *engine["errors"].items()])
     return f"running since {date_of(engine['started'])}; {actions.total():,} scored{counts}"
+
+
+def _hosts(hosts: list[Fields]) -> list[str]:
+    """In columns."""
+    rows = [
+        (
+            host["name"] + " (this one)" * host["this_host"],
+            f"version {host['version']}",
+            f"model {host['model']}",
+            f"last contact {span(time.time() - host['last_contact'])} ago"
+            if host["last_contact"]
+            else "no contact yet",
+            f"backlog {host['backlog']:,}",
+        )
+        for host in hosts
+    ]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
 def _model(status: Fields) -> str:

@@ -3,6 +3,7 @@
 from contextlib import closing, suppress
 
 from spamicity.daemons.milter_driver import driver_in_use, warning_about
+from spamicity.daemons.site_status import site_status
 from spamicity.errors import SpamicityError
 from spamicity.model.card import ModelCard
 from spamicity.policy.model_warnings import warnings_about
@@ -52,6 +53,7 @@ def status_of(settings: Settings) -> Fields:
         problems.append("the entries of `allow` and `deny` cannot be read, so no mail is refused or held")
     driver = driver_in_use(settings)
     problems += filter(None, [warning_about(driver)])
+    site = site_status(settings)
     limits = thresholds(card, settings.policy)._asdict()
     scale = scale_of(card, settings.policy)
     return {
@@ -77,8 +79,9 @@ def status_of(settings: Settings) -> Fields:
         "state_dir": str(settings.state_dir),
         "config": settings.source and str(settings.source),
         "engine": {name: engine[name] for name in _ENGINE_FIELDS} if engine else None,
-        "problems": problems,
-        "warnings": list(map(str, warnings_about(card, settings.policy))),
+        "hosts": site.hosts,
+        "problems": [*problems, *map(str, site.problems)],
+        "warnings": list(map(str, [*warnings_about(card, settings.policy), *site.warnings])),
     }
 
 
