@@ -3,12 +3,16 @@
 import os
 from argparse import ArgumentParser, Namespace
 from collections import Counter
+from contextlib import ExitStack
+from functools import partial
 
 from spamicity.admin import labelled_mail, mailboxes, retrain_options, retrain_spark
 from spamicity.admin.model_text import describe_training
+from spamicity.admin.models import say_activated
+from spamicity.admin.retrain_turn import Permit, objection_to_size, place_in_site
 from spamicity.admin.terminal import Problems, note
 from spamicity.errors import SpamicityError
-from spamicity.learning.activation import activate, tell_engine
+from spamicity.learning.activation import activate
 from spamicity.learning.folder_reading import Copy, FolderReading
 from spamicity.learning.given_up import remembering
 from spamicity.learning.intake import report_for_all
@@ -41,6 +45,9 @@ def configure(parser: ArgumentParser) -> None:
     labelled_mail.add_label_options(parser)
     parser.add_argument("--method", choices=METHODS, help="default: training.method, which is ngrams unless set")
     parser.add_argument("--force", action="store_true", help="activate the model even if it seems clearly worse")
+    parser.add_argument(
+        "--nightly", action="store_true", help="for timers: of a site's hosts, each reads its mail and only one trains"
+    )
     mailboxes.add_options(parser)
     retrain_options.add_options(parser)
     retrain_spark.add_options(parser)
@@ -60,12 +67,21 @@ def run(arguments: Namespace) -> int:
     files = {} if on_spark else labelled_mail.labelled_files(arguments)
     labelled_mail.warn_of_other_state(settings)
     require_owner(settings.state_dir)
-    with locked(settings.state_dir, "retrain", lambda: note("Waiting for another retrain to finish...")):
+    lock = partial(locked, settings.state_dir, "retrain", lambda: note("Waiting for another retrain to finish..."))
+    with place_in_site(settings, arguments.nightly) as place, ExitStack() as held:
+        held.enter_context(lock())
         outcomes = apply_reports(settings, expiring=False)
+        with site_ledger(settings) as ledger, remembering(settings.state_dir) as given_up:
+            outcomes += _add_to_ledger(settings, ledger, files, arguments, method, problems, given_up)
+        permit = Permit()
+        if place:
+            held.close()  # the wait may be long, and whoever has the turn may need the lock
+            if (permit := place.wait_for_turn()).refusal:
+                print(labelled_mail.describe_outcomes(outcomes), f"Not training here: {permit.refusal}.", sep="\n")
+                return problems.exit_status
+            held.enter_context(lock())
         with site_ledger(settings) as ledger:
-            with remembering(settings.state_dir) as given_up:
-                outcomes += _add_to_ledger(settings, ledger, files, arguments, method, problems, given_up)
-            left_out, dropped = prepare(settings, ledger, problems)
+            left_out, dropped = prepare(settings, ledger, problems, expiring=permit.may_expire)
         print(labelled_mail.describe_outcomes(outcomes + left_out), *mailboxes.gave_way(dropped), sep="\n", flush=True)
         try:
             if on_spark:
@@ -75,7 +91,7 @@ def run(arguments: Namespace) -> int:
         except TooLittleMail as missing:
             print(f"No model yet: {missing}. The mail is kept; add more and retrain.")
         else:
-            if _put_to_use(settings, model, arguments.force):
+            if _put_to_use(settings, model, arguments.force, permit.objection):
                 for line in retrain_options.lost_at_next_retrain(method, arguments, settings):
                     print(line)
         with site_ledger(settings) as ledger:
@@ -121,10 +137,13 @@ def _copy_of(record: Record, files: dict[str, MailFile]) -> Copy:
     return Copy(Place(file.given, file.label == "spam"), record.identity, filed_at)
 
 
-def _put_to_use(settings: Settings, model: Model, force: bool) -> bool:
+def _put_to_use(settings: Settings, model: Model, force: bool, objection: Objection | None) -> bool:
     with site_ledger(settings) as ledger, ledger.snapshot():
         at_odds, oversized = mailboxes_at_odds(ledger), list(oversized_mailboxes(ledger))
-        objection = None if force or model.card.area is None else _objection(settings, ledger, model, at_odds)
+        if force:
+            objection = None
+        elif not objection and model.card.area is not None:
+            objection = _objection(settings, ledger, model, at_odds)
     name = keep(settings, model)
     print(describe_training(ModelStore(settings.state_dir).card(name), settings.policy))
     for line in mailboxes.not_followed(at_odds, oversized if model.card.method == "ngrams" else []):
@@ -133,10 +152,10 @@ def _put_to_use(settings: Settings, model: Model, force: bool) -> bool:
         print(f"Kept but NOT activated, because {objection.reason}.")
         print(f"{objection.advice}. To use it anyway, give --force or run `spamicity models activate {name}`.")
         return False
-    activate(settings, name)
+    name = activate(settings, name)
     with site_ledger(settings) as ledger:
         follow_for_their_users(settings, ledger, at_odds)
-    print(f"Activated {name}. {tell_engine(settings)}")
+    say_activated(settings, name)
     return True
 
 
@@ -146,6 +165,8 @@ def _objection(settings: Settings, ledger: Ledger, model: Model, at_odds: list[F
     except SpamicityError:  # anything beats a damaged model
         return None
     keeping_spam = {each.user for each in at_odds if not each.spam}
-    return objection_to(model.card, active.model.card, settings.policy) or objection_by_trial(
-        ledger, SiteJudge(model, settings.policy), active, keeping_spam
+    return (
+        objection_to(model.card, active.model.card, settings.policy)
+        or objection_to_size(settings, model.card, active.model.card)
+        or objection_by_trial(ledger, SiteJudge(model, settings.policy), active, keeping_spam)
     )

@@ -6,10 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from spamicity.errors import SpamicityError
+from spamicity.learning.activation import add_model
 from spamicity.learning.ledger_corpus import ledger_corpus
 from spamicity.learning.records import as_read_before, text_of, text_to_learn
 from spamicity.learning.retention import expire
 from spamicity.learning.share import admit_reports
+from spamicity.learning.speakers import site_ledger
 from spamicity.learning.taste import mark_tastes
 from spamicity.learning.user_reports import take_in_changes
 from spamicity.mail.sections import SCAN_TEXT_VERSION
@@ -31,10 +33,12 @@ class TooLittleMail(SpamicityError):
     """Says how much more is needed."""
 
 
-def prepare(settings: Settings, ledger: Ledger, on_problem: OnProblem = print) -> tuple[Counter[str], Counter[str]]:
+def prepare(
+    settings: Settings, ledger: Ledger, on_problem: OnProblem = print, expiring: bool = True
+) -> tuple[Counter[str], Counter[str]]:
     """Settles which mail the next model learns. Counts what is left out, by why; and what was dropped, by its user."""
     with ledger.transaction():
-        dropped = expire(ledger, settings.ledger)
+        dropped = expire(ledger, settings.ledger) if expiring else Counter[str]()
     _refresh_scan_text(ledger, on_problem)
     with locked(settings.state_dir, "models"):
         with ledger.transaction():
@@ -79,8 +83,7 @@ def note_held_out(state_dir: Path, model: Model, ids: Iterable[tuple[int, int]],
 
 def keep(settings: Settings, model: Model) -> str:
     """Stores the model without activating it, and returns its name."""
-    store = ModelStore(settings.state_dir)
-    with locked(settings.state_dir, "models"):
-        name = store.add(model)
-        store.prune(settings.training.keep_models)
+    with site_ledger(settings) as ledger, locked(settings.state_dir, "models"):
+        name = add_model(settings, ledger, model)
+        ModelStore(settings.state_dir).prune(settings.training.keep_models)
     return name

@@ -49,8 +49,8 @@ def encode_model(model: Model) -> bytes:
     return frame(header, b"".join([lengths, numbers, *pattern_set.patterns, model.signals.history.packed, learned]))
 
 
-def read_model(path: Path) -> Model:
-    card, header, all_arrays = read_frame(path)
+def read_model(path: Path, content: bytes | None = None) -> Model:
+    card, header, all_arrays = read_frame(path, content)
     try:
         learned, size = _learned(header["learned"], all_arrays) if "learned" in header else (None, 0)
         arrays = bytes(all_arrays[: len(all_arrays) - size])

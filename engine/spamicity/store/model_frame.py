@@ -23,7 +23,7 @@ VERSION = 3
 _MAGIC = b"spamicity model\n"
 _START = struct.Struct(f"<{len(_MAGIC)}sII")
 _DIGEST_BYTES = 32
-_MAX_FILE_BYTES = 64 << 20
+MAX_FILE_BYTES = 64 << 20
 
 
 def frame(header: dict[str, Any], arrays: bytes) -> bytes:
@@ -32,13 +32,17 @@ def frame(header: dict[str, Any], arrays: bytes) -> bytes:
     return content + hashlib.sha256(content).digest()
 
 
-def read_frame(path: Path) -> tuple[ModelCard, dict[str, Any], memoryview]:
-    """The checked card, the whole header, and the arrays."""
+def read_content(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
-            content = file.read(_MAX_FILE_BYTES)
+            return file.read(MAX_FILE_BYTES)
     except OSError as error:
         raise SpamicityError(f"cannot read the model {path}: {error.strerror}") from error
+
+
+def read_frame(path: Path, content: bytes | None = None) -> tuple[ModelCard, dict[str, Any], memoryview]:
+    """The checked card, the whole header, and the arrays. With `content`, the path only names it in errors."""
+    content = read_content(path) if content is None else content
     if len(content) < _START.size + _DIGEST_BYTES or not content.startswith(_MAGIC):
         raise damaged(path, "it does not start as a model file does")
     _, version, header_length = _START.unpack_from(content)
