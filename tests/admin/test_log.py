@@ -12,6 +12,7 @@ import pytest
 from spamicity.admin.log_times import parse_time
 from spamicity.admin.main import main
 from spamicity.errors import SpamicityError
+from spamicity.settings.site import SiteSettings
 from tests.support.verdicts import make_entry, write_log
 
 COMMAND = [sys.executable, "-m", "spamicity", "log"]
@@ -60,6 +61,7 @@ def test_each_filter_reaches_the_search(tmp_path, log, words):
     wanted = wanted._replace(verdict="ham", action="accept", would="reject", evidence=["the agenda"])
     write_log(tmp_path, [make_entry("A", time=now - 9000), wanted, make_entry("C")])
     shown = json.loads(log("--json", *words).out)
+    assert shown.pop("host") == SiteSettings().host_name
     assert shown | {"identity": None} == {**wanted._asdict(), "id": 2, "recipient_count": 1, "session_signals": []}
 
 

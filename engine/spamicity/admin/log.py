@@ -4,22 +4,21 @@ import argparse
 import io
 import json
 import sys
-import time
 from dataclasses import asdict, fields, replace
-from pathlib import Path
 
 from spamicity.admin.log_text import entry_details, entry_line, local_time, summary_lines
 from spamicity.admin.log_times import parse_time
 from spamicity.errors import SpamicityError
 from spamicity.printable import printable
+from spamicity.protocol.site_log import open_log
 from spamicity.settings.load import load_settings
 from spamicity.store.kept import KeptMail
 from spamicity.store.verdicts.entry import ACTIONS, ORIGINS, VERDICTS
+from spamicity.store.verdicts.host_log import HostLog
 from spamicity.store.verdicts.query import Query
 from spamicity.store.verdicts.reader import file_identity
 from spamicity.store.verdicts.schema import Logged, log_path
-from spamicity.store.verdicts.search import as_plain, follow, search
-from spamicity.store.verdicts.summary import summarise
+from spamicity.store.verdicts.search import as_plain
 
 SCREENFUL = 50
 BEFORE_FOLLOWING = 10  # as tail -f
@@ -44,6 +43,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     filters.add_argument("--signal", metavar="NAME", help="a signal that fired; * is a wildcard")
     filters.add_argument("--origin", type=str.lower, choices=ORIGINS, help="the daemon that asked")
+    filters.add_argument("--host", metavar="NAME", help="the host that judged the mail, as in site.host")
     filters.add_argument("--text", help="found anywhere in the ids, client, addresses, subject, rule or evidence")
     filters.add_argument("--since", metavar="TIME", help="from this time on")
     filters.add_argument("--until", metavar="TIME", help="before this time; a bare day is included")
@@ -59,26 +59,25 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    query = _query(arguments)
-    state_dir = load_settings(arguments.config).state_dir
+    log = open_log(load_settings(arguments.config), _note)
+    query = _query(arguments, log.now())
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace", line_buffering=arguments.follow or None)
-    if file_identity(state_dir) is None:
-        _note(f"{log_path(state_dir)} does not exist yet; the engine creates it when it starts")
+    if _is_missing(log):
+        _note(f"{log_path(log.state_dir)} does not exist yet; the engine creates it when it starts")
     if arguments.summary:
-        _print_summary(state_dir, query, arguments.json)
+        _print_summary(log, query, arguments.json)
     elif arguments.follow:
         if query.limit is None and query.since is None and not arguments.json:
             query = replace(query, limit=BEFORE_FOLLOWING)
-        for logged in follow(state_dir, query):
-            print(_rendered(state_dir, logged, query, arguments.json))
+        for logged in log.follow(query):
+            print(_rendered(log, logged, query, arguments.json))
     else:
-        _print_entries(state_dir, query, arguments.json)
+        _print_entries(log, query, arguments.json)
     return 0
 
 
-def _query(arguments: argparse.Namespace) -> Query:
-    now = time.time()
+def _query(arguments: argparse.Namespace, now: float) -> Query:
     since = None if arguments.since is None else parse_time(arguments.since, now)
     until = None if arguments.until is None else parse_time(arguments.until, now, end_of_day=True)
     if since is not None and until is not None and since > until:
@@ -89,41 +88,46 @@ def _query(arguments: argparse.Namespace) -> Query:
     return Query(since=since, until=until, **{name: getattr(arguments, name) for name in names})
 
 
-def _print_entries(state_dir: Path, query: Query, as_json: bool) -> None:
+def _print_entries(log: HostLog, query: Query, as_json: bool) -> None:
     """Only a terminal gets a limit that was not asked for, and is told so."""
     is_screenful = query.limit is None and not as_json and sys.stdout.isatty()
     oldest = None
-    for logged in search(state_dir, replace(query, limit=SCREENFUL) if is_screenful else query):
+    for logged in log.search(replace(query, limit=SCREENFUL) if is_screenful else query):
         oldest = oldest or logged
-        print(_rendered(state_dir, logged, query, as_json))
+        print(_rendered(log, logged, query, as_json))
     if not oldest:
-        if not as_json and file_identity(state_dir) is not None:
+        if not as_json and not _is_missing(log):
             _note("no entry matches")
-    elif is_screenful and any(search(state_dir, replace(query, before_id=oldest.id, limit=1))):
+    elif is_screenful and any(log.search(replace(query, before_id=oldest.id, limit=1))):
         _note(f"these are the newest {SCREENFUL} matches; for more, give --limit N or use a pipe")
 
 
-def _rendered(state_dir: Path, logged: Logged, query: Query, as_json: bool) -> str:
+def _rendered(log: HostLog, logged: Logged, query: Query, as_json: bool) -> str:
     if as_json:
         return json.dumps(as_plain(logged))
     if query.queue_id or query.message_id:
-        return entry_details(logged, KeptMail(state_dir).state_of(logged.entry.kept))
-    return entry_line(logged)
+        copy = KeptMail(log.state_dir).state_of(logged.entry.kept) if logged.host == log.host else ""
+        return entry_details(logged, copy, log.is_shared)
+    return entry_line(logged, log.is_shared)
 
 
-def _print_summary(state_dir: Path, query: Query, as_json: bool) -> None:
+def _print_summary(log: HostLog, query: Query, as_json: bool) -> None:
     period = ""
     if query.since is None and query.until is None and query.limit is None:
-        query = replace(query, since=time.time() - SUMMARY_SECONDS)
+        query = replace(query, since=log.now() - SUMMARY_SECONDS)
         period = f" in the last 24 hours, since {local_time(query.since or 0)}"
-    summary = summarise(state_dir, query)
+    summary = log.summarise(query)
     if as_json:
         near_misses = [as_plain(logged) for logged in summary.near_misses]
         print(json.dumps({"since": query.since, "until": query.until, **asdict(summary), "near_misses": near_misses}))
         return
     print(f"{'Mails:':<10}{summary.total}{period}")
     if summary.total:
-        print("\n".join(summary_lines(summary)))
+        print("\n".join(summary_lines(summary, log.is_shared)))
+
+
+def _is_missing(log: HostLog) -> bool:
+    return not log.is_shared and file_identity(log.state_dir) is None
 
 
 def _note(text: str) -> None:

@@ -25,8 +25,8 @@ def local_time(seconds: float, layout: str = "%Y-%m-%d %H:%M:%S") -> str:
     return time.strftime(layout, time.localtime(seconds))
 
 
-def entry_line(logged: Logged) -> str:
-    """In the manner of Postfix's log: the time, the queue id, then `key=value` pairs."""
+def entry_line(logged: Logged, with_host: bool = False) -> str:
+    """In the manner of Postfix's log: the time, the host, the queue id, then `key=value` pairs."""
     entry = logged.entry
     pairs = key_values(
         verdict=entry.verdict,
@@ -41,10 +41,10 @@ def entry_line(logged: Logged) -> str:
         evidence=entry.evidence[0] if entry.evidence else None,
         signals=_signals(entry) or None,
     )
-    return f"{local_time(entry.time)} {_name(entry)}: {pairs}"
+    return f"{local_time(entry.time)} {entry_name(logged, with_host)}: {pairs}"
 
 
-def entry_details(logged: Logged, copy: str) -> str:
+def entry_details(logged: Logged, copy: str, with_host: bool = False) -> str:
     """Everything that is known about one mail, and a blank line. `copy` is the state of its kept copy."""
     entry = logged.entry
     fields = [
@@ -66,10 +66,10 @@ def entry_details(logged: Logged, copy: str) -> str:
         ("copy", entry.kept and _COPY_STATES[copy].format(entry.kept)),
     ]
     lines = [f"  {label:<11}{printable(value)}\n" for label, value in fields if value]
-    return f"{local_time(entry.time)} {_name(entry)}\n{''.join(lines)}"
+    return f"{local_time(entry.time)} {entry_name(logged, with_host)}\n{''.join(lines)}"
 
 
-def summary_lines(summary: Summary) -> Iterator[str]:
+def summary_lines(summary: Summary, with_host: bool = False) -> Iterator[str]:
     for title, counts in (("Verdicts", summary.verdicts), ("Actions", summary.actions), ("Withheld", summary.withheld)):
         if counts:
             yield f"{title + ':':<10}{key_values(**counts)}"
@@ -84,7 +84,7 @@ def summary_lines(summary: Summary) -> Iterator[str]:
     if summary.near_misses:
         yield "\nNear misses, in log-odds from the threshold"
     for logged in summary.near_misses:
-        yield f"  {(logged.entry.log_odds or 0) - (logged.entry.threshold or 0):+.2f}  {entry_line(logged)}"
+        yield f"  {(logged.entry.log_odds or 0) - (logged.entry.threshold or 0):+.2f}  {entry_line(logged, with_host)}"
 
 
 def _chart(title: str, labels: Sequence[str], rows: Sequence[Period | ScoreBin]) -> Iterator[str]:
@@ -101,8 +101,9 @@ def _action(entry: Entry) -> str:
     return f"{entry.action} (only observed)" if entry.observed else entry.action
 
 
-def _name(entry: Entry) -> str:
-    return printable(entry.queue_id or f"({entry.origin})")
+def entry_name(logged: Logged, with_host: bool) -> str:
+    name = printable(logged.entry.queue_id or f"({logged.entry.origin})")
+    return f"{logged.host} {name}" if with_host else name
 
 
 def _recipients(logged: Logged, most: int) -> str:

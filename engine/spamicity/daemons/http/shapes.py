@@ -135,6 +135,7 @@ class LogFilter(BaseModel):
     would: Action | None = Field(None, description="The action that a dry run or a trial withheld.")
     dry_run: bool | None = Field(None, description="Whether a dry run or a trial withheld any.")
     origin: Literal["milter", "http", "spamd"] | None = None
+    host: str | None = Field(None, max_length=_MAX_FILTER, description="The host that judged the mail.")
     signal: str | None = Field(None, max_length=_MAX_FILTER, description="A signal that fired; * is a wildcard.")
     since: float | None = Field(None, ge=0, le=_LAST_TIME, description="Unix time, inclusive.")
     until: float | None = Field(None, ge=0, le=_LAST_TIME, description="Unix time, exclusive.")
@@ -153,6 +154,7 @@ class LogEntry(BaseModel):
     """As `spamicity log --json`. Text that is not known is empty, and the numbers of unscored mail are null."""
 
     id: int
+    host: str = Field(description="The host that judged the mail.")
     time: float
     queue_id: str
     message_id: str
@@ -190,7 +192,7 @@ class Points(BaseModel):
 
 class ShownEntry(LogEntry):
     tally: list[Points] = Field(description="The content and each signal. They add up to `points`.")
-    copy_state: Literal["kept", "released", "unknown", "gone", ""]
+    copy_state: Literal["kept", "released", "unknown", "gone", ""] = Field(description="Empty for another host's copy.")
 
 
 class LogSummary(BaseModel):

@@ -1,11 +1,9 @@
 """The routes that only read: the verdict log, the status, the metrics and the health check."""
 
 import asyncio
-import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, replace
-from pathlib import Path
 from typing import Annotated
 
 import fastapi
@@ -17,13 +15,16 @@ from spamicity.daemons.http.mail_routes import NEEDS_TOKEN
 from spamicity.daemons.http.metrics import CONTENT_TYPE, exposition
 from spamicity.daemons.http.shapes import Health, LogPage, LogSpan, LogSummary, ShownEntry, Status
 from spamicity.daemons.status import status_of
+from spamicity.printable import printable
 from spamicity.protocol.client import EngineError
+from spamicity.protocol.site_log import open_log
+from spamicity.settings.schema import Settings
 from spamicity.signals.tally import tally
 from spamicity.store.kept import KeptMail
+from spamicity.store.verdicts.host_log import HostLog
 from spamicity.store.verdicts.query import Query
 from spamicity.store.verdicts.schema import Logged
-from spamicity.store.verdicts.search import as_plain, search
-from spamicity.store.verdicts.summary import summarise
+from spamicity.store.verdicts.search import as_plain
 
 _DEFAULT_SPAN = 24 * 3600
 _AS_TEXT = {"content": {"text/plain": {"schema": {"type": "string"}}}}
@@ -34,13 +35,13 @@ def add_log_routes(app: fastapi.FastAPI, front: FrontEnd) -> None:
 
     @app.get("/v1/log", summary="Search the verdict log", response_model=list[ShownEntry], openapi_extra=NEEDS_TOKEN)
     async def search_log(wanted: Annotated[LogPage, fastapi.Query()]) -> JSONResponse:
-        """Newest first."""
-        return await asyncio.wrap_future(searcher.submit(_entries, front.settings.state_dir, wanted))
+        """Newest first. The header Spamicity-Notice says so if entries are missing, such as the other hosts'."""
+        return await asyncio.wrap_future(searcher.submit(_entries, front.settings, wanted))
 
     @app.get("/v1/log/summary", summary="Count the verdicts", response_model=LogSummary, openapi_extra=NEEDS_TOKEN)
     async def summarise_log(wanted: Annotated[LogSpan, fastapi.Query()]) -> JSONResponse:
         """Of the last 24 hours, unless `since` or `until` is given."""
-        return await asyncio.wrap_future(searcher.submit(_summary, front.settings.state_dir, wanted))
+        return await asyncio.wrap_future(searcher.submit(_summary, front.settings, wanted))
 
 
 def add_state_routes(app: fastapi.FastAPI, front: FrontEnd, responses: Counter[int]) -> None:
@@ -68,20 +69,31 @@ def add_state_routes(app: fastapi.FastAPI, front: FrontEnd, responses: Counter[i
         return JSONResponse({"status": "ok"})
 
 
-def _entries(state_dir: Path, wanted: LogPage) -> JSONResponse:
-    kept = KeptMail(state_dir)
-    return JSONResponse([_shown(logged, kept) for logged in search(state_dir, Query(**wanted.model_dump()))][::-1])
+def _entries(settings: Settings, wanted: LogPage) -> JSONResponse:
+    notices: list[str] = []
+    log = open_log(settings, notices.append)
+    shown = [_shown(logged, log) for logged in log.search(Query(**wanted.model_dump()))][::-1]
+    return JSONResponse(shown, headers=_headers(log, notices))
 
 
-def _shown(logged: Logged, kept: KeptMail) -> dict[str, object]:
+def _shown(logged: Logged, log: HostLog) -> dict[str, object]:
     entry = logged.entry
     lines = [] if entry.points is None else tally(entry.points, entry.signals, entry.rule)
-    return {**as_plain(logged), "tally": [line._asdict() for line in lines], "copy_state": kept.state_of(entry.kept)}
+    copy_state = KeptMail(log.state_dir).state_of(entry.kept) if entry.kept and logged.host == log.host else ""
+    return {**as_plain(logged), "tally": [line._asdict() for line in lines], "copy_state": copy_state}
 
 
-def _summary(state_dir: Path, wanted: LogSpan) -> JSONResponse:
-    query = Query(**wanted.model_dump(exclude={"period"}))
+def _summary(settings: Settings, wanted: LogSpan) -> JSONResponse:
+    notices: list[str] = []
+    log, query = open_log(settings, notices.append), Query(**wanted.model_dump(exclude={"period"}))
     if query.since is None and query.until is None:
-        query = replace(query, since=time.time() - _DEFAULT_SPAN)
-    summary = summarise(state_dir, query, wanted.period)
-    return JSONResponse({**asdict(summary), "near_misses": [as_plain(logged) for logged in summary.near_misses]})
+        query = replace(query, since=log.now() - _DEFAULT_SPAN)
+    summary = log.summarise(query, wanted.period)
+    near_misses = [as_plain(logged) for logged in summary.near_misses]
+    return JSONResponse({**asdict(summary), "near_misses": near_misses}, headers=_headers(log, notices))
+
+
+def _headers(log: HostLog, notices: list[str]) -> dict[str, str]:
+    notice = printable("; ".join(notices[:3])).encode("ascii", "backslashreplace").decode().strip()
+    headers = {"Spamicity-Host": log.host if log.is_shared else "", "Spamicity-Notice": notice}
+    return {name: value for name, value in headers.items() if value}

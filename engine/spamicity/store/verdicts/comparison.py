@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from spamicity.store.verdicts.query import Condition, Query, condition
 from spamicity.store.verdicts.reader import fetch
@@ -33,11 +33,22 @@ class Case(NamedTuple):
     kind: Kind
 
 
-class Span:
-    """The entries that the log holds now, so that all answers are about the same ones."""
+class Comparable(Protocol):
+    """The entries that a log holds now, so that all answers are about the same ones."""
 
-    def __init__(self, state_dir: Path, since: float | None) -> None:
-        self._state_dir, self._query = state_dir, Query(since=since)
+    def tally(self) -> Counter[Kind]: ...
+
+    def cases(self, kinds: Collection[Kind]) -> Iterator[Case]:
+        """Oldest first."""
+
+    def entries(self, ids: list[int]) -> Iterator[Logged]: ...
+
+
+class Span:
+    """Of this host's own log."""
+
+    def __init__(self, state_dir: Path, since: float | None, host: str = "") -> None:
+        self._state_dir, self._query, self._host = state_dir, Query(since=since), host
         self._first_id, self._last_id = id_range(state_dir, self._query)
 
     def tally(self) -> Counter[Kind]:
@@ -51,7 +62,6 @@ class Span:
         return counts
 
     def cases(self, kinds: Collection[Kind]) -> Iterator[Case]:
-        """Oldest first."""
         wanted = " OR ".join(["observed = ? AND verdict = ? AND other_verdict = ?"] * len(kinds))
         for where in self._pages() if kinds else ():
             columns = "id, identity, observed, verdict, other_verdict"
@@ -64,7 +74,7 @@ class Span:
         for start in range(0, len(ids), PAGE_ROWS):
             some = ids[start : start + PAGE_ROWS]
             statement = f"{SELECT_ENTRIES} WHERE id IN ({','.join('?' * len(some))}) ORDER BY id"
-            yield from map(from_row, fetch(self._state_dir, statement, some))
+            yield from (from_row(row)._replace(host=self._host) for row in fetch(self._state_dir, statement, some))
 
     def _pages(self) -> Iterator[Condition]:
         for first_id in range(self._first_id, self._last_id + 1, _IDS_A_STATEMENT):

@@ -14,18 +14,18 @@ from spamicity.store.verdicts.schema import log_path
 _ROWS = 5000  # a transaction, for which the engine's writer has to wait
 
 
-def erase_from_log(state_dir: Path, is_theirs: Callable[[str], bool]) -> int:
-    """An entry with no other recipient is deleted. Returns how many changed."""
+def erase_from_log(state_dir: Path, erased_until: Callable[[str], float]) -> int:
+    """Takes each address out of the entries up to its time. One with no other recipient goes. Counts the changed."""
     path, changed, last_id = log_path(state_dir), 0, 0
-    statement = f"SELECT id, recipients FROM verdicts WHERE id > ? ORDER BY id LIMIT {_ROWS}"
+    statement = f"SELECT id, time, recipients FROM verdicts WHERE id > ? ORDER BY id LIMIT {_ROWS}"
     while rows := fetch(state_dir, statement, (last_id,)):
         last_id = rows[-1][0]
-        lists = {entry_id: recipients.splitlines() for entry_id, recipients in rows}
-        theirs = set(filter(is_theirs, {address for each in lists.values() for address in each}))
+        lists = [(entry_id, logged_at, recipients.splitlines()) for entry_id, logged_at, recipients in rows]
+        until = {address: erased_until(address) for address in {address for *_, each in lists for address in each}}
         others = {
-            entry_id: [address for address in each if address not in theirs]
-            for entry_id, each in lists.items()
-            if not theirs.isdisjoint(each)
+            entry_id: [address for address in each if logged_at > until[address]]
+            for entry_id, logged_at, each in lists
+            if any(logged_at <= until[address] for address in each)
         }
         if others:
             try:

@@ -1,5 +1,6 @@
 """What to look for in the verdict log, and its translation to SQL. Every value is bound, never spliced in."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -32,6 +33,7 @@ class Query:
     would: str | None = None  # the action that a dry run or a trial withheld
     dry_run: bool | None = None  # whether any was withheld
     origin: str | None = None
+    host: str | None = None  # not for `condition`: one file has the entries of one host
     signal: str | None = None  # its name; * is a wildcard
     text: str | None = None  # anywhere in the ids, addresses, subject, rule or evidence; * is a wildcard
     since: float | None = None  # inclusive
@@ -49,8 +51,15 @@ class Condition(NamedTuple):
 def condition(query: Query, first_id: int, last_id: int) -> Condition:
     """The query's filters within a range of ids, which must stand for its limit, after_id and before_id."""
     parts = [_range(query, first_id, last_id)]
+    parts += [Condition(sql, (value,)) for sql, value in comparisons(query).items()]
+    parts += [joined("OR", [_matching(column, pattern) for column in columns]) for columns, pattern in patterns(query)]
+    return joined("AND", parts)
+
+
+def comparisons(query: Query) -> dict[str, object]:
+    """The filters that compare a column with a value."""
     # `+time` keeps SQLite off the time index, which would have to sort what it finds by id.
-    comparisons = {
+    every = {
         "message_id = ?": query.message_id and stored_address(query.message_id),
         "verdict = ?": query.verdict and stored_text(query.verdict),
         "action = ?": query.action and stored_text(query.action),
@@ -60,17 +69,23 @@ def condition(query: Query, first_id: int, last_id: int) -> Condition:
         "+time >= ?": query.since,
         "+time < ?": query.until,
     }
-    parts += [Condition(sql, (value,)) for sql, value in comparisons.items() if value is not None]
+    return {sql: value for sql, value in every.items() if value is not None}
+
+
+def patterns(query: Query) -> Iterator[tuple[tuple[str, ...], str]]:
+    """The filters that ask for some line of some of these columns to match a pattern."""
     if query.sender is not None:
-        parts.append(_matching("sender", _address_pattern(query.sender)))
+        yield ("sender",), _address_pattern(query.sender)
     if query.recipient is not None:
-        parts.append(_matching("recipients", _address_pattern(query.recipient)))
+        yield ("recipients",), _address_pattern(query.recipient)
     if query.signal is not None:
-        parts.append(_matching("signals", f"{stored_text(query.signal.strip())}\t*"))
+        yield ("signals",), f"{stored_text(query.signal.strip())}\t*"
     if query.text:
-        pattern = f"*{stored_address(query.text)}*"
-        parts.append(_joined("OR", [_matching(column, pattern) for column in _TEXT_COLUMNS]))
-    return _joined("AND", parts)
+        yield _TEXT_COLUMNS, f"*{stored_address(query.text)}*"
+
+
+def stored_queue_id(given: str) -> str:
+    return stored_text(given.strip().removesuffix(":"))  # Postfix's log puts a colon after it
 
 
 def _range(query: Query, first_id: int, last_id: int) -> Condition:
@@ -79,7 +94,7 @@ def _range(query: Query, first_id: int, last_id: int) -> Condition:
     blocks = (
         "WITH RECURSIVE blocks(n) AS (SELECT ? UNION ALL SELECT n + 1 FROM blocks WHERE n < ?) SELECT n FROM blocks"
     )
-    queue_id = stored_text(query.queue_id.strip().removesuffix(":"))  # Postfix's log puts a colon after it
+    queue_id = stored_queue_id(query.queue_id)
     return Condition(
         f"id IN (SELECT id FROM main.verdicts INDEXED BY by_queue_id"
         f" WHERE id >> {BLOCK_BITS} IN ({blocks}) AND queue_id = ? AND id BETWEEN ? AND ?)",
@@ -100,6 +115,6 @@ def _matching(column: str, pattern: str) -> Condition:
     return Condition(f"{column} LIKE ? AND any_line_matches({column}, ?)", (f"%{rough}%", pattern))
 
 
-def _joined(operator: str, parts: list[Condition]) -> Condition:
+def joined(operator: str, parts: list[Condition]) -> Condition:
     sql = f" {operator} ".join(f"({part.sql})" for part in parts)
     return Condition(sql, tuple(value for part in parts for value in part.values))

@@ -50,6 +50,7 @@ class Logged(NamedTuple):
     id: int  # grows with each entry
     entry: Entry
     recipient_count: int  # more than len(entry.recipients) if the list was cut
+    host: str = ""  # the file does not say
 
 
 def log_path(state_dir: Path) -> Path:

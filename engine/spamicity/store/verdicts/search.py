@@ -33,23 +33,29 @@ def search(state_dir: Path, query: Query) -> Iterator[Logged]:
 
 def follow(state_dir: Path, query: Query) -> Iterator[Logged]:
     """As `search`, and then each new match, without end. It carries on into a log that replaces this one."""
+    for found in rounds(state_dir, query):
+        yield from found
+        time.sleep(POLL_SECONDS)
+
+
+def rounds(state_dir: Path, query: Query) -> Iterator[Iterator[Logged]]:
+    """Each has the matches that are new since the one before."""
     identity = file_identity(state_dir)
     while True:
-        newest = _id_extent(state_dir)[1]
+        newest = id_extent(state_dir)[1]
         current = file_identity(state_dir)
         if current != identity or 0 < newest < (query.after_id or 0):
             identity, query = current, replace(query, after_id=None)
             continue
-        yield from search(state_dir, replace(query, before_id=newest + 1))
+        yield search(state_dir, replace(query, before_id=newest + 1))
         query = replace(query, after_id=newest, limit=None)
-        time.sleep(POLL_SECONDS)
 
 
 def as_plain(logged: Logged) -> dict[str, Any]:
     """An entry as one flat object that is ready for JSON."""
     fields = logged.entry._asdict()
     del fields["identity"]
-    return {"id": logged.id, **fields, "recipient_count": logged.recipient_count}
+    return {"id": logged.id, "host": logged.host, **fields, "recipient_count": logged.recipient_count}
 
 
 def session_signals(state_dir: Path, identities: Collection[bytes]) -> dict[bytes, list[str]]:
@@ -70,9 +76,16 @@ def session_signals(state_dir: Path, identities: Collection[bytes]) -> dict[byte
     return found
 
 
+def with_sessions(state_dir: Path, first_id: int, last_id: int) -> list[bytes]:
+    """The identities of the mails among these whose SMTP session showed something."""
+    statement = "SELECT identity FROM verdicts WHERE id BETWEEN ? AND ? AND session_signals != ''"
+    rows = fetch(state_dir, statement, (first_id, last_id)) if first_id <= last_id else []
+    return [identity for (identity,) in rows if identity]
+
+
 def id_range(state_dir: Path, query: Query) -> tuple[int, int]:
     """The first and last id worth reading, with the limit applied. The first is the greater if there is none."""
-    first_id, last_id = _id_extent(state_dir)
+    first_id, last_id = id_extent(state_dir)
     if query.after_id is not None:
         first_id = max(first_id, query.after_id + 1)
     elif query.since is not None:
@@ -87,7 +100,7 @@ def id_range(state_dir: Path, query: Query) -> tuple[int, int]:
     return first_id, last_id
 
 
-def _id_extent(state_dir: Path) -> tuple[int, int]:
+def id_extent(state_dir: Path) -> tuple[int, int]:
     # Asked for together, min and max would read the whole table.
     return _ids(state_dir, "SELECT (SELECT min(id) FROM verdicts), (SELECT max(id) FROM verdicts)", ())
 

@@ -15,6 +15,10 @@ HOUR = 3600
 SCORE_BINS = 10
 TOP = 10  # senders, and near misses
 
+Tally = tuple[
+    int, int | None, str, str, str, int
+]  # a period's start, a score bin, verdict, action, would, and how many
+
 
 @dataclass(frozen=True)
 class Period:
@@ -55,10 +59,15 @@ class Summary:
 
 def summarise(state_dir: Path, query: Query, period_seconds: int = HOUR) -> Summary:
     where = condition(query, *id_range(state_dir, query))
+    tallies = _tallies(state_dir, where, period_seconds)
+    return summary_of(tallies, _top_senders(state_dir, where), _near_misses(state_dir, where))
+
+
+def summary_of(tallies: list[Tally], top_senders: list[Sender], near_misses: list[Logged]) -> Summary:
     verdicts, actions, withheld = Counter[str](), Counter[str](), Counter[str]()
     periods: dict[int, Counter[str]] = defaultdict(Counter)
     bins = [Counter[str]() for _ in range(SCORE_BINS)]
-    for start, score_bin, verdict, action, would, count in _tallies(state_dir, where, period_seconds):
+    for start, score_bin, verdict, action, would, count in tallies:
         verdicts[verdict] += count
         actions[action] += count
         periods[start][verdict] += count
@@ -73,12 +82,12 @@ def summarise(state_dir: Path, query: Query, period_seconds: int = HOUR) -> Summ
         withheld=dict(withheld.most_common()),
         volume=[Period(start, *_split(counts)) for start, counts in sorted(periods.items())],
         histogram=[ScoreBin(i / SCORE_BINS, (i + 1) / SCORE_BINS, *_split(counts)) for i, counts in enumerate(bins)],
-        top_senders=_top_senders(state_dir, where),
-        near_misses=_near_misses(state_dir, where),
+        top_senders=top_senders,
+        near_misses=near_misses,
     )
 
 
-def _tallies(state_dir: Path, where: Condition, period: int) -> list[tuple[int, int | None, str, str, str, int]]:
+def _tallies(state_dir: Path, where: Condition, period: int) -> list[Tally]:
     """One pass gives every count. Periods begin on the local hour, also in a zone half an hour off."""
     statement = (
         "SELECT CAST(time AS INTEGER) - (CAST(time AS INTEGER) + ?) % ?,"

@@ -26,7 +26,9 @@ async function call(route, options, headers = {}) {
   });
   const answer = await response.json().catch(() => ({ error: `the service answered ${response.status}` }));
   if (answer.error) throw new Refused(response.status, answer.error);
-  return answer;
+  // The log's routes name this host if it is one of several, and say what is missing from their answer.
+  const [ownHost, notice] = ["Host", "Notice"].map((name) => response.headers.get(`Spamicity-${name}`));
+  return ownHost ? Object.assign(answer, { ownHost, notice }) : answer;
 }
 
 // Wraps a request so that, of several under way, only the latest settles. An old answer then never replaces a new one.

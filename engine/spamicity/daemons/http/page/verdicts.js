@@ -20,7 +20,8 @@ export async function showVerdicts({ older = false } = {}) {
   };
   const found = await ask({ ...filters, limit: PAGE + 1, before_id: older && oldestId });
   const entries = found.slice(0, PAGE);
-  const rows = entries.map(rowOf);
+  const rows = entries.map((entry) => rowOf(entry, found.ownHost));
+  byId("site-notice").textContent = found.notice ? `${found.notice[0].toUpperCase()}${found.notice.slice(1)}.` : "";
   if (!older) byId("entries").replaceChildren();
   byId("entries").append(...rows);
   if (older) rows[0]?.firstChild.focus();
@@ -36,7 +37,7 @@ export function isBeingRead() {
   return entries.children.length > PAGE || Boolean(entries.querySelector("[open], :focus"));
 }
 
-function rowOf(entry) {
+function rowOf(entry, ownHost) {
   const others = entry.recipient_count > 1 ? ` +${entry.recipient_count - 1}` : "";
   const action = entry.would ? `would be ${ACTIONS[entry.would]}` : ACTIONS[entry.action];
   const summary = element(
@@ -48,13 +49,14 @@ function rowOf(entry) {
     element("span", "sender", entry.sender || (entry.origin === "milter" ? "<>" : `through ${entry.origin}`)),
     element("span", "recipient", entry.recipients.length ? `to ${entry.recipients[0]}${others}` : ""),
     element("span", "subject quiet", entry.subject || entry.rule || entry.evidence.join(" … ")),
+    ...(ownHost ? [element("span", "host quiet", entry.host)] : []),
     element("time", "quiet", moment(entry.time)),
   );
-  const opened = element("div", "opened", element("dl", "", ...detailsOf(entry)), ...keptControls(entry));
+  const opened = element("div", "opened", element("dl", "", ...detailsOf(entry, ownHost)), ...keptControls(entry));
   return element("details", "entry", summary, opened);
 }
 
-function detailsOf(entry) {
+function detailsOf(entry, ownHost) {
   const sparedBy = entry.observed ? "trial" : "dry run";
   const details = {
     Subject: entry.subject,
@@ -67,6 +69,7 @@ function detailsOf(entry) {
     Points: entry.tally.length && tallyOf(entry),
     Score: entry.log_odds !== null && scoreOf(entry),
     Evidence: entry.evidence.map((passage) => `“${passage}”`).join("\n"),
+    Host: ownHost && entry.host,
     "Queue id": entry.queue_id,
     "Message-ID": entry.message_id,
     Client: entry.client,
