@@ -1,5 +1,6 @@
 """Searches and counts the site's verdict log, with the results that store/verdicts gives for one host's."""
 
+import itertools
 import re
 import time
 from collections.abc import Collection, Sequence
@@ -15,7 +16,9 @@ PAGE_ROWS = 1000  # of the largest entries, so many fit into one answer
 
 _NEAR_ROWS = 10_000  # read one by one before the list of recipients is asked, which is slow for a frequent one
 _WINDOW_ROWS = 100_000  # read by one statement
+_FREQUENT = 0.02  # of the entries: from here on it is quicker to read them all
 _PAGE_SECONDS = 2.0
+_ID = 3  # its place in a row
 _SELECT = f"SELECT host, own_id, digest, id, {', '.join(COLUMNS)} FROM verdict"
 _COUNTED = """verdict IN ('ham', 'spam') AND rule != 'released' AND queue_id != 'DOCTOR' AND CASE
     WHEN origin = 'milter' THEN true WHEN identity IS NULL THEN other_verdict != '' ELSE NOT EXISTS (
@@ -32,32 +35,28 @@ def page(
     database: Connection, query: Query, written: int, newest_first: bool, count: int
 ) -> tuple[list[Row], int | None]:
     """Matches up to that write, and the id beyond which there may be more, if any. A rare match may take some pages."""
-    where, (first, last) = _condition(query, written), _id_range(query)
+    where, ends = _condition(query, written), _id_range(query)
     order, deadline = "DESC" if newest_first else "ASC", time.monotonic() + _PAGE_SECONDS
-    is_exact = query.queue_id is not None or query.message_id is not None
-    listed = None if is_exact else _listed(query)
-    found, window = list[Row](), _NEAR_ROWS
-    while True:
-        if listed and window > _NEAR_ROWS:
-            edge = None
-            statement = f"""SELECT entry.* FROM (
-                SELECT DISTINCT id FROM ({listed.sql}) AS listed WHERE id BETWEEN %s AND %s ORDER BY id {order}
-            ) AS ids, LATERAL ({_SELECT} WHERE id = ids.id AND {where.sql} OFFSET 0) AS entry
-            ORDER BY ids.id {order} LIMIT %s"""
-            values = (*listed.values, first, last, *where.values)
+    if query.queue_id is not None or query.message_id is not None:
+        # OFFSET 0 makes it use the index of what was asked for, and not walk all entries in order.
+        matches = f"({_SELECT} WHERE id BETWEEN %s AND %s AND {where.sql} OFFSET 0) AS entry"
+        statement = f"SELECT * FROM {matches} ORDER BY id {order} LIMIT %s"
+        found = database.execute(statement, (*ends, *where.values, count)).fetchall()
+        return found, found[-1][_ID] if len(found) == count else None
+    found, listed = [], None
+    for turn in itertools.count():
+        if listed:
+            among, edge = _listed_stretch(database, listed, ends, order)
         else:
-            edge = None if is_exact else _edge(database, first, last, order, window)
-            ends = (first, last) if edge is None else (edge, last) if newest_first else (first, edge)
-            # OFFSET 0 makes it use the index of the id that was asked for, and not walk all entries in order.
-            statement = f"""SELECT * FROM ({_SELECT} WHERE id BETWEEN %s AND %s AND {where.sql} {"OFFSET 0" * is_exact})
-                AS entry ORDER BY id {order} LIMIT %s"""
-            values = (*ends, *where.values)
-        found += database.execute(statement, (*values, count - len(found)), prepare=False)
-        if len(found) >= count:
-            return found, found[-1][3]
-        if edge is None or time.monotonic() > deadline:
-            return found, edge
-        first, last, window = (first, edge - 1, _WINDOW_ROWS) if newest_first else (edge + 1, last, _WINDOW_ROWS)
+            among, edge = _stretch(database, ends, order, _WINDOW_ROWS if turn else _NEAR_ROWS)
+        statement = f"{_SELECT} WHERE {among.sql} AND {where.sql} ORDER BY id {order} LIMIT %s"
+        found += database.execute(statement, (*among.values, *where.values, count - len(found)), prepare=False)
+        if len(found) == count or edge is None or time.monotonic() > deadline:
+            break
+        if not turn and (listed := _listed(query)) and _is_frequent(database, query, among):
+            listed = None
+        ends = (ends[0], edge - 1) if newest_first else (edge + 1, ends[1])
+    return found, found[-1][_ID] if len(found) == count else edge
 
 
 def written_after(database: Connection, query: Query, after: int, latest: int) -> tuple[list[Row], int]:
@@ -75,7 +74,10 @@ def counts(database: Connection, query: Query, zone_seconds: int, period: int) -
     entries = f"SELECT * FROM verdict WHERE id BETWEEN %s AND %s AND {where.sql}"
     values = (*_id_range(query), *where.values)
     if listed := _listed(query):
-        entries, values = f"{entries} AND id IN ({listed.sql})", (*values, *listed.values)
+        entries, values = (
+            f"{entries} AND id IN ({listed.sql} AND id BETWEEN %s AND %s)",
+            (*values, *listed.values, *_id_range(query)),
+        )
     if query.limit is not None:
         entries, values = f"{entries} ORDER BY id DESC LIMIT %s", (*values, min(query.limit, LAST_ID))
     tallies = f"""SELECT floor(time)::bigint - (floor(time)::bigint + %s) %% %s,
@@ -121,10 +123,29 @@ def session_signals(database: Connection, identities: Collection[bytes]) -> dict
     return {identity: names.split() for identity, names in database.execute(statement, (list(identities),))}
 
 
-def _edge(database: Connection, first: int, last: int, order: str, rows: int) -> int | None:
+def _stretch(database: Connection, ends: tuple[int, int], order: str, rows: int) -> tuple[Condition, int | None]:
+    """The next so many entries, and the id of the last of them if there are more."""
     statement = f"SELECT id FROM verdict WHERE id BETWEEN %s AND %s ORDER BY id {order} OFFSET %s LIMIT 1"
-    found = database.execute(statement, (first, last, rows), prepare=False).fetchone()
-    return found[0] if found else None
+    (edge,) = database.execute(statement, (*ends, rows), prepare=False).fetchone() or (None,)
+    within = ends if edge is None else (edge, ends[1]) if order == "DESC" else (ends[0], edge)
+    return Condition("id BETWEEN %s AND %s", within), edge
+
+
+def _listed_stretch(
+    database: Connection, listed: Condition, ends: tuple[int, int], order: str
+) -> tuple[Condition, int | None]:
+    """As `_stretch`, but only of the entries that have the recipient."""
+    statement = f"{listed.sql} AND id BETWEEN %s AND %s ORDER BY id {order} LIMIT {_NEAR_ROWS}"
+    ids = [entry_id for (entry_id,) in database.execute(statement, (*listed.values, *ends), prepare=False)]
+    among = Condition("id = ANY (%s::bigint[])", (f"{{{','.join(map(str, ids))}}}",))
+    return among, ids[-1] if len(ids) == _NEAR_ROWS else None
+
+
+def _is_frequent(database: Connection, query: Query, among: Condition) -> bool:
+    where = _condition(Query(recipient=query.recipient))
+    statement = f"SELECT count(*) FROM verdict WHERE {among.sql} AND {where.sql}"
+    ((found,),) = database.execute(statement, (*among.values, *where.values))
+    return bool(found > _FREQUENT * _NEAR_ROWS)
 
 
 def _id_range(query: Query) -> tuple[int, int]:
