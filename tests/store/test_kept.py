@@ -8,7 +8,7 @@ import pytest
 
 from spamicity.daemons.engine.kept_writer import KeptWriter
 from spamicity.errors import SpamicityError
-from spamicity.refused.erasing import erase_recipient
+from spamicity.refused.erasing import erase_recipient, erase_recipients
 from spamicity.refused.finding import NotFound, find_mail
 from spamicity.refused.release import release
 from spamicity.settings.address import UnixAddress
@@ -107,3 +107,11 @@ def test_a_recipient_is_erased_and_the_others_stay(settings, tmp_path):
     assert left == [((BOB,), 1), ((BOB,), 1), ((), 0)]
     assert len(KeptMail(tmp_path).sizes()) == 2 and releases.history(shared).served == [BOB]
     assert not any(ANN.encode() in path.read_bytes() for path in tmp_path.rglob("*") if path.is_file())
+
+
+def test_an_erasure_up_to_a_time_leaves_the_notes_of_later_mail(settings, tmp_path):
+    releases, names = Releases(tmp_path), ("EARLY.1000000", "LATE.3000000")
+    for name in names:
+        releases.confirm(releases.claim(name, [ANN]), "")
+    erase_recipients(settings, lambda address: 2)
+    assert [releases.history(name).served for name in names] == [[], [ANN]]

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING
 
-from spamicity.admin.terminal import Problems
+from spamicity.admin.terminal import Problems, note
 from spamicity.admin.unread import not_scored, scored_raw
 from spamicity.errors import SpamicityError
 from spamicity.mailboxes.folders import read_mailboxes
@@ -34,7 +34,9 @@ _QUOTING = {"field": "{}", "text": '"{}"', "words": "words: {}"}
 def configure(parser: ArgumentParser) -> None:
     mail = parser.add_mutually_exclusive_group(required=True)
     mail.add_argument("path", metavar="PATH", nargs="?", help="a message, an mbox or a folder; - is standard input")
-    mail.add_argument("--queue-id", metavar="ID", help="a mail that was kept, or is in Postfix's hold queue")
+    mail.add_argument(
+        "--queue-id", metavar="ID", help="a mail that was kept, or is in Postfix's hold queue; HOST:ID names the host"
+    )
     parser.add_argument("--recipient", metavar="ADDRESS", help="judge as for this user")
     parser.add_argument("--top", metavar="N", type=int, default=8, help="passages to list each way (default: 8)")
     parser.add_argument("--color", choices=("auto", "always", "never"), default="auto", help="auto: on a terminal")
@@ -77,10 +79,11 @@ def _mails(
 ) -> tuple[Iterable[tuple[str, bytes]], Envelope]:
     if arguments.queue_id is None:
         return read_mailboxes([arguments.path], problems), Envelope()
-    from spamicity.refused.finding import envelope_of, find_mail
+    from spamicity.refused.any_host import find_on_any_host
+    from spamicity.refused.finding import envelope_of
 
-    mail = find_mail(settings, arguments.queue_id)
-    return [(mail.name, mail.message)], envelope_of(settings, mail)
+    mail = find_on_any_host(settings, arguments.queue_id, lambda text: note(f"Warning: {text}"))
+    return [(f"{mail.host}:{mail.name}" if mail.host else mail.name, mail.message)], envelope_of(settings, mail)
 
 
 def _read(mails: Iterable[tuple[str, bytes]], settings: Settings, problems: Problems) -> "Iterator[tuple[str, Worded]]":

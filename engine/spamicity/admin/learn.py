@@ -50,7 +50,7 @@ def configure_forget(parser: ArgumentParser) -> None:
 
 def _add_options(parser: ArgumentParser, queued: str) -> None:
     parser.add_argument("--user", metavar="ADDRESS", help="one user's report (default: yours, which is for everyone)")
-    parser.add_argument("--queue-id", metavar="ID", help=queued)
+    parser.add_argument("--queue-id", metavar="ID", help=f"{queued}; HOST:ID names the host")
 
 
 def run_learn(arguments: Namespace) -> int:
@@ -95,11 +95,11 @@ def _apply(settings: Settings, files: dict[str, list[MailFile]], arguments: Name
 
 
 def _apply_queued(settings: Settings, kind: str, arguments: Namespace) -> int:
-    from spamicity.refused.finding import find_mail
+    from spamicity.refused.any_host import find_on_any_host
 
     user = _user(settings, arguments)
     require_owner(settings.state_dir)
-    message = find_mail(settings, arguments.queue_id).message
+    message = find_on_any_host(settings, arguments.queue_id, lambda text: note(f"Warning: {text}")).message
     records = reported_records(kind, settings.policy.subject_prefix, message, arguments.attached)
     origin = f"queue id {arguments.queue_id}"
     vouched = [each._replace(way=Way.REPORT, origin=origin) for each in records]

@@ -5,12 +5,12 @@ from argparse import ArgumentParser, Namespace
 from spamicity.admin.terminal import Problems, note
 from spamicity.errors import SpamicityError
 from spamicity.printable import printable
-from spamicity.refused.release import release
+from spamicity.refused.any_host import release_on_any_host
 from spamicity.settings.load import load_settings
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("ids", metavar="ID", nargs="+", help="a queue id, as `spamicity log` shows it")
+    parser.add_argument("ids", metavar="ID", nargs="+", help="a queue id, as `spamicity log` shows it, or HOST:ID")
     parser.add_argument("--to", metavar="ADDRESS", action="append", help="deliver only here; may be repeated")
     parser.add_argument(
         "--again",
@@ -24,7 +24,9 @@ def run(arguments: Namespace) -> int:
     settings, problems = load_settings(arguments.config), Problems()
     for wanted in arguments.ids:
         try:
-            recipients, refused, remark, warning = release(settings, wanted, arguments.to or (), arguments.again)
+            recipients, refused, remark, warning = release_on_any_host(
+                settings, wanted, arguments.to or (), arguments.again
+            )
         except SpamicityError as error:
             problems(str(error))
             continue

@@ -34,7 +34,7 @@ def erase_recipients(settings: Settings, erased_until: Callable[[str], float]) -
                     kept.add(name, copy._replace(recipients=others))
                 else:
                     kept.remove(name)
-    releases.erase(lambda address: erased_until(address) == math.inf)
+    releases.erase(lambda address, name: time_of(name) <= erased_until(address))
     if damage:
         raise damage
     return changed

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from spamicity.errors import SpamicityError
+from spamicity.mail.smtp_addresses import with_quotes
 from spamicity.programs import PATIENCE_SECONDS, ask_program, find_program
-from spamicity.refused.addresses import with_quotes
 
 _QUEUE_ID = re.compile("[0-9A-Za-z]{6,32}")  # longer than ALL, which to postsuper is every mail
 _HEADING = re.compile(r"\*\*\* ENVELOPE RECORDS (\w+)/")

@@ -4,10 +4,10 @@ import time
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from spamicity.mail.smtp_addresses import comparable
 from spamicity.readers import read_alone
-from spamicity.refused.addresses import comparable
 from spamicity.refused.digest import Digest, digest_of, fields_in, hashed, split_message
 from spamicity.settings.policy import Policy
 from spamicity.settings.schema import Settings
@@ -35,6 +35,20 @@ def issue_pass(settings: Settings, message: bytes, to: Sequence[str]) -> Abstrac
     digest = read_alone(lambda raw, careful: digest_of(raw), message)
     terms = {"mail": digest._asdict(), "recipients": recipients, "size": len(message)}
     return Passes(settings.state_dir).issued(terms)
+
+
+def checked_terms(given: Any) -> object:
+    """Of a pass that another host issued. Raises ValueError."""
+    match given:
+        case {
+            "mail": {"bodies": list(bodies), "fields": dict(fields), "domains": list(domains)},
+            "recipients": list(recipients),
+            "size": int(size),
+        } if 0 <= size < 1 << 40 and all(
+            isinstance(each, str) for each in (*bodies, *fields.values(), *domains, *recipients)
+        ):
+            return {"mail": Digest(bodies, fields, domains)._asdict(), "recipients": recipients, "size": size}
+    raise ValueError("its terms are not valid")
 
 
 def shown_with(state_dir: Path, secret: str, message: bytes) -> Shown | None:

@@ -6,15 +6,16 @@ something else held is let go, since that would hold it again.
 """
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from spamicity.errors import SpamicityError
-from spamicity.refused.addresses import comparable, with_quotes, without_quotes
-from spamicity.refused.finding import Found, find_mail
+from spamicity.mail.smtp_addresses import comparable, with_quotes, without_quotes
+from spamicity.refused.finding import Found, find_copy, find_mail
 from spamicity.refused.hold_queue import HoldQueue
 from spamicity.refused.holders import Holder, holder_of
-from spamicity.refused.sending import OutcomeUnknown, Sent, send_anew
+from spamicity.refused.sending import Sent, outcome_unknown, send_anew
+from spamicity.refused.site_record import SiteRecord
 from spamicity.settings.schema import Settings
 from spamicity.store.kept import time_of
 from spamicity.store.releases import History, Releases
@@ -42,43 +43,61 @@ class Release(NamedTuple):
 
 
 def release(settings: Settings, wanted: str, to: Sequence[str] = (), again: bool = False) -> Release:
-    """To those of its recipients, or of `to`, who have not had it.
+    """A mail of this host's, to those of its recipients, or of `to`, who have not had it.
 
     `again` also sends to those for whom the outcome is unknown, and to everyone in `to`.
     """
+    return _release(settings, find_mail, wanted, [with_quotes(without_quotes(address)) for address in to], again)
+
+
+def release_for_another_host(settings: Settings, name: str, to: Sequence[str], again: bool) -> Release:
+    """Whoever can write to the site's database can ask for this, so it gives a copy only to its recipients, once."""
+    recipients, where = find_copy(settings, name).recipients, f"only `release` on {settings.site.host_name} itself"
+    if strangers := _without(to, recipients):
+        raise SpamicityError(f"{name} was not addressed to {', '.join(strangers)}, and {where} can send it there")
+    if to and again:
+        raise SpamicityError(f"{where} takes --again together with --to")
+    return _release(settings, find_copy, name, _without(recipients, _without(recipients, to)), again)
+
+
+def _release(
+    settings: Settings, find: Callable[[Settings, str], Found], wanted: str, to: Sequence[str], again: bool
+) -> Release:
     releases, queue = Releases(settings.state_dir), HoldQueue(settings.kept.postfix_config)
-    name = _whole_mail(settings, wanted).name  # who cannot release a mail must not lock out who can
-    with releases.lock(name):
-        mail = _whole_mail(settings, name)  # another release may have ended meanwhile
+    name = _whole(find(settings, wanted)).name  # who cannot release a mail must not lock out who can
+    with releases.lock(name), SiteRecord(settings, name) as site:
+        mail = _whole(find(settings, name))  # another release may have ended meanwhile
         noted_as, holder = _noted_as(mail, releases), holder_of(settings.state_dir, mail)
-        history = releases.history(noted_as)
+        history = releases.history(noted_as, [*mail.recipients, *to])
         if not (to or history.served or history.unknown or _may_be_ours(mail, holder)):
             queue.let_go(mail.held_as)
             remark = "It keeps its spam headers." if _MARKED_AS_SPAM.match(mail.message) else ""
             return Release(list(mail.recipients), {}, remark, _WARNINGS[holder])
-        due = _due(mail, history, [with_quotes(without_quotes(address)) for address in to], again)
-        sent = send_anew(settings, mail, noted_as, due) if due else Sent([], {})
-        warning = _settle_new_holds([*history.queue_ids, sent.queue_id], holder, queue)
-        all_served = not _without(mail.recipients, [*history.served, *sent.recipients])
-        return Release(sent.recipients, sent.refused, _settle_original(mail, queue, all_served), warning)
+        due = _due(mail, history, to, again)
+        if due and not again and (doubt := site.doubt_about(mail.arrived)):
+            raise outcome_unknown(mail.name, due, doubt)
+        sent = send_anew(settings, mail, noted_as, due, history.attempts, site) if due else Sent([], {})
+        warnings = [_settle_new_holds([*history.queue_ids, sent.queue_id], holder, queue), site.warning]
+        remark = _settle_original(settings, mail, queue, history, sent.recipients)
+        return Release(sent.recipients, sent.refused, remark, " ".join(filter(None, warnings)))
 
 
-def _whole_mail(settings: Settings, wanted: str) -> Found:
-    mail = find_mail(settings, wanted)
+def _whole(mail: Found) -> Found:
     if not mail.whole:
-        raise SpamicityError(f"{mail.name} was too large to keep whole; ask <{mail.sender}> to send it again")
+        advice = "root can release the original on its host, or else " if mail.maybe_held else ""
+        raise SpamicityError(f"{mail.name} was too large to keep whole; {advice}ask <{mail.sender}> to send it again")
     return mail
 
 
 def _noted_as(mail: Found, releases: Releases) -> str:
     """A held mail and its copy share their notes, even if only one of the two was there at the last release."""
-    queue_id = mail.name.partition(".")[0]
+    queue_id, names = mail.name.partition(".")[0], []
     if mail.held_as or mail.quarantined:
         since = mail.arrived - (0 if mail.held_as else _COPY_DELAY)
-        for name in releases.without_copy():
-            if name.startswith(f"{queue_id}.") and time_of(name) >= since:
-                return name
-    return mail.name if mail.is_copy else f"{queue_id}.{int(mail.arrived) * 10**6}"
+        names = [name for name in releases.without_copy() if name.startswith(f"{queue_id}.") and time_of(name) >= since]
+    names.append(mail.name if mail.is_copy else f"{queue_id}.{int(mail.arrived) * 10**6}")
+    # A row in the site's database must not lead a release away from this host's own notes.
+    return max(names, key=lambda name: (releases.has_own_notes(name), bool(releases.attempts(name))))
 
 
 def _may_be_ours(mail: Found, holder: Holder) -> bool:
@@ -89,7 +108,7 @@ def _due(mail: Found, history: History, to: Sequence[str], again: bool) -> list[
     """Nobody only if the original is still to be deleted."""
     due = _without(list(dict.fromkeys(to or mail.recipients)), () if to and again else history.served)
     if not again and (unknown := _without(due, _without(due, history.unknown))):
-        raise OutcomeUnknown(mail.name, unknown, "an earlier release ended without the mail server's answer")
+        raise outcome_unknown(mail.name, unknown, "an earlier release ended without the mail server's answer")
     if to and not due:
         raise AlreadyReleased(f"{mail.name} has been released already to {', '.join(to)}; --again sends it once more")
     if not (due or mail.held_as):
@@ -121,15 +140,22 @@ def _settle_new_holds(queue_ids: Sequence[str], holder: Holder, queue: HoldQueue
     )
 
 
-def _settle_original(mail: Found, queue: HoldQueue, all_served: bool) -> str:
-    if mail.held_as and all_served:
+def _settle_original(settings: Settings, mail: Found, queue: HoldQueue, history: History, sent: Sequence[str]) -> str:
+    """No mail is deleted on the database's word."""
+    if mail.held_as and not _without(mail.recipients, [*history.witnessed, *sent]):
         try:
             queue.delete(mail.held_as)
         except SpamicityError as error:  # the release has succeeded, and must not look as if it had failed
             return f"The original stays on hold ({error}); another release deletes it and sends nothing."
         return "The original is deleted from the hold queue."
+    if mail.held_as and not _without(mail.recipients, [*history.served, *sent]):
+        return (
+            "The site's database says that the mail was released earlier, which this host has no note of. "
+            f"The original stays on hold; if the mail did arrive, delete it with `postsuper -d {mail.held_as}`."
+        )
     if mail.held_as:
         return "The original stays on hold, for the other recipients."
     if mail.maybe_held:
-        return f"The original stays in quarantine. For Postfix, `spamicity release {mail.name}` as root deletes it."
+        who = f"root on {settings.site.host_name}" if settings.site.database else "root"
+        return f"The original stays in quarantine. For Postfix, `spamicity release {mail.name}` as {who} deletes it."
     return ""

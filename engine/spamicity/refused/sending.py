@@ -4,7 +4,7 @@ import re
 import socket
 import time
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from email.utils import formatdate
 from secrets import token_hex
 from typing import NamedTuple
@@ -14,11 +14,12 @@ from spamicity.policy.judgement import RESULT_HEADERS
 from spamicity.refused.digest import fields_in, split_message
 from spamicity.refused.finding import Found
 from spamicity.refused.passes import issue_pass
+from spamicity.refused.site_record import SiteRecord
 from spamicity.refused.submission import NoAnswer, NotTaken, submitting
 from spamicity.senders.results import HEADER, claims
 from spamicity.settings.schema import Settings
 from spamicity.store.passes import PASS_FIELD
-from spamicity.store.releases import Releases
+from spamicity.store.releases import BeingReleased, Releases
 
 _LEFT_TO_THE_MILTER = 10  # fields, which it removes from any mail
 _HEAD = re.compile(rb"(?>(?!\r?\n).*+\n)*+")
@@ -30,11 +31,12 @@ _MAY_BE_FORGED = re.compile(
 class OutcomeUnknown(SpamicityError):
     """The mail server may have taken the mail, or may not."""
 
-    def __init__(self, name: str, recipients: Sequence[str], cause: str) -> None:
-        super().__init__(
-            f"it is unknown whether {name} was released to {', '.join(recipients)}: {cause}. Look in the mail server's "
-            'log. If the mail did not arrive, repeat the release with --again, or press "Send again" on the page'
-        )
+
+def outcome_unknown(name: str, recipients: Sequence[str], cause: str) -> OutcomeUnknown:
+    return OutcomeUnknown(
+        f"it is unknown whether {name} was released to {', '.join(recipients)}: {cause}. Look in the mail server's "
+        'log. If the mail did not arrive, repeat the release with --again, or press "Send again" on the page'
+    )
 
 
 class Sent(NamedTuple):
@@ -43,25 +45,35 @@ class Sent(NamedTuple):
     queue_id: str = ""
 
 
-def send_anew(settings: Settings, mail: Found, noted_as: str, to: Sequence[str]) -> Sent:
-    """The caller holds the mail's lock."""
+def send_anew(
+    settings: Settings, mail: Found, noted_as: str, to: Sequence[str], known: Sequence[str], site: SiteRecord
+) -> Sent:
+    """The caller holds the mail's lock, and has allowed for the `known` attempts."""
     server, releases = settings.kept.release_to, Releases(settings.state_dir)
     message = _missing_fields(mail) + _without_forgeries(settings, mail.message).removesuffix(b"\n") + b"\n"
     message = re.sub(rb"\r?\n", b"\r\n", message)
     claim = None
     try:
-        with issue_pass(settings, message, to) as secret, submitting(server, message) as smtp:
+        with ExitStack() as stack:
+            secret = stack.enter_context(issue_pass(settings, message, to))
+            site.share_pass(secret)
+            smtp = stack.enter_context(submitting(server, message))
             refused = smtp.address(mail.sender, to)
             if not (taken := [recipient for recipient in to if recipient not in refused]):
                 return Sent([], refused)
             claim = releases.claim(noted_as, taken)
+            if not site.claim(noted_as, claim.stem, known):
+                releases.withdraw(claim)
+                raise BeingReleased(f"{mail.name} is being released right now, by another host that has this copy")
             queue_id = smtp.send(b"%b%b (was %b)\r\n" % (PASS_FIELD, secret.encode(), mail.name.encode()))
     except NoAnswer as error:
-        raise OutcomeUnknown(mail.name, taken, f"{server} got the mail and did not confirm it ({error})") from error
+        raise outcome_unknown(mail.name, taken, f"{server} got the mail and did not confirm it ({error})") from error
     except NotTaken as error:
         if claim:
             releases.withdraw(claim)
         raise SpamicityError(f"cannot release {mail.name} through {server} (kept.release_to): {error}") from error
+    except BeingReleased:
+        raise
     except SpamicityError as error:
         raise SpamicityError(f"cannot release {mail.name}, and nothing was sent: {error}") from error
     with suppress(SpamicityError):  # the mail has gone, and the claim that stays still guards it

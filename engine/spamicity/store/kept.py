@@ -16,10 +16,9 @@ from typing import NamedTuple
 from spamicity.errors import SpamicityError
 from spamicity.store.files import PRIVATE, draft_of, remove_drafts
 from spamicity.store.private import in_private
-from spamicity.store.releases import OLD_NOTE, Releases
+from spamicity.store.releases import MAIL_NAME, OLD_NOTE, Releases, outcome_of
 
 _FORMAT = 1
-_NAME = re.compile(r"([0-9A-Za-z]{1,64})\.(\d{1,20})")
 _BLOCK = 4096  # a file takes whole blocks of the disk
 _DRAFT_SECONDS = 3600
 
@@ -64,6 +63,10 @@ class KeptMail:
         """Of the copies with this queue id or this name, oldest first."""
         return [name for name in self._names() if wanted.lower() in (name.lower(), name.lower().partition(".")[0])]
 
+    def has(self, name: str) -> bool:
+        with in_private(self._state_dir):
+            return bool(MAIL_NAME.fullmatch(name)) and (self._folder / name).exists()
+
     def sizes(self) -> dict[str, int]:
         """The bytes that each copy takes on the disk, oldest first."""
         sizes = {}
@@ -87,12 +90,9 @@ class KeptMail:
 
     def state_of(self, name: str) -> str:
         """kept, released, unknown or gone. Empty if this is no copy's name, or this user may not look."""
-        if _NAME.fullmatch(name):
+        if MAIL_NAME.fullmatch(name):
             with suppress(SpamicityError), in_private(self._state_dir):
-                if not (self._folder / name).exists():
-                    return "gone"
-                history = Releases(self._state_dir).history(name)
-                return "unknown" if history.unknown else "released" if history.served else "kept"
+                return outcome_of(Releases(self._state_dir).attempts(name)) if self.has(name) else "gone"
         return ""
 
     def remove(self, name: str) -> None:
@@ -108,7 +108,7 @@ class KeptMail:
     def _names(self) -> list[str]:
         with in_private(self._state_dir):
             try:
-                return sorted(filter(_NAME.fullmatch, os.listdir(self._folder)), key=time_of)
+                return sorted(filter(MAIL_NAME.fullmatch, os.listdir(self._folder)), key=time_of)
             except FileNotFoundError:
                 return []
 

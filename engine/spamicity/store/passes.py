@@ -42,6 +42,16 @@ class Passes:
         with file:
             yield secret
 
+    def adopt(self, secret: str, terms: object, age: float) -> None:
+        """Another host's. It is never in transit here, where the mail may come after a recipient has read it."""
+        if not _SECRET.fullmatch(secret):
+            raise ValueError("its secret is not valid")
+        with in_private(self._state_dir):
+            if not (path := self._folder / secret).exists():
+                self._folder.mkdir(0o700, exist_ok=True)
+                write_atomically(path, json.dumps(terms).encode(), PRIVATE)
+                os.utime(path, (time.time() - age,) * 2)
+
     def find(self, secret: str) -> Pass | None:
         """None if there is no such pass, or it has expired."""
         if not _SECRET.fullmatch(secret):
