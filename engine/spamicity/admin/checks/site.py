@@ -25,6 +25,7 @@ _FIXES = {  # by words in the error of libpq or the server
     "certificate": "name in sslrootcert the CA that signed the server's certificate, and use the host name in it",
     "permission denied for": "give the role its schema, as the guide docs/hosts.md shows",
     "does not exist": "make the role and the database, as the guide docs/hosts.md shows",
+    "No space left": "make room on the disk that is full; the backlog is then sent",
     "Permission denied": "let the filter's user read that file",
     "No such file": "see that the server runs, and run `spamicity setup systemd` again, since a unit may hide the path",
 }
