@@ -60,7 +60,7 @@ def test_the_hosts_are_listed_with_what_differs_and_no_list_is_sent(new_host, po
     write_progress(two.state_dir, "log", Progress(time.time(), "the disk is full", 1200))
     two.exchange(HostsExchange)
     assert warnings_of(one) == [
-        "two cannot exchange log: the disk is full",
+        "two cannot exchange log, and says: the disk is full",
         "the settings of two differ from this host's in policy.deny.senders, policy.tag_above",
     ]
     own, other = site_status(one.settings).hosts

@@ -122,7 +122,7 @@ def _about_other(host: KnownHost, own: KnownHost | None) -> Iterator[Remark]:
         yield Remark(f"{host.name} has been silent for {span(host.silent_for)}", fix)
         return
     for names, problem in _grouped(host.report.problems, len(host.report.backlogs)):
-        yield Remark(f"{host.name} cannot exchange {names}: {problem}", "run `spamicity doctor` there")
+        yield Remark(f"{host.name} cannot exchange {names}, and says: {problem}", "run `spamicity doctor` there")
     if names := ", ".join(_differing(host, own)):
         fix = "compare `spamicity settings` on both, and reload the one that you change"
         yield Remark(f"the settings of {host.name} differ from this host's in {names}", fix)
