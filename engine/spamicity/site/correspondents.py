@@ -4,6 +4,7 @@ A hash cannot be made again with another key. So a host that joins brings its ke
 try that key too until those have expired. All hosts make new hashes with the key that reached the database first.
 """
 
+import math
 import sqlite3
 import time
 from collections.abc import Iterable, Iterator
@@ -52,7 +53,7 @@ class CorrespondentsExchange(Exchange):
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         self._table: Table | None = None
-        self._next_pruning, self._taken = 0.0, 0
+        self._pruned_at, self._taken = -math.inf, 0
         self._expiring_before: int | None = None
 
     def step(self, database: Database) -> bool:
@@ -92,8 +93,8 @@ class CorrespondentsExchange(Exchange):
 
     def _prune(self, table: Table, database: Database, clocks: _Clocks) -> bool:
         """Says whether more is to expire."""
-        if time.monotonic() >= self._next_pruning or self._taken >= _PRUNE_ROWS:
-            self._next_pruning, self._taken = time.monotonic() + min(_PRUNE_SECONDS, clocks.retention), 0
+        if time.monotonic() >= self._pruned_at + min(_PRUNE_SECONDS, clocks.retention) or self._taken >= _PRUNE_ROWS:
+            self._pruned_at, self._taken = time.monotonic(), 0
             table.prune(clocks.now - clocks.retention)
             self._expiring_before = site.oldest_to_keep(database, clocks.now + clocks.database_ahead - clocks.retention)
         if self._expiring_before is not None and not site.expire(database, self._expiring_before):
