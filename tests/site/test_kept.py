@@ -4,7 +4,8 @@ import json
 import shutil
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
+from http.client import HTTPConnection
 from itertools import count
 from types import SimpleNamespace
 
@@ -24,11 +25,12 @@ from spamicity.store.passes import PASS_FIELD, PASS_LENGTH
 from spamicity.store.releases import BeingReleased, recipient_mark
 from spamicity.store.restore_sign import restored_at
 from spamicity.store.site import kept_questions as questions
+from tests.support.fronts import TOKEN, WITH_TOKEN
 from tests.support.hosts import Host
 from tests.support.letters import GTUBE, letter
 from tests.support.postfix import Postfix
 from tests.support.releasing import smtp_server
-from tests.support.site import wait_for
+from tests.support.site import free_port, wait_for
 
 ANN, BOB = "ann@example.net", "bob@example.net"
 _numbers = count(1)
@@ -316,8 +318,16 @@ def test_an_answer_that_makes_no_sense_is_an_error(site, monkeypatch, answer):
             action(site.imap.settings, queue_id)
 
 
-def test_a_mail_that_postfix_refused_is_released_from_afar_and_passes_the_filters_of_two_hosts(site):
+def test_a_mail_that_postfix_refused_is_released_on_another_hosts_page_and_passes_the_filters_of_two_hosts(site):
     filters = f"inet:127.0.0.1:{site.mx1.milter_port}, inet:127.0.0.1:{site.mx2.milter_port}"
+    (token := site.mx2.folder / "token").write_text(TOKEN)
+    site.mx2.configure(http={"listen": f"127.0.0.1:{(port := free_port())}", "token_file": str(token)})
+
+    def page(method, route):
+        with closing(HTTPConnection("127.0.0.1", port, timeout=120)) as connection:
+            connection.request(method, f"/v1/{route}", headers=WITH_TOKEN)
+            return json.load(connection.getresponse())
+
     with Postfix(filters) as postfix:
         for host in (site.mx1, site.mx2):
             stop(site, host)
@@ -326,8 +336,13 @@ def test_a_mail_that_postfix_refused_is_released_from_afar_and_passes_the_filter
             host.start()
         wait_for(lambda: len(listeners(site)) == 3, "every host")
         assert postfix.send(letter("ham", 1, GTUBE), recipients=[ANN])[0] == 550
-        (entry,) = wait_for(lambda: site.imap.json("log", "--action", "reject", "--recipient", ANN), "the log")
-        assert release_on_any_host(site.imap.settings, entry["queue_id"]).recipients == [ANN]
+        (entry,) = wait_for(lambda: page("GET", f"log?action=reject&recipient={ANN}"), "the log")
+        route = f"kept/mx1%3A{entry['kept']}"
+        assert entry["copy_state"] == "kept" and page("GET", route)["action"] == "reject"
+        assert page("POST", f"{route}/release")["recipients"] == [ANN]
+        assert "mx1: " in page("POST", f"{route}/release")["error"]
         (mail,) = postfix.delivered()
         assert mail["X-Spam-Flag"] is None
-        wait_for(lambda: len(site.imap.json("log", "--text", "released")) == 2, "both hosts' entries")
+        wait_for(lambda: len(page("GET", "log?text=released")) == 2, "both hosts' entries")
+        assert ", and released" in site.imap.run("log", "--queue-id", entry["queue_id"]).stdout
+        assert page("POST", f"{route}/learn/spam") == {"outcome": "added"}

@@ -12,7 +12,7 @@ from spamicity.errors import SpamicityError
 from spamicity.printable import printable
 from spamicity.protocol.site_log import open_log
 from spamicity.settings.load import load_settings
-from spamicity.store.kept import KeptMail
+from spamicity.settings.schema import Settings
 from spamicity.store.verdicts.entry import ACTIONS, ORIGINS, VERDICTS
 from spamicity.store.verdicts.host_log import HostLog
 from spamicity.store.verdicts.query import Query
@@ -59,7 +59,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    log = open_log(load_settings(arguments.config), _note)
+    settings = load_settings(arguments.config)
+    log = open_log(settings, _note)
     query = _query(arguments, log.now())
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace", line_buffering=arguments.follow or None)
@@ -71,9 +72,9 @@ def run(arguments: argparse.Namespace) -> int:
         if query.limit is None and query.since is None and not arguments.json:
             query = replace(query, limit=BEFORE_FOLLOWING)
         for logged in log.follow(query):
-            print(_rendered(log, logged, query, arguments.json))
+            print(_rendered(settings, log, logged, query, arguments.json))
     else:
-        _print_entries(log, query, arguments.json)
+        _print_entries(settings, log, query, arguments.json)
     return 0
 
 
@@ -88,13 +89,13 @@ def _query(arguments: argparse.Namespace, now: float) -> Query:
     return Query(since=since, until=until, **{name: getattr(arguments, name) for name in names})
 
 
-def _print_entries(log: HostLog, query: Query, as_json: bool) -> None:
+def _print_entries(settings: Settings, log: HostLog, query: Query, as_json: bool) -> None:
     """Only a terminal gets a limit that was not asked for, and is told so."""
     is_screenful = query.limit is None and not as_json and sys.stdout.isatty()
     oldest = None
     for logged in log.search(replace(query, limit=SCREENFUL) if is_screenful else query):
         oldest = oldest or logged
-        print(_rendered(log, logged, query, as_json))
+        print(_rendered(settings, log, logged, query, as_json))
     if not oldest:
         if not as_json and not _is_missing(log):
             _note("no entry matches")
@@ -102,11 +103,13 @@ def _print_entries(log: HostLog, query: Query, as_json: bool) -> None:
         _note(f"these are the newest {SCREENFUL} matches; for more, give --limit N or use a pipe")
 
 
-def _rendered(log: HostLog, logged: Logged, query: Query, as_json: bool) -> str:
+def _rendered(settings: Settings, log: HostLog, logged: Logged, query: Query, as_json: bool) -> str:
     if as_json:
         return json.dumps(as_plain(logged))
     if query.queue_id or query.message_id:
-        copy = KeptMail(log.state_dir).state_of(logged.entry.kept) if logged.host == log.host else ""
+        from spamicity.refused.any_host import copy_states  # slow to import
+
+        (copy,) = copy_states(settings, [(logged.host, logged.entry.kept)])
         return entry_details(logged, copy, log.is_shared)
     return entry_line(logged, log.is_shared)
 

@@ -10,8 +10,9 @@ from spamicity.learning.reports import teach
 from spamicity.policy.envelope import Envelope
 from spamicity.printable import printable
 from spamicity.protocol.wire import Fields
-from spamicity.refused.finding import NotFound, envelope_of, find_mail
-from spamicity.refused.release import AlreadyReleased, release
+from spamicity.refused.any_host import find_on_any_host, release_on_any_host
+from spamicity.refused.finding import NotFound, envelope_of
+from spamicity.refused.release import AlreadyReleased
 from spamicity.refused.sending import OutcomeUnknown
 from spamicity.settings.schema import Settings
 from spamicity.store.ledger.entries import NoSuchEntry
@@ -33,16 +34,16 @@ def perform(task: str, settings: Settings, *arguments: object) -> tuple[int, Any
 
 
 def _explain_kept(settings: Settings, wanted: str) -> Fields:
-    mail = find_mail(settings, wanted)
+    mail = find_on_any_host(settings, wanted)
     return check_here(settings, mail.message, envelope_of(settings, mail))
 
 
 def _learn_kept(settings: Settings, wanted: str, label: str) -> Fields:
-    return {"outcome": teach(settings, label, find_mail(settings, wanted).message, "http")}
+    return {"outcome": teach(settings, label, find_on_any_host(settings, wanted).message, "http")}
 
 
 def _release(settings: Settings, wanted: str, again: bool) -> Fields:
-    done = release(settings, wanted, again=again)
+    done = release_on_any_host(settings, wanted, again=again)
     refused = {printable(address): reply for address, reply in done.refused.items()}
     return done._replace(recipients=list(map(printable, done.recipients)), refused=refused)._asdict()
 

@@ -23,7 +23,9 @@ _RELEASING: dict[str, Any] = {
     "responses": {502: {"model": Problem, "description": "It is unknown whether the mail server took the mail."}},
 }
 
-MailId = Annotated[str, Path(max_length=100, description="A queue id, or `kept` of an entry in the log.")]
+MailId = Annotated[
+    str, Path(max_length=160, description="A queue id, or `kept` of an entry in the log. `HOST:` may go before either.")
+]
 Again = Annotated[bool, Query(description="Send although the outcome of an earlier release is unknown.")]
 EntryId = Annotated[int, Path(ge=0, le=1 << 53, description="The `id` of an entry in the ledger.")]
 

@@ -192,7 +192,7 @@ class Points(BaseModel):
 
 class ShownEntry(LogEntry):
     tally: list[Points] = Field(description="The content and each signal. They add up to `points`.")
-    copy_state: Literal["kept", "released", "unknown", "gone", ""] = Field(description="Empty for another host's copy.")
+    copy_state: Literal["kept", "released", "unknown", "gone", ""]
 
 
 class LogSummary(BaseModel):

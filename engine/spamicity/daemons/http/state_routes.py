@@ -18,9 +18,9 @@ from spamicity.daemons.status import status_of
 from spamicity.printable import printable
 from spamicity.protocol.client import EngineError
 from spamicity.protocol.site_log import open_log
+from spamicity.refused.any_host import copy_states
 from spamicity.settings.schema import Settings
 from spamicity.signals.tally import tally
-from spamicity.store.kept import KeptMail
 from spamicity.store.verdicts.host_log import HostLog
 from spamicity.store.verdicts.query import Query
 from spamicity.store.verdicts.schema import Logged
@@ -72,14 +72,14 @@ def add_state_routes(app: fastapi.FastAPI, front: FrontEnd, responses: Counter[i
 def _entries(settings: Settings, wanted: LogPage) -> JSONResponse:
     notices: list[str] = []
     log = open_log(settings, notices.append)
-    shown = [_shown(logged, log) for logged in log.search(Query(**wanted.model_dump()))][::-1]
-    return JSONResponse(shown, headers=_headers(log, notices))
+    found = list(log.search(Query(**wanted.model_dump())))[::-1]
+    states = copy_states(settings, [(logged.host, logged.entry.kept) for logged in found])
+    return JSONResponse(list(map(_shown, found, states)), headers=_headers(log, notices))
 
 
-def _shown(logged: Logged, log: HostLog) -> dict[str, object]:
+def _shown(logged: Logged, copy_state: str) -> dict[str, object]:
     entry = logged.entry
     lines = [] if entry.points is None else tally(entry.points, entry.signals, entry.rule)
-    copy_state = KeptMail(log.state_dir).state_of(entry.kept) if entry.kept and logged.host == log.host else ""
     return {**as_plain(logged), "tally": [line._asdict() for line in lines], "copy_state": copy_state}
 
 

@@ -9,13 +9,14 @@ import { OUTCOMES } from "./wording.js";
 const STATES = { released: "Released.", unknown: "It is unknown whether its release reached the mail server." };
 const OUTCOME_UNKNOWN = 502;
 
-export function keptControls({ action, kept, copy_state: state, queue_id: queueId, origin }) {
+export function keptControls({ action, kept, copy_state: state, queue_id: queueId, origin, host }, ownHost) {
   if (origin !== "milter" || !["reject", "quarantine"].includes(action) || !(kept || queueId)) return [];
-  const hasCopy = ["kept", "released", "unknown"].includes(state);
+  const hasCopy = Boolean(kept) && state !== "gone"; // of another host's, the state may not be known
   if (!hasCopy && action === "reject") {
     return [element("p", "quiet", kept ? "Its copy is no longer kept." : "No copy was kept.")];
   }
-  const route = `kept/${encodeURIComponent(hasCopy ? kept : `${queueId}.held`)}`;
+  const name = hasCopy ? kept : `${queueId}.held`;
+  const route = `kept/${encodeURIComponent(ownHost ? `${host}:${name}` : name)}`;
   const said = Object.assign(element("span", "said", STATES[state] ?? ""), { role: "status" });
   const warning = Object.assign(element("p", "notice"), { role: "alert" });
   const explanation = element("div", "explanation");

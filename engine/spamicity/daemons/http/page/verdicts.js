@@ -52,7 +52,8 @@ function rowOf(entry, ownHost) {
     ...(ownHost ? [element("span", "host quiet", entry.host)] : []),
     element("time", "quiet", moment(entry.time)),
   );
-  const opened = element("div", "opened", element("dl", "", ...detailsOf(entry, ownHost)), ...keptControls(entry));
+  const details = element("dl", "", ...detailsOf(entry, ownHost));
+  const opened = element("div", "opened", details, ...keptControls(entry, ownHost));
   return element("details", "entry", summary, opened);
 }
 
