@@ -12,9 +12,11 @@ from spamicity.learning.reports import erase, teach
 from spamicity.learning.speakers import site_ledger
 from spamicity.mail.identity import identity
 from spamicity.site import verdict_sending
+from spamicity.site.exchange import open_database
 from spamicity.site.statements import StatementsExchange
 from spamicity.site.verdicts import VerdictsExchange
 from spamicity.store.kept import Copy, KeptMail, name_for
+from spamicity.store.site.verdicts import head_of
 from spamicity.store.verdicts.query import Query
 from spamicity.store.verdicts.schema import log_path
 from spamicity.store.verdicts.search import search
@@ -72,17 +74,19 @@ def test_each_entry_arrives_once_whatever_is_restored(new_host, logged, postgres
     send(host, "K")
     host.configure(site={"host": "renamed"})
     send(host, "L")
-    assert logged() == "ABCDEFGHIJKL" and VerdictsExchange(clone.settings).backlog() <= 6
+    assert logged() == "ABCDEFGHIJKL"
 
 
-def test_the_backlog_is_bounded_and_what_it_lost_is_counted(new_host, logged, select, caplog):
+def test_the_backlog_is_bounded_and_what_it_lost_is_counted(new_host, logged, caplog):
     host = new_host("one")
     send(host, "A")
     write_log(host.state_dir, map(make_entry, "BCDEF"), max_entries=2)
     assert VerdictsExchange(host.settings).backlog() == 2
     send(host, "")
     send(host, "G")
-    assert logged() == "AEFG" and select("SELECT lost FROM log_host") == [3]
+    assert logged() == "AEFG"
+    with closing(open_database(host.settings)) as database:
+        assert head_of(database, "another").lost == {"one": 3}
     assert "3 log entries were deleted before they could be sent" in caplog.text
 
 

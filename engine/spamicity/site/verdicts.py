@@ -32,6 +32,7 @@ log = logging.getLogger(__name__)
 _EXPIRY_SECONDS = 10.0
 _FULL_SECONDS = 10.0  # between tries, each of which fills the disk for a moment
 _ERASING_SECONDS = 60.0  # after a failure
+_SESSIONS_SECONDS = 3.0  # opening the ledger costs as much as sending 100 entries
 _NOTE_SECONDS = 30.0
 
 
@@ -44,7 +45,7 @@ class VerdictsExchange(Exchange):
         self._matched = self._note.sent  # the entries up to this id have been looked for in the ledger
         self._erasures: dict[bytes, int] = {}
         self._erasures_read = 0
-        self._expiry_due = self._sending_due = self._erasing_due = self._note_due = 0.0
+        self._expiry_due = self._sending_due = self._erasing_due = self._sessions_due = self._note_due = 0.0
 
     def step(self, database: Database) -> bool:
         state_dir, asked_at = self.settings.state_dir, time.time()
@@ -105,15 +106,19 @@ class VerdictsExchange(Exchange):
         verdicts.note_erasures(database, self.settings.site.host_name, self._erasures)
 
     def _fill_sessions(self, database: Database) -> bool:
+        if self._note.sent - self._matched < sessions.MAILS and time.monotonic() < self._sessions_due:
+            return False
         last_id = min(self._matched + sessions.MAILS, self._note.sent)
         just_sent = with_sessions(self.settings.state_dir, self._matched + 1, last_id)
         has_more = sessions.fill_sessions(self.settings, database, just_sent)
         self._matched = last_id
-        return has_more or last_id < self._note.sent
+        has_more = has_more or last_id < self._note.sent
+        self._sessions_due = 0 if has_more else time.monotonic() + _SESSIONS_SECONDS
+        return has_more
 
     def _save_note(self) -> None:
         """The position alone is seldom worth a sync, and a full disk must not stop the sending."""
-        note = self._note._replace(sent=self._matched)
+        note = self._note._replace(sent=min(self._matched, self._note.sent))
         if note[1:] != self._saved[1:] or (note != self._saved and time.monotonic() >= self._note_due):
             with suppress(SpamicityError, OSError):
                 shared.write_note(self.settings.state_dir, note)

@@ -66,7 +66,8 @@ TABLES = (
         max_age float8 NOT NULL,
         max_entries bigint NOT NULL,
         entries bigint NOT NULL DEFAULT 0,
-        lost bigint NOT NULL DEFAULT 0  -- entries that the host deleted before it could send them
+        lost bigint NOT NULL DEFAULT 0,  -- entries that the host deleted before it could send them
+        lost_at bigint NOT NULL DEFAULT 0  -- the number of the write after the latest such gap
     )""",
     # How far each log has been sent. This commits with the entries, and an older dump takes both back together.
     "CREATE TABLE log_mark (host text, own_id bigint, digest bigint, written bigint)",
@@ -108,7 +109,8 @@ TABLES = (
             SELECT written FROM log_mark WHERE host = writer ORDER BY written DESC OFFSET {_MARKS_A_HOST}
         );
         INSERT INTO log_mark VALUES (writer, last_id, last_digest, this_write);
-        UPDATE log_host SET entries = entries + added, lost = lost + gone WHERE host = writer;
+        UPDATE log_host SET entries = entries + added, lost = lost + gone,
+            lost_at = CASE WHEN gone > 0 THEN this_write ELSE lost_at END WHERE host = writer;
         RETURN true;
     END $$""",
     f"""CREATE FUNCTION drop_unused_addresses(addresses text[]) RETURNS void LANGUAGE sql {_BY_INDEX} AS $$
@@ -179,7 +181,7 @@ class Head(NamedTuple):
     marks: list[Mark]  # of all hosts, since one may have been renamed
     last_sent: int | None  # the id in the latest mark under this host's name
     limits: list[float] | None  # of this host
-    lost: dict[str, int]  # by host
+    lost: dict[str, int]  # by host, until the gap would have expired
     erasures: int  # changes with each
     has_erased: bool  # this host has made them all
     reserve_lacks: int  # bytes
@@ -190,7 +192,8 @@ def head_of(database: Connection, host: str) -> Head:
         (SELECT json_agg(ARRAY[own_id, digest]) FROM log_mark WHERE own_id + digest::numeric IS NOT NULL),
         (SELECT own_id FROM log_mark WHERE host = %(host)s ORDER BY written DESC LIMIT 1),
         (SELECT json_build_array(max_age, max_entries) FROM log_host WHERE host = %(host)s),
-        (SELECT coalesce(json_object_agg(host, lost), '{{}}') FROM log_host WHERE lost > 0),
+        (SELECT coalesce(json_object_agg(host, lost), '{{}}') FROM log_host
+            WHERE lost_at > {_NOW} - max_age * {IDS_A_SECOND}),
         ({_ERASURES}),
         NOT EXISTS (
             SELECT mark, said_at FROM said WHERE kind = 2
