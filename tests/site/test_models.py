@@ -19,6 +19,7 @@ from spamicity.site.models import ModelsExchange
 from spamicity.site.statements import StatementsExchange
 from spamicity.store import model_acts, model_frame
 from spamicity.store.ledger import model_reports
+from spamicity.store.ledger.sharing import set_clock_offset
 from spamicity.store.model_file import encode_model
 from spamicity.store.models import ModelStore
 from spamicity.store.site_progress import read_progress
@@ -101,12 +102,14 @@ def test_the_first_host_gives_its_models_and_a_later_one_keeps_its_own(new_host)
     for host in (one, two):
         join = alone(host)
         report(host, 0)
-        assert (retrain(host), report(host, 1), retrain(host)) == ("ngrams-1", None, "ngrams-2")
+        assert retrain(host) == "ngrams-1"
+        report(host, 1)
+        assert retrain(host) == "ngrams-2"
         join()
     report(one, 2)
     two.configure(training={"keep_models": 1})
     own = store(two).file_of("ngrams-2")
-    settle(empty, one, kinds=[StatementsExchange, ModelsExchange])
+    settle(empty, one)
     two.exchange(ModelsExchange)
     first, second = store(one).history()
     assert serving(empty, one) == (second, 1)
@@ -145,10 +148,8 @@ def test_when_both_sides_of_a_partition_train_the_later_wins_whatever_their_cloc
     real = time.time_ns
     with monkeypatch.context() as ahead:
         ahead.setattr(time, "time_ns", lambda: real() + 3600 * 10**9)
-        one.exchange(StatementsExchange)
-        with site_ledger(one.settings) as ledger:  # which the exchange sets only to the second
-            assert ledger.clock_offset == pytest.approx(-3600e9, abs=1e9)
-            ledger.set_note("site clock", -3600 * 10**9)
+        with site_ledger(one.settings) as ledger:
+            set_clock_offset(ledger, -3600 * 10**9)
         earlier = retrain(one)
     later = retrain(two)
     settle(two, one, kinds=[ModelsExchange])

@@ -19,6 +19,7 @@ from spamicity.mailboxes.files import Found, OnProblem, Remark
 from spamicity.mailboxes.parallel import map_messages
 from spamicity.model.model import Model
 from spamicity.processes import cores
+from spamicity.protocol.site_answers import fetch_sessions
 from spamicity.readers import Unreadable
 from spamicity.settings.schema import Settings
 from spamicity.store.ledger.connection import Ledger, ledger_path, open_ledger
@@ -37,6 +38,7 @@ def prepare(
     settings: Settings, ledger: Ledger, on_problem: OnProblem = print, expiring: bool = True
 ) -> tuple[Counter[str], Counter[str]]:
     """Settles which mail the next model learns. Counts what is left out, by why; and what was dropped, by its user."""
+    fetch_sessions(settings)
     with ledger.transaction():
         dropped = expire(ledger, settings.ledger) if expiring else Counter[str]()
     _refresh_scan_text(ledger, on_problem)

@@ -32,7 +32,7 @@ def found_site(settings: Settings) -> None:
         journal = Journal()
         for name in store.history():
             try:
-                store.card(name, corrected=False)
+                store.load(name, corrected=False)
             except SpamicityError:
                 continue
             act = act_on(settings, named_for_site(store, ledger, name), 0)

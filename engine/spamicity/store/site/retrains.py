@@ -32,7 +32,7 @@ class Run(NamedTuple):
     is_nightly: bool
     reads_mailboxes: bool
     came_at: float
-    alive_until: float
+    alive_until: float  # the same as came_at once it has ended
     ready_at: float | None = None  # when it had read its mail, and asked to train
     began_at: float | None = None  # when it was allowed to
     has_trained: bool = False
