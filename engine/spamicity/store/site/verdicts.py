@@ -1,9 +1,4 @@
-"""The site's verdict log: its tables, and all that changes them. verdict_search.py reads them.
-
-Each change is one call of a function, so a host that freezes holds no lock. Hosts write in turn, and number each write
-as they go, so whoever follows the log needs one position. Entries expire in small deletions, which writers wait for
-only at their very end. Partitions would need the whole table's lock, and could not give each host its own limits.
-"""
+"""Changes the site's verdict log, and tells a host where it stands. verdict_search.py searches it."""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -11,168 +6,15 @@ from typing import Any, NamedTuple
 
 import psycopg
 
-from spamicity.store.verdicts.schema import COLUMNS
+from spamicity.store.site import verdict_tables
+from spamicity.store.site.verdict_tables import ERASURES, NOW, WRITING
 from spamicity.store.verdicts.shared import IDS_A_SECOND, Mark
 
 Connection = psycopg.Connection[Any]
 
-ROWS_A_CHANGE = 2000  # deleted or rewritten
+TABLES = verdict_tables.TABLES
 
-_WRITING, _DELETING = int.from_bytes(b"SPLW"), int.from_bytes(b"SPLD")  # advisory locks
-_MARKS_A_HOST = 8  # one for each machine that has run under its name
-_MOST_RESERVE_BYTES = 32 << 20
-
-_TYPES = {
-    "id": "bigint",  # `time` in microseconds, moved a little if that was taken
-    "own_id": "bigint",  # in its host's own log
-    "digest": "bigint",
-    "own_time": "float8",  # by its host's clock, where `time` is by the database's
-    **dict.fromkeys(COLUMNS, "text"),
-    **dict.fromkeys(("time", "spamicity", "log_odds", "threshold", "milliseconds", "points"), "float8"),
-    "size": "bigint",
-    "identity": "bytea",
-    "observed": "bool",
-    "recipient_count": "int",
-}
-_FROM_JSON = ", ".join(
-    f"decode(item ->> {place}, 'hex')" if kind == "bytea" else f"(item ->> {place})::{kind}"
-    for place, kind in enumerate(_TYPES.values())
-)
-_NOW = f"(extract(epoch FROM clock_timestamp()) * {IDS_A_SECOND})::bigint"
-_ERASURES = "SELECT coalesce(sum(number), 0)::bigint FROM said WHERE kind = 2"  # changes with each
-_ADDRESSES = """unnest(string_to_array(lower(recipients COLLATE "C"), E'\\n'))"""
-# A plan is kept for as long as its connection, and may have been made while the tables were empty.
-_BY_INDEX = "SET enable_seqscan = off SET enable_hashjoin = off SET enable_mergejoin = off SET jit = off"
-_VACUUMED = "WITH (autovacuum_vacuum_scale_factor = 0.05, autovacuum_vacuum_insert_scale_factor = 0.05)"
-
-TABLES = (
-    f"""CREATE TABLE verdict (
-        {", ".join(f"{name} {kind}" for name, kind in _TYPES.items())},
-        host text NOT NULL,
-        written bigint NOT NULL,  -- the number of its write, which is a time too, and so survives a restore
-        PRIMARY KEY (id),
-        UNIQUE (own_time, digest)
-    ) {_VACUUMED}""",
-    "CREATE INDEX ON verdict (written)",
-    "CREATE INDEX ON verdict (host, id)",
-    """CREATE INDEX ON verdict (hashtext(lower(queue_id COLLATE "C")))""",
-    "CREATE INDEX ON verdict (hashtext(message_id))",
-    "CREATE INDEX ON verdict (identity, id) WHERE identity IS NOT NULL",
-    # A part of an address is looked for among the few distinct addresses, and not among the many entries.
-    """CREATE TABLE log_address (address text COLLATE "C" PRIMARY KEY)""",
-    f"CREATE TABLE log_recipient (hash bigint, id bigint, PRIMARY KEY (hash, id)) {_VACUUMED}",
-    """CREATE TABLE log_host (
-        host text PRIMARY KEY,
-        max_age float8 NOT NULL,
-        max_entries bigint NOT NULL,
-        entries bigint NOT NULL DEFAULT 0,
-        lost bigint NOT NULL DEFAULT 0,  -- entries that the host deleted before it could send them
-        lost_at bigint NOT NULL DEFAULT 0  -- the number of the write after the latest such gap
-    )""",
-    # How far each log has been sent. This commits with the entries, and an older dump takes both back together.
-    "CREATE TABLE log_mark (host text, own_id bigint, digest bigint, written bigint)",
-    "CREATE TABLE log_erasure (host text, mark bytea, said_at bigint, PRIMARY KEY (host, mark))",  # that it has made
-    "CREATE TABLE log_reserve (filler name) WITH (fillfactor = 10, autovacuum_enabled = off)",  # 8 rows a page
-    f"""CREATE FUNCTION write_log(
-        writer text, given jsonb, erasures bigint, known bigint, last_id bigint, last_digest bigint, gone bigint
-    ) RETURNS bool LANGUAGE plpgsql {_BY_INDEX} AS $$
-    DECLARE
-        waiting verdict[] := ARRAY(
-            SELECT ROW({_FROM_JSON}, writer, 0)::verdict FROM jsonb_array_elements(given) AS item
-        );
-        this_write bigint;
-        inserted bigint;
-        added bigint := 0;
-        shift bigint := 0;
-    BEGIN
-        PERFORM pg_advisory_xact_lock({_WRITING});
-        IF erasures != ({_ERASURES}) OR known IS NOT NULL AND NOT EXISTS (SELECT FROM log_mark WHERE digest = known)
-            OR NOT EXISTS (SELECT FROM log_host WHERE host = writer) THEN
-            RETURN false;
-        END IF;
-        this_write := greatest({_NOW}, (SELECT max(written) + 1 FROM verdict));
-        LOOP
-            INSERT INTO verdict SELECT id - shift, {", ".join(list(_TYPES)[1:])}, host, this_write
-                FROM unnest(waiting) ON CONFLICT DO NOTHING;
-            GET DIAGNOSTICS inserted = ROW_COUNT;
-            added := added + inserted;
-            EXIT WHEN inserted = cardinality(waiting);
-            waiting := ARRAY(SELECT entry FROM unnest(waiting) AS entry WHERE NOT EXISTS (
-                SELECT FROM verdict WHERE (own_time, digest) = (entry.own_time, entry.digest)
-            ));
-            shift := shift + cardinality(waiting);  -- these found their ids taken
-        END LOOP;
-        WITH named AS (SELECT id, {_ADDRESSES} AS address FROM verdict WHERE written = this_write),
-            listed AS (INSERT INTO log_address SELECT DISTINCT address FROM named ON CONFLICT DO NOTHING)
-            INSERT INTO log_recipient SELECT hashtextextended(address, 0), id FROM named ON CONFLICT DO NOTHING;
-        DELETE FROM log_mark WHERE digest = known OR written IN (
-            SELECT written FROM log_mark WHERE host = writer ORDER BY written DESC OFFSET {_MARKS_A_HOST}
-        );
-        INSERT INTO log_mark VALUES (writer, last_id, last_digest, this_write);
-        UPDATE log_host SET entries = entries + added, lost = lost + gone,
-            lost_at = CASE WHEN gone > 0 THEN this_write ELSE lost_at END WHERE host = writer;
-        RETURN true;
-    END $$""",
-    f"""CREATE FUNCTION drop_unused_addresses(addresses text[]) RETURNS void LANGUAGE sql {_BY_INDEX} AS $$
-        SELECT pg_advisory_xact_lock({_WRITING});
-        DELETE FROM log_address WHERE address = ANY (addresses)
-            AND (SELECT max(id) FROM log_recipient WHERE hash = hashtextextended(address, 0)) IS NULL;
-    $$""",
-    f"""CREATE FUNCTION expire_log() RETURNS bool LANGUAGE plpgsql {_BY_INDEX} AS $$
-    DECLARE
-        limits log_host;
-        oldest bigint;
-        ids bigint[];
-        addresses text[];
-    BEGIN
-        IF NOT pg_try_advisory_xact_lock({_DELETING}) THEN
-            RETURN false;
-        END IF;
-        FOR limits IN SELECT * FROM log_host WHERE entries > 0 ORDER BY random() LOOP
-            oldest := {_NOW} - (limits.max_age * {IDS_A_SECOND})::bigint;
-            ids := ARRAY(
-                SELECT id FROM verdict WHERE (host, id) > (limits.host, -1) AND host <= limits.host ORDER BY host, id
-                LIMIT least(greatest(limits.entries - limits.max_entries, 0), {ROWS_A_CHANGE})
-            );
-            IF ids = '{{}}' THEN
-                ids := ARRAY(
-                    SELECT id FROM verdict WHERE host = limits.host AND id < oldest LIMIT {ROWS_A_CHANGE}
-                );
-            END IF;
-            CONTINUE WHEN ids = '{{}}';
-            WITH expired AS (DELETE FROM verdict WHERE id = ANY (ids) RETURNING id, recipients),
-                named AS (SELECT id, {_ADDRESSES} AS address FROM expired),
-                unlisted AS (
-                    DELETE FROM log_recipient AS listed USING named
-                    WHERE (listed.hash, listed.id) = (hashtextextended(address, 0), named.id)
-                ) SELECT array_agg(DISTINCT address) INTO addresses FROM named;
-            PERFORM drop_unused_addresses(addresses);
-            UPDATE log_host SET entries = entries - cardinality(ids) WHERE host = limits.host;
-            RETURN true;
-        END LOOP;
-        RETURN false;
-    END $$""",
-    f"""CREATE FUNCTION erase_from_log(erased text, last_id bigint) RETURNS bool LANGUAGE plpgsql {_BY_INDEX} AS $$
-    DECLARE
-        hers bigint := hashtextextended(erased COLLATE "C", 0);
-        ids bigint[];
-        hosts text[];
-    BEGIN
-        PERFORM pg_advisory_xact_lock({_DELETING});
-        ids := ARRAY(SELECT id FROM log_recipient WHERE hash = hers AND id <= last_id LIMIT {ROWS_A_CHANGE});
-        UPDATE verdict SET (recipients, recipient_count) = (
-            SELECT coalesce(string_agg(address, E'\\n' ORDER BY place) FILTER (WHERE lower(address) != erased), ''),
-                recipient_count - count(*) FILTER (WHERE lower(address) = erased)
-            FROM unnest(string_to_array(recipients COLLATE "C", E'\\n')) WITH ORDINALITY AS given (address, place)
-        ) WHERE id = ANY (ids);
-        WITH emptied AS (DELETE FROM verdict WHERE id = ANY (ids) AND recipient_count <= 0 RETURNING host)
-            SELECT array_agg(host) INTO hosts FROM emptied;
-        DELETE FROM log_recipient WHERE hash = hers AND id = ANY (ids);
-        PERFORM drop_unused_addresses(ARRAY[erased]);
-        UPDATE log_host SET entries = entries - cardinality(array_positions(hosts, host)) WHERE host = ANY (hosts);
-        RETURN cardinality(ids) = {ROWS_A_CHANGE};
-    END $$""",
-)
+_MOST_RESERVE_BYTES = 32 << 20  # of a log of 512 MB or more
 
 
 class Head(NamedTuple):
@@ -193,8 +35,8 @@ def head_of(database: Connection, host: str) -> Head:
         (SELECT own_id FROM log_mark WHERE host = %(host)s ORDER BY written DESC LIMIT 1),
         (SELECT json_build_array(max_age, max_entries) FROM log_host WHERE host = %(host)s),
         (SELECT coalesce(json_object_agg(host, lost), '{{}}') FROM log_host
-            WHERE lost_at > {_NOW} - max_age * {IDS_A_SECOND}),
-        ({_ERASURES}),
+            WHERE lost_at > {NOW} - max_age * {IDS_A_SECOND}),
+        ({ERASURES}),
         NOT EXISTS (
             SELECT mark, said_at FROM said WHERE kind = 2
             EXCEPT SELECT mark, said_at FROM log_erasure WHERE host = %(host)s
@@ -213,7 +55,7 @@ def set_limits(database: Connection, host: str, max_age: float, max_entries: flo
 def write(
     database: Connection, host: str, head: Head, rows: Sequence[object], known: Mark | None, last: Mark, lost: int
 ) -> None:
-    """Rows have the fields of _TYPES. Nothing is written if, since `head`, `known` has gone or a user was erased."""
+    """Rows are as the table's, less `host` and `written`. No effect if `known` has gone or a user was erased."""
     given = json.dumps(rows, separators=(",", ":"), check_circular=False, allow_nan=False, default=bytes.hex)
     values = (host, given, head.erasures, known and known.digest, *last, lost)
     database.execute(f"SELECT write_log(%s, %s::jsonb{', %s::bigint' * 5})", values)
@@ -232,7 +74,7 @@ def erasures(database: Connection) -> dict[bytes, int]:
 
 def addresses(database: Connection) -> Iterator[str]:
     """Of all recipients, with those of a write that is under way."""
-    database.execute("SELECT pg_advisory_xact_lock(%s)", (_WRITING,))
+    database.execute("SELECT pg_advisory_xact_lock(%s)", (WRITING,))
     query, last = "SELECT address FROM log_address WHERE address > %s ORDER BY address LIMIT 20000", ""
     while page := [address for (address,) in database.execute(query, (last,))]:
         yield from page
