@@ -3,8 +3,8 @@
 from contextlib import closing
 
 from spamicity.protocol import site_answers
+from spamicity.protocol.logs import open_log
 from spamicity.protocol.site_client import SiteUnavailable
-from spamicity.protocol.site_log import open_log
 from spamicity.protocol.wire import SITE, FrameBuffer, encode
 from spamicity.site.exchange import open_database
 from spamicity.site.verdicts import REQUESTS

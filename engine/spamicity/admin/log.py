@@ -10,7 +10,7 @@ from spamicity.admin.log_text import entry_details, entry_line, local_time, summ
 from spamicity.admin.log_times import parse_time
 from spamicity.errors import SpamicityError
 from spamicity.printable import printable
-from spamicity.protocol.site_log import open_log
+from spamicity.protocol.logs import open_log
 from spamicity.settings.load import load_settings
 from spamicity.settings.schema import Settings
 from spamicity.store.verdicts.entry import ACTIONS, ORIGINS, VERDICTS

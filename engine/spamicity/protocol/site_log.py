@@ -23,7 +23,6 @@ from spamicity.protocol.site_answers import (
     checked_summary,
 )
 from spamicity.protocol.site_client import SiteUnavailable
-from spamicity.settings.schema import Settings
 from spamicity.store.verdicts import shared
 from spamicity.store.verdicts.comparison import Comparable
 from spamicity.store.verdicts.host_log import HostLog
@@ -37,13 +36,6 @@ from spamicity.store.verdicts.summary import HOUR, Summary
 _PAGE_SECONDS = 30.0
 _ASKING_SECONDS = 1.0  # between two questions while following, each of which connects to the database
 _REMEMBERED = 100_000  # entries that were followed, and that come again if the database is restored
-
-
-def open_log(settings: Settings, notice: Notice) -> HostLog:
-    """`notice` is told of whatever is missing from an answer."""
-    if settings.site.database:
-        return SiteLog(settings.state_dir, settings.site.host_name, notice)
-    return HostLog(settings.state_dir, settings.site.host_name)
 
 
 class SiteLog(HostLog):

@@ -17,7 +17,7 @@ from spamicity.daemons.http.shapes import Health, LogPage, LogSpan, LogSummary, 
 from spamicity.daemons.status import status_of
 from spamicity.printable import printable
 from spamicity.protocol.client import EngineError
-from spamicity.protocol.site_log import open_log
+from spamicity.protocol.logs import open_log
 from spamicity.refused.any_host import copy_states
 from spamicity.settings.schema import Settings
 from spamicity.signals.tally import tally
