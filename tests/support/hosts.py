@@ -2,6 +2,7 @@
 
 from contextlib import closing
 
+from spamicity.learning.speakers import site_ledger
 from spamicity.settings.load import load_settings
 from spamicity.site.exchange import open_database
 from spamicity.store.files import prepare_state_dir
@@ -27,3 +28,13 @@ class Host(Site):
             for exchange in (kind(settings) for kind in kinds):
                 while exchange.step(database):
                     pass
+
+    def labels(self):
+        """By identity: whether it is spam, and its standing."""
+        with site_ledger(self.settings) as ledger:
+            return {row[0]: row[1:] for row in ledger.execute("SELECT identity, spam, standing FROM mail")}
+
+    def statements(self):
+        query = "SELECT identity, speaker, way, spam, said_at, host FROM statement WHERE spam IS NOT NULL"
+        with site_ledger(self.settings) as ledger:
+            return sorted(ledger.execute(query))

@@ -106,11 +106,11 @@ class Site:
 
     def start(self, name="serve", seconds=60):
         """Returns once the daemon tells its supervisor that it is ready."""
-        address = f"spamicity-test-{os.urandom(8).hex()}"
+        address = self._notice_address()
         with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as notices, self._log_path(name).open("ab") as log:
-            notices.bind(f"\0{address}")
+            notices.bind(address.replace("@", "\0"))
             notices.setblocking(False)
-            environment = {**self.environment, "NOTIFY_SOCKET": f"@{address}"}
+            environment = {**self.environment, "NOTIFY_SOCKET": address}
             process = subprocess.Popen(self.command(name), stdout=log, stderr=log, env=environment)
             self.daemons[name] = process
 
@@ -156,6 +156,9 @@ class Site:
                 except psutil.NoSuchProcess:
                     continue
         return found
+
+    def _notice_address(self):
+        return f"@spamicity-test-{os.urandom(8).hex()}"
 
     def _log_path(self, name):
         return self.folder / f"{name}.daemon.log"
