@@ -31,6 +31,7 @@ class Request(NamedTuple):
 
 class Exchange(ABC):
     pause = 0.5  # seconds between two steps, when there is nothing to do
+    problem = ""  # one that `step` has met and gone past, such as a damaged model
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
@@ -92,13 +93,13 @@ class Loop:
             self._database = None
             self._note(name, str(error) if isinstance(error, SpamicityError) else f"{error!r:.300}", is_time)
             return _RETRY_SECONDS
-        self._note(name, "", is_time)
+        self._note(name, exchange.problem, is_time, is_in_contact=True)
         return 0 if has_more else exchange.pause
 
-    def _note(self, name: str, problem: str, is_time: bool) -> None:
+    def _note(self, name: str, problem: str, is_time: bool, is_in_contact: bool = False) -> None:
         before = self._progress[name]
         now = self._progress[name] = before._replace(
-            problem=problem, contact=before.contact if problem else time.time()
+            problem=problem, contact=time.time() if is_in_contact else before.contact
         )
         if problem != before.problem:
             log.log(logging.WARNING if problem else logging.INFO, "%s: %s", name, problem or "exchanging again")
