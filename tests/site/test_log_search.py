@@ -9,6 +9,7 @@ from random import Random
 
 import pytest
 
+from spamicity.learning.comparison import compare
 from spamicity.protocol import site_log
 from spamicity.site.verdicts import VerdictsExchange
 from spamicity.store.site import verdict_search
@@ -97,6 +98,10 @@ def test_the_site_answers_as_one_hosts_log_would(new_host, answers, tmp_path, mo
         ours, theirs = answers.log(one).summarise(query), lone.summarise(query)
         assert replace(ours, near_misses=[]) == replace(theirs, near_misses=[]), query
         assert [each.entry for each in ours.near_misses] == [each.entry for each in theirs.near_misses]
+    for since in (None, START + 5000):
+        ours, theirs = (compare(tmp_path, log.span(since), 9) for log in (answers.log(two), lone))
+        assert replace(ours, disagreements=[]) == replace(theirs, disagreements=[]) and ours.differing > 9
+        assert [each.entry for each, _ in ours.disagreements] == [each.entry for each, _ in theirs.disagreements]
     assert [each.entry for each in answers.search(one, host="TWO")] == answers_of(lone)[1::2]
     assert not answers.notices
 
@@ -178,6 +183,7 @@ def test_the_commands_and_the_routes_ask_the_daemon_and_say_when_it_is_gone(new_
             return json.load(answer), answer.headers["Spamicity-Notice"]
 
     assert [line.split()[2:4] for line in one.run("log").stdout.splitlines()] == [["two", "SAME:"], ["one", "SAME:"]]
+    assert [entry["host"] for entry in one.json("compare")[0]["disagreements"]] == ["two", "one"]
     assert [entry["host"] for entry in get("log?host=two")[0]] == ["two"] and get("log/summary")[0]["total"] == 2
     one.stop("site")
     wait_for(lambda: get("log")[1], "the notice")

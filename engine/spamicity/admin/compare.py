@@ -1,16 +1,17 @@
 """`spamicity compare`: our verdicts beside those of the filter before us."""
 
 import json
+import sys
 import textwrap
-import time
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 
-from spamicity.admin.log_text import local_time
+from spamicity.admin.log_text import entry_name, local_time
 from spamicity.admin.log_times import parse_time
 from spamicity.errors import SpamicityError
 from spamicity.learning.comparison import GROUNDS, Answer, Comparison, compare
 from spamicity.printable import key_values, printable
+from spamicity.protocol.logs import open_log
 from spamicity.settings.load import load_settings
 from spamicity.store.verdicts.schema import Logged
 from spamicity.store.verdicts.search import as_plain
@@ -40,13 +41,19 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    since = None if arguments.since is None else parse_time(arguments.since, time.time())
+    log = open_log(load_settings(arguments.config), _note)
+    since = None if arguments.since is None else parse_time(arguments.since, log.now())
     if arguments.limit < 0:
         raise SpamicityError(f"--limit {arguments.limit} is negative; give a number of disagreements")
     as_ham = None if arguments.unmarked is None else arguments.unmarked == "ham"
-    comparison = compare(load_settings(arguments.config).state_dir, since, arguments.limit, as_ham)
-    print(json.dumps(_as_json(comparison, since)) if arguments.json else "\n".join(_lines(comparison, since)))
+    comparison = compare(log.state_dir, log.span(since), arguments.limit, as_ham)
+    lines = [json.dumps(_as_json(comparison, since))] if arguments.json else _lines(comparison, since, log.is_shared)
+    print("\n".join(lines))
     return 0
+
+
+def _note(text: str) -> None:
+    print(f"spamicity: {printable(text)}", file=sys.stderr)
 
 
 def _as_json(comparison: Comparison, since: float | None) -> dict[str, object]:
@@ -75,7 +82,7 @@ def _settled(logged: Logged, answer: Answer | None) -> dict[str, str | None]:
     return {"right": "ours" if answer.label == logged.entry.verdict else "theirs", "ground": answer.ground}
 
 
-def _lines(comparison: Comparison, since: float | None) -> Iterator[str]:
+def _lines(comparison: Comparison, since: float | None, with_host: bool) -> Iterator[str]:
     compared, differing = comparison.compared, comparison.differing
     period = "" if since is None else f" since {local_time(since)}"
     if compared:
@@ -91,13 +98,13 @@ def _lines(comparison: Comparison, since: float | None) -> Iterator[str]:
             yield f"  {title:<30}{comparison.right[ground, 'ours']:>10,}{comparison.right[ground, 'theirs']:>11,}"
     if listed := len(comparison.disagreements):
         yield "\nDisagreements" + (f", the newest {listed:,} (--limit N lists more)" if listed < differing else "")
-        yield from (f"  {_line(logged, answer)}" for logged, answer in comparison.disagreements)
+        yield from (f"  {_line(logged, answer, with_host)}" for logged, answer in comparison.disagreements)
     yield ""
     for note in _notes(comparison):
         yield textwrap.fill(printable(note), 100, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False)
 
 
-def _line(logged: Logged, answer: Answer | None) -> str:
+def _line(logged: Logged, answer: Answer | None, with_host: bool) -> str:
     entry = logged.entry
     pairs = key_values(
         ours=entry.verdict,
@@ -108,7 +115,7 @@ def _line(logged: Logged, answer: Answer | None) -> str:
         **{"from": f"<{entry.sender}>", "to": f"<{entry.recipients[0]}>" if entry.recipients else None},
         subject=entry.subject or None,
     )
-    return f"{local_time(entry.time)} {printable(entry.queue_id or f'({entry.origin})')}: {pairs}"
+    return f"{local_time(entry.time)} {entry_name(logged, with_host)}: {pairs}"
 
 
 def _notes(comparison: Comparison) -> Iterator[str]:

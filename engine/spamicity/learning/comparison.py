@@ -11,7 +11,7 @@ from spamicity.errors import SpamicityError
 from spamicity.store.files import is_owner
 from spamicity.store.ledger.connection import ledger_path, open_ledger
 from spamicity.store.ledger.statements import ADMINISTRATOR, Statement, Way, statements_of
-from spamicity.store.verdicts.comparison import Kind, Span
+from spamicity.store.verdicts.comparison import Comparable, Kind
 from spamicity.store.verdicts.schema import Logged
 
 GROUNDS = ("reported", "refiled", "untouched")  # the strongest first
@@ -50,8 +50,7 @@ class Comparison:
         return self.counts["only_ours"] + self.counts["only_theirs"]
 
 
-def compare(state_dir: Path, since: float | None, most_listed: int, unmarked_as_ham: bool | None = None) -> Comparison:
-    span = Span(state_dir, since)
+def compare(state_dir: Path, span: Comparable, most_listed: int, unmarked_as_ham: bool | None = None) -> Comparison:
     tally = span.tally()
     # The other filter may have been switched off for users who have moved over.
     of_a_trial = any(kind.observed for kind in tally)
@@ -104,7 +103,7 @@ def _statements(state_dir: Path, stack: ExitStack) -> Callable[[bytes], list[Sta
 
 def _settle(
     comparison: Comparison,
-    span: Span,
+    span: Comparable,
     differing: list[Kind],
     statements: Callable[[bytes], list[Statement]],
     most_listed: int,
