@@ -106,7 +106,7 @@ def reloaded(settings: Settings, section: str) -> Settings:
     except SpamicityError as error:
         log.error("%s; keeping the old settings", error)
         return settings
-    fixed = [(section, name) for name in _FIXED_AT_START[section]] + [("engine", "socket")]
+    fixed = [(part, name) for part in (section, "site") for name in _FIXED_AT_START[part]] + [("engine", "socket")]
     changed = ["state_dir"] if fresh.state_dir != settings.state_dir else []
     for part, name in dict.fromkeys(fixed):
         old = getattr(getattr(settings, part), name)

@@ -49,11 +49,7 @@ def open_database(settings: Settings, patience: float = Database.patience) -> Da
     """A file is read each time, so a new password needs no restart."""
     if not (given := settings.site.database):
         raise SpamicityError("site.database is off")
-    try:
-        url = given.file.read_text("utf-8-sig", "replace").strip() if given.file else given.url
-    except OSError as error:
-        raise SpamicityError(f"cannot read site.database from {given.file}: {error.strerror}") from None
-    return connect(url, patience)
+    return connect(given.read(), patience)
 
 
 class Loop:
