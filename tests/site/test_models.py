@@ -7,8 +7,10 @@ from contextlib import closing
 from dataclasses import replace
 from functools import cache
 
+import psycopg
 import pytest
 
+from spamicity.learning import activation
 from spamicity.learning.activation import activate, roll_back
 from spamicity.learning.reports import teach
 from spamicity.learning.retraining import keep
@@ -200,6 +202,35 @@ def test_rollback_leaves_later_reports_with_the_later_model_on_every_host(pair, 
     report(three, 2)
     settle(three, one, two)
     assert serving(one, two, three) == (first, 2)
+
+
+def test_a_switch_does_not_wait_for_many_corrections(pair, monkeypatch):
+    one, two = pair
+    first = retrain(one)
+    report(one, 0)
+    retrain(one)
+    settle(one, two)
+    roll_back(one.settings)
+    one.exchange(ModelsExchange)
+    announced = []
+    monkeypatch.setattr(activation, "_FEW_REPORTS", 0)
+    monkeypatch.setattr("spamicity.learning.site_models.tell_engine", lambda _: announced.append(serving(two)))
+    two.exchange(ModelsExchange)
+    assert (announced, serving(two)) == ([(first, 0)], (first, 1))
+
+
+def test_a_host_follows_the_site_while_it_cannot_write_to_the_database(pair, postgres, database):
+    one, two = pair
+    own, theirs = retrain(two), retrain(one)
+    one.exchange(ModelsExchange)
+    with postgres.connect(database) as server:
+        server.execute("ALTER TABLE model ADD CONSTRAINT is_full CHECK (false) NOT VALID")
+        with pytest.raises(psycopg.Error, match="is_full"):
+            two.exchange(ModelsExchange)
+        assert (serving(two), ModelsExchange(two.settings).backlog()) == ((theirs, 0), 1)
+        server.execute("ALTER TABLE model DROP CONSTRAINT is_full")
+    settle(two, one, kinds=[ModelsExchange])
+    assert store(one).history() == [own, theirs]
 
 
 def test_rollback_spreads_when_ledgers_are_damaged(pair):

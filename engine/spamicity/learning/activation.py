@@ -16,7 +16,7 @@ from spamicity.protocol.client import EngineClient, EngineDown, EngineError
 from spamicity.readers import Reader
 from spamicity.settings.schema import Settings
 from spamicity.store.files import require_owner
-from spamicity.store.ledger.connection import Ledger
+from spamicity.store.ledger.connection import Ledger, clear_errors, ledger_path
 from spamicity.store.ledger.mail import Reported, message_of, reported
 from spamicity.store.ledger.model_reports import learned_reports, not_learned
 from spamicity.store.ledger.retention import drop_witnesses
@@ -32,6 +32,7 @@ MIN_FEEDBACK = 2000  # of the latest reports correct the model; a retrain takes 
 _DROPPED_TOGETHER = 1000  # since dropping any means starting again
 _MOST_HELD = 100  # scan texts: a report is asked for several times in a row
 _SWAP_SECONDS = 15
+_FEW_REPORTS = 100  # one that the model gets wrong takes up to 60 ms to correct
 
 
 def correct(settings: Settings, ledger: Ledger, name: str, afresh: bool = False) -> None:
@@ -83,6 +84,10 @@ def _reports_for(store: ModelStore, ledger: Ledger, name: str, journal: Journal 
         return not_learned(ledger, store.learned(name), (), number_of(name))
     after = 0 if name == STARTER else store.card(name, corrected=False).ledger_position
     return reported(ledger, after, number_of(name))
+
+
+def is_quick_to_correct(store: ModelStore, ledger: Ledger, name: str, journal: Journal | None) -> bool:
+    return len(_reports_for(store, ledger, name, journal)) <= _FEW_REPORTS
 
 
 def site_journal(settings: Settings) -> Journal | None:
@@ -144,8 +149,9 @@ def roll_back(settings: Settings) -> str:
             history = [name for name in history if name in (STARTER, *store.names())]
         else:
             history = store.rolled_back(store.history())
-        if journal and ledger:
-            with suppress(SpamicityError):  # it may never have served here, and so have no corrections yet
+        # It may never have served here, and so have no corrections yet. Many are left to `spamicity site`.
+        with suppress(SpamicityError), clear_errors(ledger_path(settings.state_dir)):
+            if journal and ledger and is_quick_to_correct(store, ledger, history[-1], journal):
                 _correct(settings, ledger, history[-1], journal)
         store.set_journal(journal)
         store.set_history(history)

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from contextlib import ExitStack
 
 from spamicity.errors import SpamicityError
-from spamicity.learning.activation import act_on, correct, named_for_site
+from spamicity.learning.activation import act_on, correct, is_quick_to_correct, named_for_site, tell_engine
 from spamicity.learning.speakers import site_ledger
 from spamicity.model.card import STARTER
 from spamicity.settings.schema import Settings
@@ -72,6 +72,9 @@ def follow(settings: Settings, damaged: Collection[str], has_news: bool) -> str:
             if history != before:
                 held.callback(store.prune, settings.training.keep_models)
                 held.callback(store.set_history, history)
+        if history[-1] != before[-1] and not is_quick_to_correct(store, ledger, history[-1], store.journal()):
+            store.set_history(history)  # it serves with the corrections that it has, so that a rollback is not held up
+            tell_engine(settings)
         correct(settings, ledger, history[-1])
         if history[-1] not in before:
             drop_witnesses(ledger)

@@ -49,12 +49,13 @@ class ModelsExchange(Exchange):
         if acts != self._followed and acts and acts[-1].model in self._usable() - {STARTER}:
             self._sound_file(acts[-1].model)  # or it is fetched again
         has_fetched = self._fetch(database, acts, stored)
-        self._follow(acts, stored)
-        if surplus := stored.keys() - worth_keeping(acts, KEPT_MODELS):
-            models.drop_models(database, surplus)
-        if len(acts) == MOST_ACTS and theirs and min(theirs).done_at < acts[0].done_at:
-            models.drop_acts(database, before=acts[0].done_at)
-        return self._send(database, acts, theirs, stored) or has_fetched
+        try:
+            _drop_surplus(database, acts, theirs, stored)
+            has_sent = self._send(database, acts, theirs, stored)
+            take_acts(self.settings, acts)  # which the database now has
+        finally:  # it may be full
+            self._follow(acts, stored)
+        return has_sent or has_fetched
 
     def backlog(self) -> int:
         journal = self._store.journal()
@@ -134,8 +135,6 @@ class ModelsExchange(Exchange):
             if file:
                 models.add_model(database, lacking[0], file, self._store.learned(lacking[0]).encode())
             models.add_acts(database, unsent)
-        if unsent:
-            take_acts(self.settings, theirs | unsent)
         return bool(lacking)
 
     def _sound_file(self, name: str) -> bytes | None:
@@ -146,6 +145,13 @@ class ModelsExchange(Exchange):
             self._damaged[name] = str(error)
             return None
         return file
+
+
+def _drop_surplus(database: Database, acts: Sequence[Act], theirs: set[Act], stored: Mapping[str, str]) -> None:
+    if surplus := stored.keys() - worth_keeping(acts, KEPT_MODELS):
+        models.drop_models(database, surplus)
+    if len(acts) == MOST_ACTS and theirs and min(theirs).done_at < acts[0].done_at:
+        models.drop_acts(database, before=acts[0].done_at)
 
 
 def _checked(name: str, file: bytes, learned_reports: bytes) -> LearnedReports:
