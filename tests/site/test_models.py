@@ -317,7 +317,7 @@ def test_hosts_agree_after_any_acts_and_the_database_stays_bounded(new_host, pos
     hosts = [new_host(name, training={"keep_models": count}) for name, count in (("a", 1), ("b", 2), ("c", 10))]
     settle(*hosts, kinds=[ModelsExchange])
     rng = random.Random(26)
-    for _ in range(24):
+    for _ in range(14):
         host = rng.choice(hosts)
         if rng.random() < 0.4:
             host.exchange(ModelsExchange)

@@ -32,7 +32,7 @@ MIN_FEEDBACK = 2000  # of the latest reports correct the model; a retrain takes 
 _DROPPED_TOGETHER = 1000  # since dropping any means starting again
 _MOST_HELD = 100  # scan texts: a report is asked for several times in a row
 _SWAP_SECONDS = 15
-_FEW_REPORTS = 100  # one that the model gets wrong takes up to 60 ms to correct
+_FEW_REPORTS = 100  # among thousands that the model gets wrong, each took 60 ms to correct
 
 
 def correct(settings: Settings, ledger: Ledger, name: str, afresh: bool = False) -> None:
