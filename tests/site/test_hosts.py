@@ -11,6 +11,7 @@ from spamicity.daemons.site_status import site_status
 from spamicity.settings.shared_hashes import file_hashes, setting_hashes
 from spamicity.site.exchange import Loop, open_database
 from spamicity.site.hosts import HostsExchange
+from spamicity.store.ledger.backup import back_up
 from spamicity.store.site.schema import FORMAT
 from spamicity.store.site_progress import Progress, write_progress
 from tests.support.postgres import PASSWORD
@@ -138,3 +139,10 @@ def test_status_of_a_running_host_through_a_freeze_a_removal_and_a_stop(new_host
     assert [(host["name"], host["backlog"]) for host in status["hosts"]] == [("one", 1)]
     assert "`spamicity site` is not running" in status["problems"][0]
     assert PASSWORD not in json.dumps(status) + one.log() + one.run("settings").stdout
+
+
+def test_restoring_and_erasing_say_what_they_mean_in_a_site(new_host, tmp_path):
+    host = new_host("one")
+    assert "its other hosts erase the same" in host.run("ledger", "erase", "--user", "ann@example.org").stdout
+    back_up(host.state_dir, tmp_path / "backup")
+    assert "undoes nothing" in host.run("ledger", "restore", tmp_path / "backup").stdout

@@ -157,10 +157,11 @@ def _back_up(settings: Settings, arguments: Namespace) -> None:
 
 def _restore(settings: Settings, arguments: Namespace) -> None:
     replaced = restore_ledger(settings, arguments.file, lambda: note("Waiting until nothing else uses the ledger..."))
-    print(f"Restored {_size(settings)}. Run `spamicity retrain` to train on it.")
     if settings.site.database:
-        print("This host is one of a site's, so its ledger now catches up with the others: the restore undoes nothing.")
-        print("To take back a report everywhere, use `spamicity learn --undo` or `spamicity forget`.")
+        print(f"Restored {_size(settings)}. It now catches up with the site, so this undoes nothing that was sent.")
+        print("To take back a report on every host, use `spamicity learn --undo` or `spamicity forget`.")
+    else:
+        print(f"Restored {_size(settings)}. Run `spamicity retrain` to train on it.")
     if replaced:
         print(f"The ledger that it replaces is now {replaced}; delete that when you are sure.")
 
