@@ -42,7 +42,7 @@ def checked_report(given: Any) -> Report:
     """From JSON's values. Raises ValueError. Fields that a later release adds are passed over."""
     try:
         report = Report._make(given[name] for name in Report._fields)
-        tables = (report.backlogs, report.problems, report.settings)
+        tables: list[dict[str, Any]] = [report.backlogs, report.problems, report.settings]
         names = (report.version, report.model, *report.settings.values(), *(name for each in tables for name in each))
         if (
             max(map(len, tables)) <= _MOST_NAMES
