@@ -63,6 +63,6 @@ def _check_entry(row: Listed) -> None:
     try:
         spelled = values.mail_address(row.entry) if is_address else str(ip_network(row.entry))
     except ValueError:
-        spelled = ""
+        spelled = None
     if spelled != row.entry or row.entry[0] == "!" or (row.form and (row.form not in forms or is_too_wide(row.entry))):
         raise ValueError("`allow` and `deny` make no such entry")
