@@ -10,6 +10,7 @@ from contextlib import ExitStack, suppress
 import psutil
 import pytest
 
+from spamicity.learning.speakers import site_ledger
 from spamicity.mail.identity import identity
 from tests.support.letters import letter
 from tests.support.milter_client import through_milter
@@ -75,6 +76,14 @@ def kill(processes):
     for process in processes:
         with suppress(psutil.NoSuchProcess):
             process.kill()
+
+
+def test_the_clocks_are_apart(hosts):
+    def hours_behind_the_database(host):
+        with site_ledger(host.settings) as ledger:
+            return round(ledger.clock_offset / 3600e9)
+
+    wait_for(lambda: list(map(hours_behind_the_database, hosts)) == [-1, 1, 0], "the hosts to notice")
 
 
 def test_reports_lists_and_erasing_reach_the_mail_at_another_host(hosts):

@@ -7,10 +7,21 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from tests.support.hosts import Host
-from tests.support.parts import need, need_program, need_root
+from tests.support.parts import need_program, need_root
 from tests.support.site import wait_for
 
 DATABASE_ADDRESS = "10.99.0.1"
+_WRONG_CLOCK = """
+#include <sys/syscall.h>
+#include <time.h>
+#include <unistd.h>
+
+int clock_gettime(clockid_t clock, struct timespec *now) {
+    int status = syscall(SYS_clock_gettime, clock, now);
+    if (!status && clock == CLOCK_REALTIME) now->tv_sec += HOURS * 3600;
+    return status;
+}
+"""
 
 
 class Machine:
@@ -49,10 +60,7 @@ class HostOnMachine(Host):
         )
         self._machine.ip(f"address add {self._address} peer {DATABASE_ADDRESS} dev eth0", "link set eth0 up")
         if hours_ahead:
-            libraries = list(Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1"))
-            need(libraries, "libfaketime")
-            self.environment |= {"LD_PRELOAD": str(libraries[0]), "FAKETIME": f"{hours_ahead:+d}h"}
-            self.environment |= {"FAKETIME_DONT_FAKE_MONOTONIC": "1", "FAKETIME_FORCE_MONOTONIC_FIX": "0"}
+            self.environment["LD_PRELOAD"] = str(_wrong_clock(self.folder, hours_ahead))
 
     def __exit__(self, *error):
         super().__exit__(*error)
@@ -73,3 +81,11 @@ class HostOnMachine(Host):
 
     def _notice_address(self):
         return f"{self._sockets.name}/{os.urandom(4).hex()}"
+
+
+def _wrong_clock(folder, hours):
+    """A library that shifts the date and nothing else. No namespace can, and libfaketime breaks Python's sleep."""
+    library = folder / "wrong_clock.so"
+    command = [need_program("gcc"), "-shared", "-fPIC", f"-DHOURS={hours}", "-o", library, "-x", "c", "-"]
+    subprocess.run(command, input=_WRONG_CLOCK.encode(), check=True)
+    return library
