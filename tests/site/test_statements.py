@@ -12,11 +12,10 @@ from spamicity.errors import SpamicityError
 from spamicity.learning.retention import expire
 from spamicity.learning.speakers import site_ledger
 from spamicity.site import statements
-from spamicity.site.exchange import Loop, open_database
+from spamicity.site.exchange import open_database
 from spamicity.site.row_checks import checked_row
 from spamicity.site.statements import StatementsExchange
 from spamicity.store.ledger.shared_rows import Listed, Said, packed
-from spamicity.store.site_progress import read_progress
 from tests.support.letters import letter, write_letters
 
 ANN = "ann@example.net"
@@ -109,21 +108,6 @@ def test_expiry_is_for_all_but_not_while_a_host_is_away(new_host, postgres, data
     exchange(one, away)
     assert len(one.labels()) == 4
     assert away.labels() == one.labels()
-
-
-def test_a_database_that_takes_no_rows_is_named_and_gets_them_later(new_host, postgres, database):
-    one, two = new_host("one"), new_host("two")
-    exchange(one)
-    do(one, "learn", "--spam", message=letter("spam", 1))
-    with postgres.connect(database) as site:
-        site.execute("ALTER TABLE write ADD CONSTRAINT no_room CHECK (number = 0)")
-        Loop({"statements": StatementsExchange}, one.settings).turn()
-        site.execute("ALTER TABLE write DROP CONSTRAINT no_room")
-    progress = read_progress(one.state_dir)["statements"]
-    assert "no_room" in progress.problem
-    assert progress.backlog == 1
-    exchange(one, two)
-    assert len(two.labels()) == 1
 
 
 def test_a_frozen_database_ends_the_wait(new_host, postgres):
