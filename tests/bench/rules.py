@@ -1,7 +1,7 @@
 """What 1,000 rules with patterns add to a mail: python -m tests.bench.rules SETS_DIR [--settings FILE...]
 
 CPU in microseconds, of all that the engine does differently: reading, scoring and judging. Each mail is timed once
-with and once without the rules, after the patterns have warmed up on other mail.
+with and once without the rules, after the patterns have warmed up on the training half.
 """
 
 import random
@@ -82,10 +82,8 @@ def main():
     arguments, rng, columns = parser.parse_args(), random.Random(0), {}
     scorer = scorer_for(starter_model(), settings_of().policy.site_rules, partial(open_matcher, "pfac"))
     for name in arguments.sets:
-        warming, mails = (
-            [mail.raw for mail in rng.sample(sets.load(arguments.sets_dir, name, half), MAILS)]
-            for half in ("train", "test")
-        )
+        warming = [mail.raw for mail in sets.load(arguments.sets_dir, name, "train")]
+        mails = [mail.raw for mail in rng.sample(sets.load(arguments.sets_dir, name, "test"), MAILS)]
         words = {word for raw in warming for word in scan_text(raw).split() if word.isalpha() and word.islower()}
         kinds = kinds_of_condition(rng, sorted(word.decode() for word in words if 3 < len(word) < 15))
         policies = {kind: policy_with(condition) for kind, condition in kinds.items()}

@@ -1,6 +1,5 @@
 """Searching for many patterns at once gives what searching for each would."""
 
-import math
 import random
 
 import pytest
@@ -23,11 +22,11 @@ def test_against_each_by_itself(count):
     for _ in range(100):
         texts = [rng.choice(["", " ", "\n"]).join(rng.choices(WORDS, k=rng.randrange(6))) for _ in range(2)]
         expected = {number for number, pattern in enumerate(alone) if any(map(pattern.search, texts))}
-        assert search.matching([text.encode() for text in texts], math.inf) == expected, texts
+        assert search.matching([text.encode() for text in texts], lambda: False) == expected, texts
         found += len(expected)
     assert found
 
 
 def test_large_patterns_fit_into_one_set():
     patterns = [rf"\pL{{60}}.{{0,400}}{number}" for number in range(16)]
-    assert PatternSearch(patterns).matching([b"a" * 60 + b"7"], math.inf) == {7}
+    assert PatternSearch(patterns).matching([b"a" * 60 + b"7"], lambda: False) == {7}

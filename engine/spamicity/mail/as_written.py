@@ -23,6 +23,7 @@ _DISGUISES = frozenset(
 _BLANK_LINES = re.compile(rb"\n[ \t]*+\n\s*+")
 _FOLD = re.compile(rb"\r?\n[ \t]++")
 _REST_OF_LINK = re.compile(rb"""[^\s<>"']*+""")
+_NEEDLESS_ESCAPE = re.compile(rb"%(?:2[deDE]|3[0-9]|[46][1-9a-fA-F]|[57][0-9aA])")  # a letter, digit, dot or hyphen
 _LINK_STARTS = ((b"http://", b""), (b"https://", b""), (b"ftp://", b""), (b"mailto:", b""), (b"www.", b"http://"))
 # For `squeeze`: a form feed ends a paragraph, other white space is a blank, and control characters go.
 _SPACING = cython.declare(bytes, bytes(9) + b"   \n " + bytes(18) + bytes(range(32, 256)))
@@ -67,14 +68,14 @@ class AsWritten:
         return self._text
 
     def _links(self) -> list[bytes]:
-        """As written, without %-escapes, and where a known service sends them."""
+        """As written, without needless escapes, and where a known service sends them."""
         links = [link.strip() for body in self._sources.bodies for link in body.addresses()]
         links += [link.encode() for file in self._sources.findings.texts for link in file.links]
         links += _written_links(self._all_text())
         links = [link[:_MAX_LINK] for link in dict.fromkeys(links) if link and not link.startswith((b"#", b"data:"))]
         if len(links) > _MAX_LINKS:
             links[_MAX_LINKS // 2 : -_MAX_LINKS // 2] = []
-        links += [unquote_to_bytes(link) for link in links if b"%" in link]
+        links += [unquote_to_bytes(link) for link in links if b"%" in link and _NEEDLESS_ESCAPE.search(link)]
         known = {link[:100].lower() for link in links}
         read = dict.fromkeys(self._reading.urls + [url for view in self._reading.others for url in view.urls])
         return links + [url for url in map(str.encode, read) if url[:100] not in known]

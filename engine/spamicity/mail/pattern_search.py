@@ -1,20 +1,20 @@
 """Finds which of many RE2 patterns match, in time that is linear in the text.
 
 One automaton for all the patterns is fastest until some have gaps such as `.{0,30}`. It then needs a new state for
-nearly every byte, and takes a hundred times as long. So a pattern is run by itself, and only on a text that holds the
-words that it asks for. Those that ask for none share a few automata.
+nearly every byte, and takes a hundred times as long. So only simple patterns share one. Any other is run by itself, and
+only on a text that holds the words that it asks for. Those that ask for none share a few small automata.
 """
 
 import re
 import string
-import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import product
 
 import re2
 
 _PATTERN_BYTES, _SET_BYTES = 2 << 20, 16 << 20  # the most that an automaton and its cache of states may take
 _LEAST_IN_A_SET, _MOST_SETS = 16, 6  # each set is one more pass over the text, and a larger one has more states
+_GAP_OR_CHOICE = re.compile(r"(?:[.)\]}]|\\[SWwD]|\\[pP].)[*+{]|\|")
 _STRAY_ESCAPE = re.compile("[\0-\b\v\x0e-\x1f]")
 _HINTS = {
     r"\(\?<?[=!]": "RE2 cannot look ahead or behind; use `unless`, or a second condition",
@@ -52,34 +52,38 @@ def matches_anything(pattern: str) -> bool:
 
 class PatternSearch:
     def __init__(self, patterns: Sequence[str]) -> None:
-        everywhere = range(len(patterns)) if len(patterns) <= _LEAST_IN_A_SET else _without_words(patterns)
-        size = max(_LEAST_IN_A_SET, -(-len(everywhere) // _MOST_SETS))
-        groups = [everywhere[start : start + size] for start in range(0, len(everywhere), size)]
-        self._sets = [(_set_of([patterns[number] for number in group]).Match, group) for group in groups]
-        self._with_words = sorted(set(range(len(patterns))).difference(everywhere))
+        simple = [number for number, pattern in enumerate(patterns) if not _GAP_OR_CHOICE.search(pattern)]
+        others = sorted(set(range(len(patterns))).difference(simple))
+        wordless = others if len(others) <= _LEAST_IN_A_SET else _without_words(patterns, others)
+        size = max(_LEAST_IN_A_SET, -(-len(wordless) // _MOST_SETS))
+        groups = [simple, *(wordless[start : start + size] for start in range(0, len(wordless), size))]
+        self._sets = [(_set_of([patterns[number] for number in group]).Match, group) for group in groups if group]
+        self._with_words = sorted(set(others).difference(wordless))
         self._filter = _filter_of([patterns[number] for number in self._with_words]) if self._with_words else None
 
-    def matching(self, texts: Sequence[bytes], deadline: float) -> set[int]:
-        """The numbers of those that match one of the texts. It gives up when this thread's CPU time has passed."""
+    def matching(self, texts: Sequence[bytes], is_late: Callable[[], bool]) -> set[int]:
+        """The numbers of those that match one of the texts. It gives up once it is late."""
         found: set[int] = set()
         for match, group in self._sets:
             for text in texts:
-                found.update([group[place] for place in match(text) or ()])
-            if time.thread_time() > deadline:
+                if places := match(text):
+                    found.update([group[place] for place in places])
+            if is_late():
                 return found
         if self._filter:
             for place in self._filter.Match(b"\n".join(texts), potential=True) or ():
                 if any(map(self._filter.re(place).search, texts)):
                     found.add(self._with_words[place])
-                if time.thread_time() > deadline:
+                if is_late():
                     break
         return found
 
 
-def _without_words(patterns: Sequence[str]) -> list[int]:
-    """The numbers of those that ask for no three characters in a row, and so might match nearly any mail."""
+def _without_words(patterns: Sequence[str], numbers: Sequence[int]) -> list[int]:
+    """Those among the numbers that ask for no three characters in a row, and so might match nearly any mail."""
     pairs = "\0".join(map("".join, product(string.printable, repeat=2)))
-    return sorted(_filter_of(patterns).Match(pairs, potential=True) or ())
+    found = _filter_of([patterns[number] for number in numbers]).Match(pairs, potential=True)
+    return sorted(numbers[place] for place in found or ())
 
 
 def _filter_of(patterns: Sequence[str]) -> re2.Filter:

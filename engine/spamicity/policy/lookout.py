@@ -57,12 +57,17 @@ class Watch:
             return [self.lookout.name]
         from spamicity.mail.as_written import AsWritten
 
-        marks, parts, deadline = [MARK], AsWritten(raw, reading, sources), time.thread_time() + _SECONDS
+        marks, parts = [MARK], AsWritten(raw, reading, sources)
+        by_clock, by_cpu = time.monotonic() + _SECONDS, time.thread_time() + _SECONDS
+
+        def is_late() -> bool:
+            return time.monotonic() > by_clock and time.thread_time() > by_cpu  # the second takes a system call
+
         try:
             for place, search, its_marks in self._searches:
                 if texts := parts.at(place):
-                    marks += [its_marks[number] for number in search.matching(texts, deadline)]
-                    if time.thread_time() > deadline:
+                    marks += [its_marks[number] for number in search.matching(texts, is_late)]
+                    if is_late():
                         return marks
         except Exception:
             log.exception("cannot try the rules' patterns on a message")

@@ -60,7 +60,8 @@ def rulings_on(
     case = Case(policy, envelope, "", signals, is_read=bool(score.shown), is_searched=is_searched)
     fault = "" if is_searched else _IN_PART if in_part else _NOT_ALL_TRIED
     if not (envelope.recipients and (book.asks_of_recipients or book.asks_of_reports)):
-        return Rulings(_ruled(_met(case)), {}, fault)
+        alike = _met(case)
+        return Rulings(_ruled(alike), {}, fault) if fault or any(alike) else _NONE
     met = {}
     for recipient in dict.fromkeys(envelope.recipients):
         reported = _reported(personal, policy.user_of(recipient)) if personal and book.asks_of_reports else []
