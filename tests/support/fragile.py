@@ -10,10 +10,10 @@ from spamicity.mail import reading
 readers.READ_SECONDS = 1.0
 read = reading.read_message
 
-def fragile(raw, careful=False):
+def fragile(raw, careful=False, sources=None):
     fault = re.search(rb"X-Fault: ([a-z-]+)", raw)
     if not fault:
-        return read(raw)
+        return read(raw, False, sources)
     with open({attempts!r}, "ab") as attempts:
         attempts.write(fault[1] + b"\\n")
     while fault[1] == b"spin":
