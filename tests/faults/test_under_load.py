@@ -147,7 +147,7 @@ import os, sys
 if "spamicity.daemons.engine.reader_process" in sys.orig_argv:
     from spamicity.mail import reading
     read = reading.read_message
-    reading.read_message = lambda raw, careful=False: os.abort() if b"X-Fatal" in raw and not careful else read(raw)
+    reading.read_message = lambda raw, careful, sources: os.abort() if b"X-Fatal" in raw and not careful else read(raw)
 """)
     trained.environment["PYTHONPATH"] = str(tmp_path)
     trained.start()

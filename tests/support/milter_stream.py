@@ -24,7 +24,7 @@ class RecordingEngine:
     def __init__(self):
         self.asked = []
 
-    async def scan(self, message, envelope, origin, unscored, size):
+    async def scan(self, message, envelope, origin, unscored, size, observation, deadline):
         assert size == len(message)
         self.asked.append((bytes(message), envelope))
         action = ("accept", "tag", "quarantine", "reject")[zlib.crc32(message) % 4]
