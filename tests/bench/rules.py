@@ -61,7 +61,6 @@ def added_microseconds(policy, scorer, warming, mails):
 
     def seconds(side, batch):
         policy, watch, limits = side
-        book_of(policy)  # which the engine keeps, having only one policy
         started = time.process_time()
         for score in scorer.scores([scan(watch, raw, False).text for raw in batch]):
             judge(score, envelope, card, limits, policy)
