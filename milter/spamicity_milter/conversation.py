@@ -6,14 +6,13 @@ from typing import TYPE_CHECKING
 from spamicity.policy.envelope import Envelope
 from spamicity.policy.lists import refusal_of
 from spamicity.policy.observing import Observation, is_observed
-from spamicity.protocol.client import EngineError
 from spamicity.senders import verifier_for
 from spamicity.senders.addresses import IpAddress, ip_address_in
 from spamicity.senders.origin import Origin, is_relay
 from spamicity.senders.server_notes import behind_relay
 from spamicity_milter import actions, forgeries, options
 from spamicity_milter.actions import Mta, Refusal
-from spamicity_milter.log_lines import log_judgement, log_withheld_refusal
+from spamicity_milter.log_lines import NO_ROOM_RULE, log_judgement, log_withheld_refusal, rule_for
 from spamicity_milter.mail import Mail, address_of
 from spamicity_milter.observing import observe
 from spamicity_milter.worker import Worker
@@ -138,7 +137,7 @@ class Conversation:
                 return self._stop_forgeries(mta, mail, envelope, started)
             if mail.scanned:
                 if worker.lacks_room_for(mail):
-                    worker.note_unscored(envelope, mail.spool.size, "tempfail", "no room to spool it", started)
+                    worker.note_unscored(envelope, mail.spool.size, "tempfail", NO_ROOM_RULE, started)
                     return actions.NO_ROOM
                 judgement = await worker.judge(mail, envelope)
                 refusal = actions.apply_judgement(mta, mail, judgement)
@@ -148,13 +147,12 @@ class Conversation:
                 return refusal
             worker.note_unscored(envelope, mail.spool.size, "accept", "authenticated", started)
         except Exception as error:  # whatever went wrong, `on_error` decides
-            # As text: the error would hold this frame, and so the spooled file, until the collector next runs.
-            reason = str(error) if isinstance(error, EngineError) else repr(error)
+            rule = rule_for(error)
             if mail.observed:
-                worker.note_unscored(envelope, mail.spool.size, "accept", f"error: {reason}", started, Observation())
+                worker.note_unscored(envelope, mail.spool.size, "accept", rule, started, Observation())
                 return None
             on_error = "tempfail" if mail.has_too_many_forgeries else worker.settings.milter.on_error
-            worker.note_unscored(envelope, mail.spool.size, on_error, f"error: {reason}", started)
+            worker.note_unscored(envelope, mail.spool.size, on_error, rule, started)
             if on_error == "tempfail":
                 return actions.UNAVAILABLE
         finally:

@@ -7,6 +7,14 @@ from contextlib import suppress
 from spamicity.policy.envelope import Envelope
 from spamicity.policy.judgement import Judgement
 from spamicity.printable import key_values, quoted
+from spamicity.protocol.client import EngineError
+
+NO_ROOM_RULE = "no room to spool it"
+
+
+def rule_for(error: Exception) -> str:
+    """As text: the error would hold its frames, and so the spooled file, until the collector next runs."""
+    return f"error: {error if isinstance(error, EngineError) else repr(error)}"
 
 
 def log_judgement(envelope: Envelope, size: int, judgement: Judgement, started: float) -> None:

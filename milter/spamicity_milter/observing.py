@@ -5,10 +5,9 @@ from typing import TYPE_CHECKING
 from spamicity.policy.envelope import Envelope
 from spamicity.policy.lists import refusal_of
 from spamicity.policy.observing import DNS_SECONDS, WAIT_SECONDS, Observation
-from spamicity.protocol.client import EngineError
 from spamicity_milter import forgeries
 from spamicity_milter.actions import Mta
-from spamicity_milter.log_lines import log_judgement
+from spamicity_milter.log_lines import NO_ROOM_RULE, log_judgement, rule_for
 from spamicity_milter.mail import Mail
 from spamicity_milter.worker import Worker
 
@@ -39,11 +38,10 @@ async def observe(
             mta.add_header(name, value)
         log_judgement(envelope, size, judgement, started)
     except Exception as error:
-        reason = str(error) if isinstance(error, EngineError) else repr(error)
         # An engine that was too slow for this wait might have answered within milter.timeout.
         defers = worker.settings.milter.on_error == "tempfail" and not isinstance(error.__cause__, TimeoutError)
         would = _without_engine(worker, mail, envelope, over_smtp).would or ("tempfail" if defers else "")
-        worker.note_unscored(envelope, size, "accept", f"error: {reason}", started, Observation(would))
+        worker.note_unscored(envelope, size, "accept", rule_for(error), started, Observation(would))
 
 
 def _without_engine(worker: Worker, mail: Mail, envelope: Envelope, over_smtp: bool) -> Observation:
@@ -51,7 +49,7 @@ def _without_engine(worker: Worker, mail: Mail, envelope: Envelope, over_smtp: b
     if mail.has_too_many_forgeries:
         return Observation(forgeries.action_for(worker.settings.policy, envelope, over_smtp), forgeries.RULE)
     if mail.scanned and worker.lacks_room_for(mail):
-        return Observation("tempfail", "no room to spool it")
+        return Observation("tempfail", NO_ROOM_RULE)
     return Observation()
 
 

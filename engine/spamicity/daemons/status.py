@@ -11,6 +11,7 @@ from spamicity.policy.score import GTUBE_LOG_ODDS, spamicity_of
 from spamicity.policy.thresholds import scale_of, thresholds
 from spamicity.protocol.client import EngineClient, EngineDown, EngineError
 from spamicity.protocol.wire import Fields
+from spamicity.settings.added_lists import LOST_WARNING
 from spamicity.settings.schema import Settings
 from spamicity.store import inbox
 from spamicity.store.files import is_owner
@@ -49,7 +50,7 @@ def status_of(settings: Settings) -> Fields:
         f"the device {name!r} failed; `spamicity reload` tries it again" for name in engine.get("failed_devices", ())
     ]
     if settings.policy.added.is_lost():
-        problems.append("the entries of `allow` and `deny` cannot be read, so no mail is refused or held")
+        problems.append(LOST_WARNING)
     driver = driver_in_use(settings)
     problems += filter(None, [warning_about(driver)])
     limits = thresholds(card, settings.policy)._asdict()

@@ -12,12 +12,12 @@ from spamicity.importers import yaml_text
 from spamicity.importers.conditions import Condition, Group, Test, parts_of
 from spamicity.importers.source import LeftOut, Place
 from spamicity.importers.yaml_text import Plain, Rule, Section, Value
+from spamicity.settings.values import MAX_POINTS
 from spamicity.settings.yaml_file import parse_settings
 
 SITE = ""  # as an owner of settings
 _RULES = ("policy", "rules")
 _MAX_NAME = 35
-_MAX_POINTS = 100
 _ORDER = ("dry_run", "tag_above", "quarantine_above", "reject_above", "subject_prefix", "allow", "deny", "recipients")
 
 Setting = tuple[str, ...]
@@ -25,6 +25,10 @@ Setting = tuple[str, ...]
 
 def policy_of(owner: str, *keys: str) -> Setting:
     return ("policy", *keys) if owner == SITE else ("policy", "recipients", owner, *keys)
+
+
+def bounded_points(points: float) -> float:
+    return max(-MAX_POINTS, min(points, MAX_POINTS))
 
 
 class Draft:
@@ -100,7 +104,7 @@ class Draft:
         if isinstance(effect, str):
             rule = Rule(None, effect, group)
         else:
-            rule = Rule(max(-_MAX_POINTS, min(effect, _MAX_POINTS)), None, group)
+            rule = Rule(bounded_points(effect), None, group)
             if rule.points != effect:
                 comments += (f"Its {effect:g} points are cut to the most that a rule can have.",)
         name = self._free_name(name)

@@ -9,8 +9,8 @@ from spamicity.model.score import Score, strongest_first
 from spamicity.policy.decision import Decision
 from spamicity.policy.envelope import Envelope
 from spamicity.policy.observing import is_observed
-from spamicity.policy.recipients import Personal, outcome_for
-from spamicity.policy.rulings import rulings_on, with_points
+from spamicity.policy.recipients import outcome_for
+from spamicity.policy.rulings import READ_IN_PART, Personal, rulings_on, with_points
 from spamicity.policy.score import GTUBE_LOG_ODDS, TAG_POINTS, points_of, spamicity_of
 from spamicity.policy.session import session_points, with_list_excused
 from spamicity.policy.thresholds import Scale, Thresholds, scale_of
@@ -117,7 +117,7 @@ def judge(
             lowest = score._replace(log_odds=-GTUBE_LOG_ODDS)
             at_best = outcome_for(lowest, envelope, card, limits, policy, None, rulings)
             decision = at_best.decision if at_best.decision.withholds else Decision("tag")
-        decision = decision._replace(rule=decision.rule or "only its start and its end were read")
+        decision = decision._replace(rule=decision.rule or READ_IN_PART)
     score = rulings.for_all.found.added_to(score)
     if reported:
         score = with_points(score, {"user-junked" if reported > 0 else "user-rescued": reported})

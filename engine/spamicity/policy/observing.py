@@ -24,9 +24,14 @@ def is_observed(policy: Policy, recipients: Sequence[str]) -> bool:
     return any(_is_observed(policy, recipient) for recipient in recipients)
 
 
+def exceptions_to_observe(policy: Policy) -> list[str]:
+    """The users and domains whose `observe` is the opposite of the site's."""
+    return [name for name, section in policy.recipients.items() if section.observe is (not policy.observe)]
+
+
 def observed_part(policy: Policy) -> str:
     """In words. Empty if no mail is observed."""
-    others = [name for name, section in policy.recipients.items() if section.observe is (not policy.observe)]
+    others = exceptions_to_observe(policy)
     named = ", ".join(others[:3]) + (f" and {len(others) - 3:,} more" if len(others) > 3 else "")
     if policy.observe:
         return f"all mail but that for {named}" if others else "all mail"

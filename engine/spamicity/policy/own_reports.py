@@ -24,7 +24,7 @@ from spamicity.model.sketch import (
     list_key,
     sender_part,
 )
-from spamicity.policy.recipients import Personal
+from spamicity.policy.rulings import Personal
 from spamicity.store.user_files import BY_CONTENT, MISJUDGED, ROW, WHOLE_LIST, read_rows, users_directory
 
 _MARGIN = 2.0  # log-odds by which such mail clears the threshold

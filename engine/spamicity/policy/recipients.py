@@ -10,8 +10,7 @@ from spamicity.policy.decision import SEVERITY, Decision, carried_out, decide
 from spamicity.policy.doubt import BestCase, best_case
 from spamicity.policy.envelope import Envelope
 from spamicity.policy.lists import is_postmaster, recipient_rule, refusal_of
-from spamicity.policy.rulings import Personal as Personal
-from spamicity.policy.rulings import Ruled, Rulings
+from spamicity.policy.rulings import Personal, Ruled, Rulings
 from spamicity.policy.score import GTUBE_LOG_ODDS
 from spamicity.policy.thresholds import Thresholds, thresholds
 from spamicity.settings.policy import Policy, RecipientPolicy

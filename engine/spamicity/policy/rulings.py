@@ -14,7 +14,7 @@ from spamicity.settings.policy import Policy
 Personal = Callable[[str, float, float], float]  # from a user, the log-odds and their tag threshold to what is added
 
 _NOT_ALL_TRIED = "not every pattern of the rules could be tried"
-_IN_PART = "only its start and its end were read"
+READ_IN_PART = "only its start and its end were read"
 _PRECEDENCE = ("allow", "reject", "quarantine", "tag")
 
 
@@ -58,7 +58,7 @@ def rulings_on(
     signals = frozenset([*score.shown, *score.signals, *envelope.signals])
     is_searched = book.lookout.name in signals and not in_part
     case = Case(policy, envelope, "", signals, is_read=bool(score.shown), is_searched=is_searched)
-    fault = "" if is_searched else _IN_PART if in_part else _NOT_ALL_TRIED
+    fault = "" if is_searched else READ_IN_PART if in_part else _NOT_ALL_TRIED
     if not (envelope.recipients and (book.asks_of_recipients or book.asks_of_reports)):
         alike = _met(case)
         return Rulings(_ruled(alike), {}, fault) if fault or any(alike) else _NONE

@@ -10,7 +10,7 @@ from spamicity.policy.recipients import own_settings, sections_for
 from spamicity.policy.rule_warnings import rule_warnings
 from spamicity.policy.score import log_odds_of, spamicity_of
 from spamicity.policy.thresholds import thresholds
-from spamicity.settings.added_lists import VERIFIED
+from spamicity.settings.added_lists import LOST_WARNING, VERIFIED
 from spamicity.settings.schema import Policy, Settings
 from spamicity.settings.values import Points, Threshold
 from spamicity.store.models import ModelStore
@@ -30,8 +30,7 @@ def settings_warnings(settings: Settings, card: ModelCard | None = None) -> Iter
                 yield Caution(f"for {name}, {text}", fix)
     yield from rule_warnings(settings)
     if policy.added.is_lost():
-        text = "the entries of `allow` and `deny` cannot be read, so no mail is refused or held"
-        yield Caution(text, "run `spamicity allow`, which takes them from the ledger again")
+        yield Caution(LOST_WARNING, "run `spamicity allow`, which takes them from the ledger again")
     if not (settings.senders.verify or settings.senders.trusted_results):
         for name in _needing_verification(policy):
             yield Caution(f"{name} does nothing, as no sender is verified", "set senders.verify")

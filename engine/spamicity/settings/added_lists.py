@@ -20,6 +20,7 @@ from spamicity.settings.lists import AddressPatterns, Networks
 FILE_NAME = "lists"
 SITE = ""  # as an owner
 CLIENT, ENVELOPE, VERIFIED, ENVELOPE_OR_FROM = "client", "sender", "verified sender", "sender or from"  # forms
+LOST_WARNING = "the entries of `allow` and `deny` cannot be read, so no mail is refused or held"
 _FORMAT = b"spamicity lists 1"
 
 

@@ -12,7 +12,7 @@ from spamicity.signals.catalogue import RULE_PREFIX
 from spamicity.signals.facts import MARK
 
 _MAX_PHRASE = 200  # characters; as much of a subject is read
-_MAX_CHAIN = 10  # rules, of which each names the next
+MAX_CHAIN = 10  # rules, of which each names the next
 
 
 def _phrase(text: str) -> str:
@@ -94,7 +94,7 @@ def check_references(rules: Mapping[str, RuleSettings]) -> None:
     try:
         for name in TopologicalSorter(named).static_order():
             chains[name] = 1 + max((chains[other] for other in named[name]), default=0)
-            if chains[name] > _MAX_CHAIN:
-                raise ValueError(f"{name} starts a chain of over {_MAX_CHAIN} rules, of which each names the next")
+            if chains[name] > MAX_CHAIN:
+                raise ValueError(f"{name} starts a chain of over {MAX_CHAIN} rules, of which each names the next")
     except CycleError as error:
         raise ValueError(f"rules name each other in a circle: {', '.join(reversed(error.args[1]))}") from None

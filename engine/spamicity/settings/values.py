@@ -29,7 +29,7 @@ _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86400, "w": 7 * 86400, "y": 365 * 86400}
 _TRUE, _FALSE = ("true", "yes", "on"), ("false", "no", "off")
 _DOMAIN = re.compile(r"[^\x00-,/:-@\[-^`{-\xa0\s]+")  # any script's letters and marks
-_MAX_POINTS = 100
+MAX_POINTS = 100
 _MAX_SCORE = 999  # X-Spam-Score shows no more
 
 
@@ -117,8 +117,8 @@ def share(text: str) -> float:
 
 
 def points(text: str) -> float:
-    if not re.fullmatch(rf"[-+]?{_NUMBER}", text) or abs(float(text)) > _MAX_POINTS:
-        raise ValueError(f"expected points from -{_MAX_POINTS} to {_MAX_POINTS}, such as 2.5")
+    if not re.fullmatch(rf"[-+]?{_NUMBER}", text) or abs(float(text)) > MAX_POINTS:
+        raise ValueError(f"expected points from -{MAX_POINTS} to {MAX_POINTS}, such as 2.5")
     return float(text)
 
 

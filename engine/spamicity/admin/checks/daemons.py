@@ -10,7 +10,6 @@ from spamicity import __version__
 from spamicity.admin.checks.finding import Finding, failure, ok, warning
 from spamicity.admin.checks.gpu import check_gpus
 from spamicity.admin.checks.milter_probe import (
-    QUEUE_ID,
     SENDER,
     Answer,
     NotAMilter,
@@ -31,6 +30,7 @@ from spamicity.settings.address import Address, TcpAddress, UnixAddress
 from spamicity.settings.schema import Settings
 from spamicity.shipped import shipped_file
 from spamicity.store.locks import claimant
+from spamicity.store.verdicts.entry import DOCTOR_QUEUE_ID
 
 _PATIENCE_SECONDS = 5
 _ON_OPENCL = ("pfac", "shift-or-exact")
@@ -113,7 +113,7 @@ def _unlisted_client(settings: Settings) -> str:
 
 
 def _judge_answer(answer: Answer, settings: Settings) -> Finding:
-    address, why = settings.milter.listen, f"`spamicity log --queue-id {QUEUE_ID}` or the milter's log says why"
+    address, why = settings.milter.listen, f"`spamicity log --queue-id {DOCTOR_QUEUE_ID}` or the milter's log says why"
     driver = f"({driver_in_use(settings)} driver)"
     if answer.outcome.startswith("5"):
         return ok(f"GTUBE through {address} was rejected: {answer.outcome} {driver}")

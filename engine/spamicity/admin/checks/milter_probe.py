@@ -9,11 +9,11 @@ from typing import NamedTuple
 from spamicity.admin.postconf import ANY_HOST
 from spamicity.protocol.sockets import connect_unix
 from spamicity.settings.address import Address, UnixAddress
+from spamicity.store.verdicts.entry import DOCTOR_QUEUE_ID
 
 Field = tuple[bytes, bytes]  # a header field's name and value
 
 SENDER, HELO = "doctor@spamicity.invalid", "doctor.invalid"
-QUEUE_ID = "DOCTOR"  # of the test mail, in the logs
 _VERSION, _ALL_ACTIONS = 6, 0x1FF
 _STEPS = 0xFF3FF  # the milter may decline any step, or its reply
 # For each step, the bit with which a milter declines it, and that with which it declines to reply
@@ -84,7 +84,7 @@ def send_message(connection: socket.socket, fields: list[Field], body: bytes, se
         (b"B", body),
         (b"E", b""),
     ]
-    macros = {b"C": f"j\0{session.server}\0", b"M": f"i\0{QUEUE_ID}\0", b"E": f"i\0{QUEUE_ID}\0"}
+    macros = {b"C": f"j\0{session.server}\0", b"M": f"i\0{DOCTOR_QUEUE_ID}\0", b"E": f"i\0{DOCTOR_QUEUE_ID}\0"}
     queued = [_OWN_RECEIVED, *fields]
     for command, data in steps:
         if command in macros:

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 from spamicity.admin.checks import sendmail
 from spamicity.admin.checks.finding import Finding, failure, ok, warning
-from spamicity.admin.checks.milter_probe import QUEUE_ID
 from spamicity.admin.log_text import local_time
-from spamicity.admin.observing import observes, observes_all, sections_with
+from spamicity.admin.observing import observes, observes_all
 from spamicity.admin.postconf import PostfixConfig, Smtpd, endpoint_of, is_meant_as, read_postfix
 from spamicity.admin.snippets.postfix_edits import after_other_filters, change, steps_behind_content_filter
 from spamicity.admin.spam_filters import filter_named, milter_filter, parsed_address, transport_filter
 from spamicity.errors import SpamicityError
+from spamicity.policy.observing import exceptions_to_observe
 from spamicity.settings.schema import Settings
 from spamicity.store.verdicts.trial_signs import observed_since, shows_another_filter
 
@@ -62,14 +62,14 @@ def _beside_a_trial(other: OtherFilter, of_all_mail: bool) -> Finding:
 
 def _trial(settings: Settings, another_filters: bool) -> Finding:
     site_wide = settings.policy.observe
-    names = sections_with(settings, observe=not site_wide)
+    names = exceptions_to_observe(settings.policy)
     listed = ", ".join(names[:_NAMES_SHOWN]) + (
         f" and {len(names) - _NAMES_SHOWN} more" if names[_NAMES_SHOWN:] else ""
     )
     whose = listed if not site_wide else f"everyone but {listed}" if names else "the whole site"
     text = f"a trial is on for {whose}"
     with suppress(SpamicityError):
-        since = observed_since(settings.state_dir, without_a_break=observes_all(settings), test_id=QUEUE_ID)
+        since = observed_since(settings.state_dir, without_a_break=observes_all(settings))
         text += f", since {local_time(since, '%Y-%m-%d %H:%M')} by the log" if since else ", with no mail logged yet"
     setting = "policy.observe" if site_wide else "`observe` from policy.recipients"
     ending = f"remove {setting} and run `spamicity reload`"

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from spamicity.admin.checks.finding import Finding, failure, ok, warning
 from spamicity.admin.checks.permissions import READ_WRITE, describe, obstacle
-from spamicity.admin.observing import action_while_down, observes_all
+from spamicity.admin.observing import action_while_down, observes_all, reason_for_action_while_down
 from spamicity.admin.postconf import (
     PostfixConfig,
     Smtpd,
@@ -141,7 +141,7 @@ def _advice(smtpd: Smtpd, entry: str, settings: Settings, postfix: PostfixConfig
     own_action, wanted = re.search(r"default_action\s*=\s*(\w+)", entry), action_while_down(settings)
     action = own_action[1] if own_action else smtpd.parameters["milter_default_action"]
     if action != wanted:
-        reason = "a trial should delay no mail" if observes_all(settings) else f"milter.on_error is {wanted}"
+        reason = reason_for_action_while_down(settings)
         address, fix = settings.milter.listen, change(postfix, smtpd, "milter_default_action", wanted)
         if own_action or postfix.has_milters_besides(address):
             milters = milters_with_action(address, smtpd.parameters["smtpd_milters"], postfix.queue, wanted)

@@ -8,7 +8,7 @@ from itertools import takewhile
 from pathlib import Path
 
 from spamicity.admin.checks.finding import Finding, failure, ok, warning
-from spamicity.admin.observing import action_while_down, observes_all
+from spamicity.admin.observing import action_while_down, reason_for_action_while_down
 from spamicity.admin.postconf import leads_to
 from spamicity.settings.address import Address, parse_address
 from spamicity.settings.schema import Settings
@@ -33,9 +33,9 @@ def check_sendmail(settings: Settings, path: Path | None) -> Iterator[Finding]:
     yield ok(f"{path} uses the milter as {name}")
     flags = _field(fields, "F")
     action = "reject" if "R" in flags else "tempfail" if {"T", "4"} & set(flags) else "accept"
-    if action != (wanted := action_while_down(settings)):
+    if action != action_while_down(settings):
         finding = failure if action == "reject" else warning  # that would bounce good mail at every restart
-        reason = "a trial should delay no mail" if observes_all(settings) else f"milter.on_error is {wanted}"
+        reason = reason_for_action_while_down(settings)
         yield finding(f"while the milter is down Sendmail will {action}, but {reason}", _FIX)
 
 

@@ -9,6 +9,7 @@ from spamicity.importers.perl.parsing import Written
 from spamicity.importers.perl.spelling import spelled
 from spamicity.importers.perl.tree import Chars, Choice, Mark, Node, Repeat, Row
 from spamicity.importers.source import LeftOut
+from spamicity.mail.pattern_search import check_pattern
 
 
 class View(NamedTuple):
@@ -69,6 +70,14 @@ def for_piece(pattern: Pattern, piece: Piece) -> str:
     if tree.choice(ways) == tree.NEVER:
         raise LeftOut("its pattern can never match there")
     return spelled(tree.row([Mark(piece.before), tree.choice(ways)]), pattern.may_fold)
+
+
+def checked(pattern: str) -> str:
+    """Raises LeftOut unless RE2 takes it."""
+    try:
+        return check_pattern(pattern)
+    except ValueError as error:
+        raise LeftOut(f"for RE2 it is {error}") from error
 
 
 def as_globs(pattern: Pattern, notes: set[str]) -> list[str]:

@@ -3,7 +3,7 @@
 import re
 from ipaddress import IPv4Network, collapse_addresses
 
-from spamicity.importers.draft import Draft
+from spamicity.importers.draft import Draft, bounded_points
 from spamicity.importers.rspamd.nodes import Node, mark_carried, places_of
 from spamicity.importers.rspamd.scores import Scores, check_enabled
 from spamicity.importers.source import LeftOut
@@ -36,7 +36,7 @@ def add_dns_list(
         raise LeftOut(f"{symbol} has no score")
     name = re.sub("[^a-z0-9]+", "-", symbol.lower()).strip("-")[:_MAX_NAME]
     entry: dict[str, Plain] = {"zone": zone, "of": of} | ({"codes": codes} if codes else {})
-    entry |= {"points": round(max(-100, min(points, 100)), 2), "name": name}
+    entry |= {"points": round(bounded_points(points), 2), "name": name}
     draft.add(_SETTING, entry, places_of(sorted(sources, key=lambda node: not node.priority)))
     draft.comment(_SETTING, "These send DNS queries. A list of domains is asked about the sender and the links.")
     mark_carried(sources)

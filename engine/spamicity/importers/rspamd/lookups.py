@@ -8,11 +8,10 @@ from typing import NamedTuple
 from spamicity.importers.entries import address_entries, glob_pattern, networks_of
 from spamicity.importers.perl import translating
 from spamicity.importers.perl.spelling import literal
-from spamicity.importers.perl.translating import VALUE, WHOLE, Piece, View
+from spamicity.importers.perl.translating import VALUE, WHOLE, Piece, View, checked
 from spamicity.importers.rspamd.maps import Entry, pattern_of
 from spamicity.importers.rspamd.nodes import Node
 from spamicity.importers.source import LeftOut
-from spamicity.mail.pattern_search import check_pattern
 from spamicity.mail.text.domains import domain_of, is_top_level
 
 _SCHEME = r"^[A-Za-z]+://(?:[^/?#]*@)?"
@@ -84,7 +83,7 @@ def _content(cut: str) -> Lookup:
     def spell(entry: Entry, notes: set[str]) -> list[str]:
         if entry.kind != "regexp":
             raise LeftOut("without regexp = true, rspamd compared it with the whole text")
-        return [_checked(translating.for_re2(pattern_of(entry.key, notes), _TEXT if cut != "rawtext" else WHOLE))]
+        return [checked(translating.for_re2(pattern_of(entry.key, notes), _TEXT if cut != "rawtext" else WHOLE))]
 
     return Lookup(spell, places=places[cut], wider="The text here is decoded, and has a line for each paragraph.")
 
@@ -120,7 +119,7 @@ def _patterns(piece: Piece, is_registered: bool, entry: Entry, notes: set[str]) 
         if is_registered:
             raise LeftOut("a pattern cannot be tried on the registered domain alone")
         return [
-            _checked(translating.for_re2(pattern, VALUE) if piece == _ALL else translating.for_piece(pattern, piece))
+            checked(translating.for_re2(pattern, VALUE) if piece == _ALL else translating.for_piece(pattern, piece))
         ]
     if any(char in piece.never for char in entry.key.replace("?", "" if entry.kind == "glob" else "?")):
         raise LeftOut(f"what the rule looks up never holds any of {piece.never}, so it never matched")
@@ -134,10 +133,3 @@ def _patterns(piece: Piece, is_registered: bool, entry: Entry, notes: set[str]) 
 def _check_registered(domain: str) -> None:
     if domain_of(domain) != domain or "." not in domain:
         raise LeftOut("the rule looks up only registered domains, such as example.org, so it never matched")
-
-
-def _checked(pattern: str) -> str:
-    try:
-        return check_pattern(pattern)
-    except ValueError as error:
-        raise LeftOut(f"for RE2 it is {error}") from error

@@ -9,9 +9,8 @@ import re2
 from spamicity.importers.conditions import Condition, Test, all_of, any_of, negated
 from spamicity.importers.entries import address_entries
 from spamicity.importers.perl import lookaround, parsing, translating, tree
-from spamicity.importers.perl.translating import VALUE, WHOLE, Pattern, View, for_re2
+from spamicity.importers.perl.translating import VALUE, WHOLE, Pattern, View, checked, for_re2
 from spamicity.importers.source import LeftOut
-from spamicity.mail.pattern_search import check_pattern
 
 _HEADER_TEST = re.compile(r"([\w.-]+)((?::[a-z]*)*)\s*([=!])~\s*(.+?)(?:\s+\[if-unset:\s+(.+)\])?")
 _SEVERAL = {
@@ -109,7 +108,4 @@ def _fields(name: str) -> tuple[str, ...]:
 
 
 def _checked(pattern: Pattern, view: View) -> str:
-    try:
-        return check_pattern(for_re2(pattern, view) or "^")
-    except ValueError as error:
-        raise LeftOut(f"for RE2 it is {error}") from error
+    return checked(for_re2(pattern, view) or "^")

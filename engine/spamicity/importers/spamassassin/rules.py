@@ -12,11 +12,11 @@ from spamicity.importers.source import LeftOut, Place
 from spamicity.importers.spamassassin import expressions, metas, patterns
 from spamicity.importers.spamassassin.lines import RULE_KINDS, Line
 from spamicity.importers.spamassassin.tags import Tags
+from spamicity.settings.rules import MAX_CHAIN
 
 _SCORE = re.compile(r"-?[0-9]{1,9}(?:\.[0-9]+)?")
 _MAX_NESTING = 15
 _MAX_TERMS = 1000
-_MAX_CHAIN = 10  # rules that name the next, as the settings allow
 
 
 @dataclass
@@ -132,7 +132,7 @@ class Rules:
         is_simple = len(done.value) == 1
         if not name.startswith("__"):
             ours = self._add(name, done)
-            if is_simple and done.chain < _MAX_CHAIN - 1:
+            if is_simple and done.chain < MAX_CHAIN - 1:
                 return _Translated([done.value[0]._replace(condition=Test({"signal": ours}))], chain=done.chain + 1)
         if is_simple:
             done.value = [done.value[0]._replace(condition=labelled(done.value[0].condition, name))]

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from spamicity.store.verdicts.entry import DOCTOR_QUEUE_ID
 from spamicity.store.verdicts.query import Condition, Query, condition
 from spamicity.store.verdicts.reader import fetch
 from spamicity.store.verdicts.rows import from_row
@@ -14,7 +15,7 @@ from spamicity.store.verdicts.search import PAGE_ROWS, SELECT_ENTRIES, id_range
 _IDS_A_STATEMENT = 50_000  # so that no transaction is held for long
 
 # Released mail and the doctor's were not judged as mail is. What spamd or HTTP saw after the milter counts no more.
-_COUNTED = """verdict != 'none' AND rule != 'released' AND queue_id != 'DOCTOR' AND (
+_COUNTED = f"""verdict != 'none' AND rule != 'released' AND queue_id != '{DOCTOR_QUEUE_ID}' AND (
     origin = 'milter' OR iif(identity IS NULL, other_verdict != '', NOT EXISTS (
         SELECT 1 FROM verdicts AS earlier WHERE earlier.identity = verdicts.identity AND earlier.id < verdicts.id
     ))

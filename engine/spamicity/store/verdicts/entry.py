@@ -6,6 +6,7 @@ from typing import NamedTuple
 VERDICTS = ("ham", "spam", "none")  # none: not scored
 ACTIONS = ("accept", "tag", "reject", "quarantine", "tempfail")
 ORIGINS = ("milter", "http", "spamd")
+DOCTOR_QUEUE_ID = "DOCTOR"  # of the test mail that `doctor` sends
 
 
 class Entry(NamedTuple):

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from spamicity.store.verdicts.entry import DOCTOR_QUEUE_ID
 from spamicity.store.verdicts.reader import fetch
 
 _LATEST = 100  # entries, so that a filter that was taken out is soon forgotten
@@ -9,15 +10,15 @@ _LEAST_DOMAINS = 10
 _MOST = 0.8
 
 
-def observed_since(state_dir: Path, without_a_break: bool, test_id: str) -> float | None:
+def observed_since(state_dir: Path, without_a_break: bool) -> float | None:
     """When the first mail was only observed. With `without_a_break`, the first since one was filtered.
 
-    Mail with the queue id `test_id` does not count.
+    The test mail of `doctor` does not count.
     """
     filtered = "SELECT id FROM verdicts WHERE NOT observed AND verdict != 'none' ORDER BY id DESC LIMIT 1"
     after = f"coalesce(({filtered}), 0)" if without_a_break else "0"
     statement = f"SELECT time FROM verdicts WHERE observed AND id > {after} AND queue_id != ? ORDER BY id LIMIT 1"
-    rows = fetch(state_dir, statement, (test_id,))
+    rows = fetch(state_dir, statement, (DOCTOR_QUEUE_ID,))
     return rows[0][0] if rows else None
 
 
