@@ -20,8 +20,9 @@ from spamicity.settings.lists import AddressPatterns, Networks
 FILE_NAME = "lists"
 SITE = ""  # as an owner
 CLIENT, ENVELOPE, VERIFIED, ENVELOPE_OR_FROM = "client", "sender", "verified sender", "sender or from"  # forms
-_WIDEST_PREFIX = {4: 8, 6: 16}
+LOST_WARNING = "the entries of `allow` and `deny` cannot be read, so no mail is refused or held"
 _FORMAT = b"spamicity lists 1"
+_WIDEST_PREFIX = {4: 8, 6: 16}
 
 
 class Added(NamedTuple):
