@@ -25,6 +25,7 @@ from spamicity.store.passes import PASS_FIELD, PASS_LENGTH
 from spamicity.store.releases import BeingReleased, recipient_mark
 from spamicity.store.restore_sign import restored_at
 from spamicity.store.site import kept_questions as questions
+from tests.support.browser import chromium
 from tests.support.fronts import TOKEN, WITH_TOKEN
 from tests.support.hosts import Host
 from tests.support.letters import GTUBE, letter
@@ -339,7 +340,17 @@ def test_a_mail_that_postfix_refused_is_released_on_another_hosts_page_and_passe
         (entry,) = wait_for(lambda: page("GET", f"log?action=reject&recipient={ANN}"), "the log")
         route = f"kept/mx1%3A{entry['kept']}"
         assert entry["copy_state"] == "kept" and page("GET", route)["action"] == "reject"
-        assert page("POST", f"{route}/release")["recipients"] == [ANN]
+        with chromium(site.mx2.folder / "profile") as browser:
+
+            def shown(selector, text=""):
+                found = browser.find_elements("css selector", selector)
+                return [each for each in found if each.is_displayed() and text in each.text]
+
+            browser.get(f"http://127.0.0.1:{port}")
+            wait_for(lambda: shown("#token"), "the form")[0].send_keys(TOKEN + "\n")
+            wait_for(lambda: shown("#entries summary .host", "mx1"), "the entry")[0].click()
+            shown(".opened button", "Release")[0].click()
+            wait_for(lambda: shown(".said", f"Released to {ANN}."), "the release")
         assert "mx1: " in page("POST", f"{route}/release")["error"]
         (mail,) = postfix.delivered()
         assert mail["X-Spam-Flag"] is None

@@ -17,6 +17,7 @@ from tests.support.milter_client import through_milter
 from tests.support.network import DATABASE_ADDRESS, HostOnMachine, Machine
 from tests.support.postgres import Postgres
 from tests.support.site import wait_for
+from tests.support.verdicts import make_entry, write_log
 
 ANN = "ann@example.net"
 
@@ -142,6 +143,34 @@ def test_every_part_is_killed_while_reports_are_on_their_way(hosts):
         mx1.start(name)
     assert agreed(hosts, *identities) == [True] * 4
     wait_for(lambda: is_tagged(mx1, 30), "the first report to count")
+
+
+def test_each_log_entry_arrives_once_though_sender_and_database_are_killed_or_frozen_on_the_way(hosts, server):
+    _, mx2, imap = hosts
+    queue_ids = []
+
+    def arrived():
+        with server.connect(server.name) as database:
+            return [each for (each,) in database.execute("SELECT queue_id FROM verdict WHERE host = 'mx2' ORDER BY 1")]
+
+    def kill_the_sender():
+        kill(psutil.Process(mx2.daemons["site"].pid).children(recursive=True))
+
+    def kill_both_while_frozen():
+        with server.frozen():
+            kill_the_sender()
+            server.kill()
+        server.start()
+
+    for fault in (kill_the_sender, kill_both_while_frozen):
+        before = len(queue_ids)
+        queue_ids += [f"{number:010X}" for number in range(before, before + 5000)]
+        write_log(mx2.state_dir, map(make_entry, queue_ids[before:]))
+        wait_for(lambda before=before: len(arrived()) > before, "the first of them", 120)
+        fault()
+    wait_for(lambda: len(arrived()) >= len(queue_ids), "the rest", 120)
+    assert arrived() == queue_ids
+    assert wait_for(lambda: imap.run("log", "--queue-id", queue_ids[-1]).stdout, "the search", 120)
 
 
 def test_a_host_is_restored_from_a_backup(hosts):
