@@ -52,7 +52,7 @@ def test_scan_text_of_another_version_is_derived_again(path):
 
 @pytest.mark.parametrize(
     ("statement", "cause"),
-    [("PRAGMA user_version = 5", "format 5, newer than 4"), ("PRAGMA application_id = 7", "not a spamicity ledger")],
+    [("PRAGMA user_version = 6", "format 6, newer than 5"), ("PRAGMA application_id = 7", "not a spamicity ledger")],
 )
 def test_a_newer_or_foreign_file_is_refused_and_left_alone(path, statement, cause):
     with open_ledger(path), closing(sqlite3.connect(path)) as database:

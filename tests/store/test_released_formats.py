@@ -54,7 +54,8 @@ def test_ledger_version_3_keeps_its_statements_and_takes_list_entries(unpacked, 
         command(site, "ledger", "restore", unpacked("ledger-v3.db"))
     command(site, "deny", "bulk.example")
     assert "*@bulk.example" in command(site, "deny")
-    assert statements(site.state_dir / "ledger.db") == statements(unpacked("ledger-v3.db"))
+    unrevised = [(*statement, 0) for statement in statements(unpacked("ledger-v3.db"))]
+    assert statements(site.state_dir / "ledger.db") == unrevised
     assert Counter(entry["label"] for entry in listed(site)) == {"ham": 3, "spam": 3}
 
 
@@ -158,7 +159,7 @@ def test_the_ledgers_migration_loses_nothing_though_it_is_killed(unpacked):
         assert version_1_rows(path) == before
     with open_ledger(path) as ledger:
         assert ledger.database.execute("SELECT * FROM pragma_user_version, pragma_integrity_check").fetchone() == (
-            4,
+            5,
             "ok",
         )
         assert Counter(entry.standing for entry in entries(ledger)) == {Standing.FILED: 40, Standing.VOUCHED: 1}
