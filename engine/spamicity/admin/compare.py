@@ -1,12 +1,11 @@
 """`spamicity compare`: our verdicts beside those of the filter before us."""
 
 import json
-import sys
 import textwrap
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 
-from spamicity.admin.log_text import entry_name, local_time
+from spamicity.admin.log_text import entry_name, local_time, print_notice
 from spamicity.admin.log_times import parse_time
 from spamicity.errors import SpamicityError
 from spamicity.learning.comparison import GROUNDS, Answer, Comparison, compare
@@ -41,7 +40,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    log = open_log(load_settings(arguments.config), _note)
+    log = open_log(load_settings(arguments.config), print_notice)
     since = None if arguments.since is None else parse_time(arguments.since, log.now())
     if arguments.limit < 0:
         raise SpamicityError(f"--limit {arguments.limit} is negative; give a number of disagreements")
@@ -50,10 +49,6 @@ def run(arguments: Namespace) -> int:
     lines = [json.dumps(_as_json(comparison, since))] if arguments.json else _lines(comparison, since, log.is_shared)
     print("\n".join(lines))
     return 0
-
-
-def _note(text: str) -> None:
-    print(f"spamicity: {printable(text)}", file=sys.stderr)
 
 
 def _as_json(comparison: Comparison, since: float | None) -> dict[str, object]:

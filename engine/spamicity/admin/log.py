@@ -6,10 +6,9 @@ import json
 import sys
 from dataclasses import asdict, fields, replace
 
-from spamicity.admin.log_text import entry_details, entry_line, local_time, summary_lines
+from spamicity.admin.log_text import entry_details, entry_line, local_time, print_notice, summary_lines
 from spamicity.admin.log_times import parse_time
 from spamicity.errors import SpamicityError
-from spamicity.printable import printable
 from spamicity.protocol.logs import open_log
 from spamicity.settings.load import load_settings
 from spamicity.settings.schema import Settings
@@ -60,12 +59,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     settings = load_settings(arguments.config)
-    log = open_log(settings, _note)
+    log = open_log(settings, print_notice)
     query = _query(arguments, log.now())
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace", line_buffering=arguments.follow or None)
     if _is_missing(log):
-        _note(f"{log_path(log.state_dir)} does not exist yet; the engine creates it when it starts")
+        print_notice(f"{log_path(log.state_dir)} does not exist yet; the engine creates it when it starts")
     if arguments.summary:
         _print_summary(log, query, arguments.json)
     elif arguments.follow:
@@ -98,9 +97,9 @@ def _print_entries(settings: Settings, log: HostLog, query: Query, as_json: bool
         print(_rendered(settings, log, logged, query, as_json))
     if not oldest:
         if not as_json and not _is_missing(log):
-            _note("no entry matches")
+            print_notice("no entry matches")
     elif is_screenful and any(log.search(replace(query, before_id=oldest.id, limit=1))):
-        _note(f"these are the newest {SCREENFUL} matches; for more, give --limit N or use a pipe")
+        print_notice(f"these are the newest {SCREENFUL} matches; for more, give --limit N or use a pipe")
 
 
 def _rendered(settings: Settings, log: HostLog, logged: Logged, query: Query, as_json: bool) -> str:
@@ -131,7 +130,3 @@ def _print_summary(log: HostLog, query: Query, as_json: bool) -> None:
 
 def _is_missing(log: HostLog) -> bool:
     return not log.is_shared and file_identity(log.state_dir) is None
-
-
-def _note(text: str) -> None:
-    print(f"spamicity: {printable(text)}", file=sys.stderr)

@@ -1,5 +1,6 @@
 """Lays out verdict log entries and their summary for a person to read."""
 
+import sys
 import time
 from collections.abc import Iterator, Sequence
 
@@ -23,6 +24,10 @@ _COPY_STATES = {
 
 def local_time(seconds: float, layout: str = "%Y-%m-%d %H:%M:%S") -> str:
     return time.strftime(layout, time.localtime(seconds))
+
+
+def print_notice(text: str) -> None:
+    print(f"spamicity: {printable(text)}", file=sys.stderr)
 
 
 def entry_line(logged: Logged, with_host: bool = False) -> str:

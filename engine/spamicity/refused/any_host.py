@@ -13,8 +13,7 @@ from spamicity.refused.locating import Elsewhere, locate
 from spamicity.refused.release import AlreadyReleased, Release, release
 from spamicity.refused.sending import OutcomeUnknown
 from spamicity.settings.schema import Settings
-from spamicity.signals.session import session_signal
-from spamicity.signals.weights import SIGNAL_NAME
+from spamicity.signals.session import session_signals_among
 from spamicity.store.kept import KeptMail, time_of
 from spamicity.store.releases import BeingReleased
 
@@ -36,9 +35,8 @@ def find_on_any_host(settings: Settings, wanted: str, warn: Callable[[str], None
         case {"client": str(client), "sender": str(sender), "recipients": list(to), "signals": list(signals)} if (
             _are_texts([*to, *signals])
         ):
-            signals = [name for name in signals if SIGNAL_NAME.fullmatch(name) and session_signal(name)]
             found = Found(mail.name, message, sender, to, time_of(mail.name), _if_an_address(client), is_copy=True)
-            return found._replace(host=mail.host, signals=signals)
+            return found._replace(host=mail.host, signals=session_signals_among(signals))
     raise SpamicityError(f"the answer of {mail.host} about {mail.name} makes no sense")
 
 

@@ -4,9 +4,9 @@ The priors are model-written estimates. A pass says who sent a mail, not that it
 A check that gave no answer shows no signal.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
-from spamicity.signals.weights import Signal
+from spamicity.signals.weights import SIGNAL_NAME, Signal
 
 CLIENT_LISTED, DOMAIN_LISTED = "client-in-", "domain-in-"  # each DNS list has a signal, named with one of these
 DMARC_REJECT = "dmarc-reject"
@@ -57,6 +57,11 @@ FORWARDING_CAN_CAUSE = _FAILURES | {"forwarded", CHANGED_BY_LIST, UNKNOWN_LIST}
 
 def as_changed_by_list(signals: Sequence[str]) -> list[str]:
     return [CHANGED_BY_LIST if name == UNKNOWN_LIST else name for name in signals if name not in _FAILURES]
+
+
+def session_signals_among(names: Iterable[str]) -> list[str]:
+    """For names from another host, which may be anything."""
+    return [name for name in names if SIGNAL_NAME.fullmatch(name) and session_signal(name)]
 
 
 def session_signal(name: str) -> Signal | None:

@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeVar
 
 from spamicity.errors import SpamicityError
 from spamicity.settings.schema import Settings
-from spamicity.site.exchange import Exchange, Request
+from spamicity.site.exchange import Exchange
 from spamicity.store import shared_correspondents as here
 from spamicity.store.correspondents import KEY_FILE, TABLE_FILE, Key, Table, is_made
 from spamicity.store.ledger.sharing import Witness
@@ -118,14 +118,10 @@ def _send(table: Table, database: Database, position: Position, clocks: _Clocks)
 
 def _receive(table: Table, database: Database, position: Position, clocks: _Clocks) -> int:
     """Returns how many rows it has read. Its own come too, since this host may have been restored from a backup."""
-    with database.transaction():
-        database.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+    with database.snapshot():
         if not (head := site.head_of(database, position.witness)).is_continued:
             return 0
         keys, rows = site.keys_of(database), site.hashes_after(database, position.read, _ROWS)
     position = position._replace(witness=head.witness, read=max(rows) if len(rows) == _ROWS else head.witness.number)
     here.take(table, clocks.received(keys), clocks.received(rows.values()), position)
     return len(rows)
-
-
-REQUESTS: dict[str, Request] = {}

@@ -10,7 +10,7 @@ from spamicity.protocol import wire
 from spamicity.protocol.site_client import SECONDS, SiteUnavailable
 from spamicity.protocol.sockets import peer_user
 from spamicity.settings.schema import Settings
-from spamicity.site import correspondents, hosts, kept, models, statements, verdicts
+from spamicity.site import hosts, kept, models, verdicts
 from spamicity.site.exchange import Request, open_database
 from spamicity.store.site.connection import clear_errors
 
@@ -18,9 +18,7 @@ log = logging.getLogger(__name__)
 
 _MOST_SECONDS = 300
 _REQUESTS: dict[str, Request] = {
-    name: request
-    for module in (correspondents, hosts, kept, models, statements, verdicts)
-    for name, request in module.REQUESTS.items()
+    name: request for module in (hosts, kept, models, verdicts) for name, request in module.REQUESTS.items()
 }
 
 

@@ -7,8 +7,7 @@ from typing import Any, get_type_hints
 
 from spamicity.settings import values
 from spamicity.settings.added_lists import CLIENT, ENVELOPE, ENVELOPE_OR_FROM, VERIFIED, is_too_wide
-from spamicity.signals.session import session_signal
-from spamicity.signals.weights import SIGNAL_NAME
+from spamicity.signals.session import session_signals_among
 from spamicity.store.ledger.shared_rows import KINDS, Listed, Said, Shared
 from spamicity.store.ledger.statements import Taste, Way
 
@@ -53,8 +52,7 @@ def _checked_statement(row: Said) -> Said:
         raise ValueError("no one can make such a statement")
     if len(row.named) > _LONGEST_NAME:
         raise ValueError("its speaker is not valid")
-    signals = [name for name in row.session.split() if SIGNAL_NAME.fullmatch(name) and session_signal(name)]
-    return row._replace(session=" ".join(signals))
+    return row._replace(session=" ".join(session_signals_among(row.session.split())))
 
 
 def _check_entry(row: Listed) -> None:

@@ -6,8 +6,7 @@ log. So whichever comes later finds the other. The statements' exchange passes t
 
 from spamicity.learning.speakers import site_ledger
 from spamicity.settings.schema import Settings
-from spamicity.signals.session import session_signal
-from spamicity.signals.weights import SIGNAL_NAME
+from spamicity.signals.session import session_signals_among
 from spamicity.store.ledger import sessions
 from spamicity.store.site.connection import Database
 from spamicity.store.site.verdict_search import session_signals
@@ -23,11 +22,8 @@ def fill_sessions(settings: Settings, database: Database, just_sent: list[bytes]
         found = session_signals(database, wanted) if wanted else {}
         if new or found:
             with ledger.transaction():
-                sessions.set_sessions(ledger, {identity: _known(names) for identity, names in found.items()})
+                known = {identity: session_signals_among(names) for identity, names in found.items()}
+                sessions.set_sessions(ledger, known)
                 if new:
                     sessions.set_looked_up(ledger, max(new))
     return len(new) == MAILS
-
-
-def _known(names: list[str]) -> list[str]:
-    return [name for name in names if SIGNAL_NAME.fullmatch(name) and session_signal(name)]

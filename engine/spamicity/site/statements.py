@@ -13,7 +13,7 @@ from spamicity.learning.other_hosts import mail_needed, records_of, take_rows
 from spamicity.learning.reports import apply_reports
 from spamicity.learning.speakers import site_ledger
 from spamicity.settings.schema import Settings
-from spamicity.site.exchange import Exchange, Request
+from spamicity.site.exchange import Exchange
 from spamicity.site.row_checks import checked_row
 from spamicity.store.ledger import sharing
 from spamicity.store.ledger.connection import Ledger
@@ -57,8 +57,7 @@ class StatementsExchange(Exchange):
         position = sharing.position_in_site(ledger)
         if not position or position.read[urgent] >= head.witness.number:
             return 0
-        with database.transaction():
-            database.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+        with database.snapshot():
             if not (head := statements.head_of(database, position.witness)).is_continued:
                 return 0
             found = statements.rows_after(database, position, urgent, _ROWS)
@@ -136,6 +135,3 @@ def _checked(found: Sequence[Row]) -> Iterator[Shared]:
             yield checked_row(kind, body)
         except ValueError as error:
             log.warning("passing over row %d of the site's statements: %s", number, error)
-
-
-REQUESTS: dict[str, Request] = {}

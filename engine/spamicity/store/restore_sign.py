@@ -8,9 +8,9 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from spamicity.store.files import PRIVATE, draft_of, make_directory
+from spamicity.store.files import PRIVATE, draft_of
 from spamicity.store.private import in_private
-from spamicity.store.site_progress import site_directory
+from spamicity.store.site_progress import make_site_directory, site_directory
 
 _FILE = "releases.compared"
 _WRITING_SECONDS = 10
@@ -18,7 +18,7 @@ _WRITING_SECONDS = 10
 
 def note_compared(state_dir: Path) -> None:
     with in_private(state_dir):
-        make_directory(site_directory(state_dir), 0o2750)
+        make_site_directory(state_dir)
         with draft_of(site_directory(state_dir) / _FILE, PRIVATE) as draft:
             draft.write_text(json.dumps([draft.stat().st_ino, time.time()]))
 

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from spamicity.store.files import PRIVATE, draft_of, make_directory
+from spamicity.store.files import PRIVATE, draft_of
 from spamicity.store.owner import as_owner
-from spamicity.store.site_progress import site_directory
+from spamicity.store.site_progress import make_site_directory, site_directory
 
 
 @contextmanager
@@ -16,7 +16,7 @@ def marked_as_running(state_dir: Path) -> Iterator[str]:
     """Gives a new token. The lock goes with the process, however that ends."""
     token = os.urandom(16).hex()
     with as_owner(state_dir):
-        make_directory(site_directory(state_dir), 0o2750)
+        make_site_directory(state_dir)
         with draft_of(_path(state_dir, token), PRIVATE) as draft:
             mark = draft.open("rb")
             fcntl.flock(mark, fcntl.LOCK_EX)

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from spamicity.printable import printable
-from spamicity.store.files import make_directory, write_atomically
+from spamicity.store.files import write_atomically
 from spamicity.store.owner import as_owner
-from spamicity.store.site_progress import site_directory
+from spamicity.store.site_progress import make_site_directory, site_directory
 
 SILENT_SECONDS = 60  # a host reports every few seconds
 _MOST_NAMES, _LONGEST_TEXT = 200, 400
@@ -60,7 +60,7 @@ def checked_report(given: Any) -> Report:
 def write_hosts(state_dir: Path, known: HostList) -> None:
     hosts = [host._asdict() | {"report": host.report._asdict()} for host in known.hosts]
     with as_owner(state_dir):
-        make_directory(site_directory(state_dir), 0o2750)
+        make_site_directory(state_dir)
         write_atomically(_path(state_dir), json.dumps({"read_at": known.read_at, "hosts": hosts}).encode())
 
 

@@ -19,11 +19,15 @@ def site_directory(state_dir: Path) -> Path:
     return state_dir / "site"
 
 
+def make_site_directory(state_dir: Path) -> None:
+    make_directory(site_directory(state_dir), 0o2750)
+
+
 def write_progress(state_dir: Path, name: str, progress: Progress) -> None:
     if not progress.contact:  # the daemon has been restarted since
         progress = progress._replace(contact=read_progress(state_dir).get(name, progress).contact)
     with as_owner(state_dir):
-        make_directory(site_directory(state_dir), 0o2750)
+        make_site_directory(state_dir)
         write_atomically(site_directory(state_dir) / f"{name}.progress", json.dumps(progress._asdict()).encode())
 
 

@@ -37,6 +37,13 @@ class Database(psycopg.Connection[Any]):
         finally:
             signal.setitimer(signal.ITIMER_REAL, 0)
 
+    @contextmanager
+    def snapshot(self) -> Iterator[None]:
+        """All that is read within it is as of one moment."""
+        with self.transaction():
+            self.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+            yield
+
     def _give_up(self, *signalled: object) -> None:
         self.close()
         raise psycopg.OperationalError(f"no answer within {self.patience:g}s")

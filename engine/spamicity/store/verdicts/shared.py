@@ -11,9 +11,9 @@ from hashlib import blake2b
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from spamicity.store.files import make_directory, write_atomically
+from spamicity.store.files import write_atomically
 from spamicity.store.owner import as_owner
-from spamicity.store.site_progress import site_directory
+from spamicity.store.site_progress import make_site_directory, site_directory
 from spamicity.store.verdicts.entry import ACTIONS, VERDICTS
 from spamicity.store.verdicts.query import Query, condition
 from spamicity.store.verdicts.reader import fetch
@@ -57,7 +57,7 @@ def read_note(state_dir: Path) -> Note:
 
 def write_note(state_dir: Path, note: Note) -> None:
     with as_owner(state_dir):
-        make_directory(site_directory(state_dir), 0o2750)
+        make_site_directory(state_dir)
         write_atomically(site_directory(state_dir) / "log.json", json.dumps(note._asdict()).encode())
 
 
