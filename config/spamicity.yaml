@@ -106,6 +106,18 @@ senders:
   # How long to remember whom logged-in users write to, such as 1y.
   #correspondents: off
 
+outgoing:
+  # How much each login may send before it is blocked, such as ["100/1h", "500/1d"].
+  #max_recipients: []
+  # The same for its mails that score as spam, such as ["5/1h"].
+  #max_spam: []
+  # What happens to a blocked login's mail: quarantine, tempfail or reject.
+  #action: quarantine
+  # Other limits for some, such as {newsletter: {max_recipients: ["5000/1d"]}}.
+  #logins: {}
+  # An address that is told when a login is blocked.
+  #notify: null
+
 training:
   # What `spamicity retrain` uses without --method and --keywords, as the nightly timer does.
   #method: ngrams

@@ -66,6 +66,8 @@ UNAVAILABLE = Refusal("451", "4.7.1", "The spam filter is unavailable, try again
 def apply_judgement(mta: Mta, mail: Mail, judgement: Judgement) -> Refusal | None:
     if judgement.action == "reject":
         return Refusal("550", "5.7.1", judgement.reject_text.replace("%", "%%") or "Refused")
+    if judgement.action == "tempfail":
+        return Refusal("451", "4.7.1", judgement.reject_text.replace("%", "%%"))
     if judgement.observed:  # the engine has taken new settings before the milter
         remove_denied(mta, mail)
     else:

@@ -24,4 +24,5 @@ class Envelope(NamedTuple):
     relayed: bool = False  # one of senders.relays has accepted the mail, and would bounce it if we refused
     doubt: Doubt | None = None
     null_sender: bool = False  # the sender is known to be empty, as a bounce's is
+    login: str = ""  # who sends it from this site: a SASL login, or an application without one
     authors: Sequence[str] = ()  # the addresses in From, which anyone can forge; known once the mail has been read

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from spamicity.model.card import STARTER, ModelCard
 from spamicity.model.passages import readable
 from spamicity.model.score import Score, strongest_first
-from spamicity.policy.decision import Decision
+from spamicity.policy.check import Case, Check, Decision
 from spamicity.policy.envelope import Envelope
 from spamicity.policy.observing import is_observed
 from spamicity.policy.recipients import outcome_for
@@ -14,16 +14,18 @@ from spamicity.policy.rulings import READ_IN_PART, Personal, rulings_on, with_po
 from spamicity.policy.score import GTUBE_LOG_ODDS, TAG_POINTS, points_of, spamicity_of
 from spamicity.policy.session import session_points, with_list_excused
 from spamicity.policy.thresholds import Scale, Thresholds, scale_of
+from spamicity.policy.traffic.running import after_traffic_checks
 from spamicity.settings.schema import Policy
 
 RESULT_HEADERS = ("X-Spamicity", "X-Spam-Flag", "X-Spam-Status", "X-Spam-Score", "X-Spam-Level")
+_ANSWERED = ("reject", "tempfail")
 _MAX_STARS = 50
 _MAX_TESTS = 20  # keeps the header under the 998 characters of a line
 
 
 class Judgement(NamedTuple):
     verdict: str  # ham or spam
-    action: str  # accept, tag, quarantine or reject
+    action: str  # as in Decision
     spamicity: float
     log_odds: float
     threshold: float  # for tagging, in log-odds
@@ -41,6 +43,7 @@ class Judgement(NamedTuple):
     is_bounce: bool = False
     observed: bool = False  # the action is accept, and `would` has any other
     required: float = TAG_POINTS  # the site's tag threshold, on the scale of `points`
+    check: str = ""  # the traffic check that decided
 
     def score(self) -> Score:
         """For judging the mail again under other settings."""
@@ -101,6 +104,7 @@ def judge(
     policy: Policy,
     personal: Personal | None = None,
     in_part: bool = False,
+    traffic: Sequence[Check] = (),
 ) -> Judgement:
     """`limits` are the site's. `personal` tells what a user's own reports say of this mail.
 
@@ -121,6 +125,8 @@ def judge(
     score = rulings.for_all.found.added_to(score)
     if reported:
         score = with_points(score, {"user-junked" if reported > 0 else "user-rescued": reported})
+    if traffic:
+        decision = after_traffic_checks(Case(score, envelope, limits, policy, so_far=decision), traffic)
     log_odds = score.log_odds
     spam = decision.verdict == "spam"
     if rulings.fault and not decision.rule:
@@ -136,7 +142,7 @@ def judge(
         model=card.name,
         rule=decision.reason,
         would=decision.would,
-        reject_text=reject_text if decision.action == "reject" else "",
+        reject_text=(decision.reply or reject_text) if decision.action in _ANSWERED else "",
         subject_prefix=(prefix or "") if spam else "",
         evidence=[readable(passage) for passage in (score.for_spam if spam else score.for_ham) if passage],
         signals=score.signals,
@@ -145,5 +151,6 @@ def judge(
         resembles_spam=score.resembles_spam,
         is_bounce=score.is_bounce,
         required=scale.required,
+        check=decision.check,
     )
     return judgement.only_observed() if is_observed(policy, envelope.recipients) else judgement

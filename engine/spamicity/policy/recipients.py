@@ -6,7 +6,8 @@ from typing import NamedTuple, TypeVar
 
 from spamicity.model.card import ModelCard
 from spamicity.model.score import Score
-from spamicity.policy.decision import SEVERITY, Decision, carried_out, decide
+from spamicity.policy.check import SEVERITY, Decision
+from spamicity.policy.decision import carried_out, decide
 from spamicity.policy.doubt import BestCase, best_case
 from spamicity.policy.envelope import Envelope
 from spamicity.policy.lists import is_postmaster, recipient_rule, refusal_of

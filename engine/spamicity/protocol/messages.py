@@ -61,6 +61,7 @@ def request_in(fields: Fields, body_size: int) -> ScanRequest:
 
 def answer_fields(judgement: Judgement, origin: str = "") -> Fields:
     fields = judgement._asdict()
+    del fields["check"]
     if origin:  # a daemon never judges the mail again
         del fields["resembles_spam"], fields["is_bounce"]
     return fields
@@ -78,18 +79,27 @@ def _envelope_fields(envelope: Envelope) -> Fields:
         del fields["relayed"]
     if not envelope.null_sender:
         del fields["null_sender"]
+    if not envelope.login:
+        del fields["login"]
     if doubt := fields.pop("doubt"):
         fields["doubt"] = doubt._asdict()
     return fields
 
 
 def _envelope(given: Any) -> Envelope:
-    queue_id, client, sender, recipients, signals, verified_from, relayed, doubt, null_sender, _ = Envelope(**given)
-    _require_text(queue_id, client, sender, verified_from, *recipients)
-    doubt = None if doubt is None else _doubt(doubt)
-    signals, recipients = _signals(signals), list(recipients)
+    told = Envelope(**given)
+    _require_text(told.queue_id, told.client, told.sender, told.verified_from, told.login, *told.recipients)
     return Envelope(
-        queue_id, client, sender, recipients, signals, verified_from, bool(relayed), doubt, bool(null_sender)
+        told.queue_id,
+        told.client,
+        told.sender,
+        list(told.recipients),
+        _signals(told.signals),
+        told.verified_from,
+        bool(told.relayed),
+        None if told.doubt is None else _doubt(told.doubt),
+        bool(told.null_sender),
+        told.login,
     )
 
 

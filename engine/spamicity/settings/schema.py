@@ -9,6 +9,7 @@ from spamicity.model.method_names import METHODS
 from spamicity.settings import values
 from spamicity.settings.added_lists import AddedLists
 from spamicity.settings.address import Address, TcpAddress, parse_address
+from spamicity.settings.outgoing import OutgoingSettings
 from spamicity.settings.policy import Policy as Policy
 from spamicity.settings.senders import SenderSettings
 from spamicity.settings.site import SiteSettings
@@ -108,6 +109,7 @@ class Settings:
     engine: EngineSettings = field(default_factory=EngineSettings)
     policy: Policy = field(default_factory=Policy)
     senders: SenderSettings = field(default_factory=SenderSettings)
+    outgoing: OutgoingSettings = field(default_factory=OutgoingSettings)
     training: TrainingSettings = field(default_factory=TrainingSettings)
     ledger: LedgerSettings = field(default_factory=LedgerSettings)
     log: LogSettings = field(default_factory=LogSettings)

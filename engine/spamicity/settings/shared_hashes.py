@@ -34,6 +34,7 @@ def setting_hashes(settings: Settings) -> dict[str, str]:
             dns_lists=tuple(replace(each, zone=each.public_zone) for each in senders.dns_lists),
             trusted_results=tuple(replace(each, id="") for each in senders.trusted_results),
         ),
+        "outgoing": settings.outgoing,
         "training": settings.training,
         "ledger": settings.ledger,
     }

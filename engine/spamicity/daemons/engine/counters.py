@@ -25,6 +25,7 @@ class Counters:
     def __init__(self) -> None:
         self.started = time.time()
         self.mails: Counter[tuple[str, str, str]] = Counter()  # by origin, verdict and action
+        self.checks: Counter[tuple[str, str, str]] = Counter()  # by traffic check, action and withheld action
         self.errors: Counter[str] = Counter()
         self.seconds = Histogram((0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5))
         self.batch_size = Histogram((1, 2, 4, 8, 16, 32, 64, 128))
@@ -35,6 +36,10 @@ class Counters:
             "mails": [
                 {"origin": origin or "check", "verdict": verdict, "action": action, "count": count}
                 for (origin, verdict, action), count in self.mails.items()
+            ],
+            "checks": [
+                {"check": check, "action": action, "would": would, "count": count}
+                for (check, action, would), count in self.checks.items()
             ],
             "errors": self.errors,
             "seconds": vars(self.seconds),

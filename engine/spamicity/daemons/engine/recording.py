@@ -9,6 +9,7 @@ from spamicity.daemons.engine.job import Job
 from spamicity.daemons.engine.kept_writer import KeptWriter
 from spamicity.model.passages import readable
 from spamicity.model.quoting import as_written
+from spamicity.policy.check import WITHHOLDING
 from spamicity.policy.envelope import Envelope
 from spamicity.policy.judgement import Judgement
 from spamicity.policy.score import points_of
@@ -21,7 +22,6 @@ from spamicity.store.verdicts.entry import Entry
 from spamicity.store.verdicts.rows import MAX_RECIPIENTS
 from spamicity.store.verdicts.writer import VerdictWriter
 
-_WITHHOLDING = ("quarantine", "reject")
 _MAX_NOTED = 4000
 
 
@@ -48,18 +48,21 @@ class Recorder:
         self._verdicts.close()
         self._copies.close()
 
-    def reviewed(self, job: Job, judgement: Judgement) -> Judgement:
+    def is_released(self, job: Job) -> bool:
+        shown = job.details.release_pass
+        return bool(shown and self._passes.honours(shown, job.origin, job.envelope.recipients, self._policy))
+
+    def reviewed(self, job: Job, judgement: Judgement, is_released: bool) -> Judgement:
         """With the evidence as the mail wrote it. A mail that an administrator released is ham."""
-        judgement = self._as_shown(job, judgement)
+        judgement = self._as_shown(job, judgement, is_released)
         if not (observation := job.observation):
             return judgement
         judgement = judgement.only_observed()
         return judgement._replace(would=observation.would, rule=observation.rule) if observation.would else judgement
 
-    def _as_shown(self, job: Job, judgement: Judgement) -> Judgement:
+    def _as_shown(self, job: Job, judgement: Judgement, is_released: bool) -> Judgement:
         details = job.details
-        shown = details.release_pass
-        if shown and self._passes.honours(shown, job.origin, job.envelope.recipients, self._policy):
+        if is_released:
             points = points_of(judgement.log_odds, judgement.threshold, spam=False, required=judgement.required)
             accepted = judgement._replace(verdict="ham", action="accept", rule="released", points=points)
             return accepted._replace(would="", reject_text="", subject_prefix="", evidence=())
@@ -71,7 +74,7 @@ class Recorder:
 
     def record(self, job: Job, judgement: Judgement, seconds: float, passages: Sequence[bytes] = ()) -> None:
         """`passages` are the score's for this verdict, if the judgement was made without them."""
-        is_kept = self.keeps_mail and judgement.action in _WITHHOLDING and job.origin == "milter"
+        is_kept = self.keeps_mail and judgement.action in WITHHOLDING and job.origin == "milter"
         kept = self._keep(job, judgement.action) if is_kept else ""
         handling = (time.time(), seconds, job.size, job.origin, kept)
         make = partial(self._entry, job.envelope, job.details, judgement, passages, *handling)

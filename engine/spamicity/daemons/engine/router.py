@@ -16,6 +16,7 @@ from spamicity.daemons.engine.own_daemons import OwnDaemons
 from spamicity.daemons.engine.readers import LONG_LINE, MAX_WAIT_SECONDS, Readers
 from spamicity.daemons.engine.recording import Recorder
 from spamicity.daemons.engine.state_watch import StateWatch
+from spamicity.daemons.engine.traffic import Traffic
 from spamicity.model.score import Score
 from spamicity.policy.judgement import Judgement, judge
 from spamicity.policy.own_reports import OwnReports
@@ -44,6 +45,7 @@ class Router:
         self._own_reports = OwnReports(settings.state_dir)
         self._scorer_state: wire.Fields = {}
         self._recorder = Recorder(settings)
+        self._traffic = Traffic(settings)
         self._watch = StateWatch(settings, lambda: self._batcher.refresh(lambda problem: None))
         self._batcher: Batcher = Batcher(settings, self._model_changed, self._scored, self._failed)
         self._readers = Readers(
@@ -68,6 +70,7 @@ class Router:
         self._thresholds = thresholds(self._card, settings.policy)
         self._watch.check_corrections(self._card)
         self._recorder.reconfigure(settings)
+        self._traffic.reconfigure(settings)
         self._batcher.reconfigure(settings)
         self._batcher.refresh(lambda problem: None)
         self._warn_of_settings()
@@ -77,6 +80,7 @@ class Router:
         self._readers.stop()
         self._batcher.stop()
         self._recorder.close()
+        self._traffic.close()
 
     def handle(self, connection: Connection, frame: wire.Frame) -> None:
         if frame.kind in (wire.SCAN, wire.LINKS):
@@ -128,8 +132,10 @@ class Router:
                 job.envelope = with_list_excused(job.envelope, score)
             score = final_score(score, job.gtube)
             personal = self._own_reports.about(job.scan_text, card) if has_reports else None
-            judgement = judge(score, job.envelope, card, self._thresholds, policy, personal, job.is_cut_short)
-            judgements.append(self._recorder.reviewed(job, judgement))
+            is_released = self._recorder.is_released(job)
+            traffic = self._traffic.checks if job.origin == "milter" and not is_released else ()
+            judgement = judge(score, job.envelope, card, self._thresholds, policy, personal, job.is_cut_short, traffic)
+            judgements.append(self._recorder.reviewed(job, judgement, is_released))
         for job, judgement in zip(batch, judgements, strict=True):  # close together, so that a client wakes once
             job.asker.answer(answer_fields(judgement, job.origin))
         now = time.monotonic()
@@ -141,6 +147,8 @@ class Router:
     def _record(self, job: Job, judgement: Judgement, seconds: float, passages: Sequence[bytes]) -> None:
         self._counters.seconds.add(seconds)
         self._counters.mails[job.origin, judgement.verdict, judgement.action] += 1
+        if judgement.check:
+            self._counters.checks[judgement.check, judgement.action, judgement.would] += 1
         if job.origin:
             self._recorder.record(job, judgement, seconds, passages)
 

@@ -1,0 +1,1 @@
+"""What the traffic checks remember: counts and blocks of logins, and greylisted senders."""
