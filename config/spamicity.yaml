@@ -48,6 +48,9 @@ policy:
   #tag_above: auto
   #quarantine_above: never
   #reject_above: never
+  # A stranger's mail between this and tag_above is deferred once, and scored again when it returns after the delay.
+  #greylist_above: never
+  #greylist_delay: 5m
   # The share of good mail that auto may risk: when tagging, and when quarantining or rejecting.
   #tag_risk: 0.3%
   #reject_risk: 0.02%
@@ -105,6 +108,8 @@ senders:
   #dns_lists: []
   # How long to remember whom logged-in users write to, such as 1y.
   #correspondents: off
+  # What happens to a bounce of mail that was not sent from here: tag or reject. It needs `correspondents`.
+  #backscatter: off
 
 outgoing:
   # How much each login may send before it is blocked, such as ["100/1h", "500/1d"].
@@ -117,6 +122,8 @@ outgoing:
   #logins: {}
   # An address that is told when a login is blocked.
   #notify: null
+  # Web servers at public addresses that send through this server without a login. Private addresses need no entry.
+  #clients: []
 
 training:
   # What `spamicity retrain` uses without --method and --keywords, as the nightly timer does.
@@ -131,6 +138,8 @@ training:
   #min_age: 3d
   # Dovecot's settings, if they are not in the usual place.
   #dovecot_config: null
+  # Addresses that get only spam. Their mail is learned, and not delivered.
+  #traps: []
   # How many users must report a mail alike before that corrects everyone's mail.
   #agreeing_users: 3
   # The share of each label's training mail that one user's unconfirmed reports may make up.

@@ -61,6 +61,7 @@ RECIPIENT_REFUSED = Refusal("550", "5.7.1", "Recipient refused")
 TOO_MANY_FORGERIES = Refusal("550", "5.6.0", "Too many X-Spam or Authentication-Results header fields")
 NO_ROOM = Refusal("452", "4.3.1", "No room for a large message just now, try again later")
 UNAVAILABLE = Refusal("451", "4.7.1", "The spam filter is unavailable, try again later")
+DISCARD = Refusal("", "", "")  # the client is told that the mail was accepted
 
 
 def apply_judgement(mta: Mta, mail: Mail, judgement: Judgement) -> Refusal | None:
@@ -68,14 +69,17 @@ def apply_judgement(mta: Mta, mail: Mail, judgement: Judgement) -> Refusal | Non
         return Refusal("550", "5.7.1", judgement.reject_text.replace("%", "%%") or "Refused")
     if judgement.action == "tempfail":
         return Refusal("451", "4.7.1", judgement.reject_text.replace("%", "%%"))
+    if mail.is_only_for_traps:
+        return DISCARD
     if judgement.observed:  # the engine has taken new settings before the milter
-        remove_denied(mta, mail)
+        remove_recipients(mta, mail)
     else:
         let_through(mta, mail)
-    for name, value in judgement.headers():
-        mta.add_header(name, value)
-    if judgement.subject_prefix:
-        _prefix_subject(mta, mail.subject, judgement.subject_prefix)
+    if mail.scanned:
+        for name, value in judgement.headers():
+            mta.add_header(name, value)
+        if judgement.subject_prefix:
+            _prefix_subject(mta, mail.subject, judgement.subject_prefix)
     if judgement.action == "quarantine":
         mta.quarantine(f"spamicity {judgement.spamicity:.5f}")
     return None
@@ -86,11 +90,11 @@ def let_through(mta: Mta, mail: Mail) -> None:
     for name, count in mail.forged.items():
         for index in range(count, 0, -1):  # MTAs differ on whether a deletion renumbers the rest
             mta.change_header(name, index, "")
-    remove_denied(mta, mail)
+    remove_recipients(mta, mail)
 
 
-def remove_denied(mta: Mta, mail: Mail) -> None:
-    for argument in mail.denied:
+def remove_recipients(mta: Mta, mail: Mail) -> None:
+    for argument in (*mail.denied, *mail.trapped):
         mta.remove_recipient(argument)
 
 

@@ -42,5 +42,7 @@ def _since(started: float) -> str:
 
 def _write(envelope: Envelope, fields: str) -> None:
     """One write, so that the lines of several processes never mix."""
+    if envelope.login:
+        fields += f" login={quoted(envelope.login)}"
     with suppress(OSError):
         os.write(2, f"{quoted(envelope.queue_id or 'NOQUEUE')}: {fields}\n".encode())

@@ -20,18 +20,24 @@ class Mail:
         "_with_subject",
         "denied",
         "forged",
+        "is_for_people",
+        "login",
         "observed",
         "recipients",
         "scanned",
         "sender",
         "spool",
+        "trapped",
     )
 
     def __init__(self, sender: str, scanned: bool, room: SpoolRoom) -> None:
         self.sender, self.scanned = sender, scanned
+        self.login = ""  # as in Envelope
         self.recipients: list[str] = []
+        self.is_for_people = False  # any of them is no trap
         self.observed = False  # for any of them
         self.denied: list[bytes] = []  # recipients to take off at the end, as the MTA wrote them
+        self.trapped: list[bytes] = []  # likewise
         self.spool = Spool(room)
         self.forged: dict[str, int] = {}  # how many of each result header came with it
         self._header_bytes = 0
@@ -42,6 +48,10 @@ class Mail:
     def subject(self) -> bytes | None:
         found = _SUBJECT.search(b"\n" + self._with_subject)
         return found[1] if found else None
+
+    @property
+    def is_only_for_traps(self) -> bool:
+        return bool(self.trapped) and not self.is_for_people
 
     @property
     def removals(self) -> int:

@@ -26,21 +26,24 @@ async def observe(
 ) -> None:
     size, deadline = mail.spool.size, started + min(WAIT_SECONDS, worker.settings.milter.timeout)
     try:
-        if not mail.scanned:
+        if not (mail.scanned or envelope.only_counted):
             would, rule = _without_engine(worker, mail, envelope, over_smtp)
             worker.note_unscored(envelope, size, "accept", rule or "authenticated", started, Observation(would))
             return
-        _note_denied(worker, envelope, started)
-        if verified:
+        if mail.scanned:
+            _note_denied(worker, envelope, started)
+        if mail.scanned and verified:
             envelope = await verified.with_findings(envelope, worker, deadline, DNS_SECONDS)
         judgement = await worker.judge(mail, envelope, _without_engine(worker, mail, envelope, over_smtp), deadline)
-        for name, value in judgement.only_observed().headers():
+        for name, value in judgement.only_observed().headers() if mail.scanned else ():
             mta.add_header(name, value)
         log_judgement(envelope, size, judgement, started)
     except Exception as error:
         # An engine that was too slow for this wait might have answered within milter.timeout.
         defers = worker.settings.milter.on_error == "tempfail" and not isinstance(error.__cause__, TimeoutError)
-        would = _without_engine(worker, mail, envelope, over_smtp).would or ("tempfail" if defers else "")
+        would = _without_engine(worker, mail, envelope, over_smtp).would or (
+            "tempfail" if defers and mail.scanned else ""
+        )
         worker.note_unscored(envelope, size, "accept", rule_for(error), started, Observation(would))
 
 

@@ -9,7 +9,7 @@ from typing import NoReturn
 
 from spamicity.protocol.milter_framing import MAX_PACKET_BYTES, STEPS_WITH_MACROS, ProtocolError, next_packet
 from spamicity_milter import options
-from spamicity_milter.actions import Refusal
+from spamicity_milter.actions import DISCARD, Refusal
 from spamicity_milter.conversation import ACTIONS, Conversation
 from spamicity_milter.worker import Worker
 
@@ -181,7 +181,9 @@ def _unknown(command: int) -> NoReturn:
 
 
 def _reply(refusal: Refusal | None) -> bytes:
-    return _packet(f"y{' '.join(refusal)}\0".encode()) if refusal else _CONTINUE
+    if not refusal:
+        return _CONTINUE
+    return _packet(b"d" if refusal is DISCARD else f"y{' '.join(refusal)}\0".encode())
 
 
 def _packet(content: bytes) -> bytes:

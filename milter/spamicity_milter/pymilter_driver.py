@@ -20,7 +20,7 @@ from spamicity.protocol.sockets import BACKLOG, listening, making_socket_file, r
 from spamicity.settings.address import TcpAddress
 from spamicity.settings.schema import MilterSettings
 from spamicity_milter import options
-from spamicity_milter.actions import Refusal
+from spamicity_milter.actions import DISCARD, Refusal
 from spamicity_milter.conversation import ACTIONS, Conversation
 from spamicity_milter.pymilter_tcp import TcpOptions
 from spamicity_milter.worker import FINISH_SECONDS, Worker
@@ -183,6 +183,8 @@ def _end_mail(context: Context) -> int:
 def _reply(context: Context, refusal: Refusal | None) -> int:
     if not refusal:
         return CONTINUE
+    if refusal is DISCARD:
+        return int(milter.DISCARD)
     context.setreply(*refusal)
     return int(milter.TEMPFAIL if refusal.code.startswith("4") else milter.REJECT)
 

@@ -4,6 +4,7 @@ import re
 from math import inf
 
 from spamicity.policy.envelope import Envelope
+from spamicity.policy.judgement import Judgement
 from spamicity.protocol.client import EngineError
 from spamicity.senders.addresses import IpAddress, ip_address_in, mail_address
 from spamicity.senders.findings import Findings
@@ -72,17 +73,19 @@ class VerifiedMail(Mail):
             self._findings = await self._inspection.finish(hosts, self.recipients, dns_seconds)
         return self._findings.added_to(envelope)
 
-    def let_through(self, mta: Mta) -> None:
+    def let_through(self, mta: Mta, judgement: Judgement | None = None) -> None:
         for index in reversed(self._claiming):
             mta.change_header(HEADER, index, "")
         if self._findings.header:
             mta.insert_header(HEADER, self._findings.header)
-        self.remember()
+        self.remember(judgement)
 
-    def remember(self) -> None:
+    def remember(self, judgement: Judgement | None = None) -> None:
+        """Those whom a stolen password writes to are nobody's correspondents."""
         correspondents = self._verifier.correspondents
         if correspondents and not self._inspection and self.sender and not self._head.is_automatic():
-            recipients = filter(None, map(mail_address, self.recipients))
+            is_abuse = judgement and (judgement.verdict == "spam" or judgement.action == "quarantine")
+            recipients = filter(None, map(mail_address, () if is_abuse else self.recipients))
             correspondents.remember(recipients, self._head.message_ids(b"message-id"))
 
 

@@ -40,6 +40,8 @@ COMMANDS = {
     "deny": ("lists", "deny a sender or a client at once, or show those that are"),
     "import": ("importing", "print settings for a SpamAssassin or rspamd configuration"),
     "release": ("release", "deliver a refused or held mail to its recipients"),
+    "recall": ("recall", "move the delivered copies of a spam into their users' Junk"),
+    "logins": ("logins", "show the logins that are near or over their limits, or unblock one"),
     "status": ("status", "show the engine, the model and the ledger"),
     "settings": ("settings", "print the settings in force"),
     "signals": ("signals", "list the signals and rules with their points"),

@@ -14,7 +14,7 @@ WITHHOLDING = ("quarantine", "reject")
 
 
 class Decision(NamedTuple):
-    action: str  # accept, tag, quarantine or reject; from a traffic check also tempfail
+    action: str  # accept, tag, quarantine or reject; from a traffic check also tempfail or discard
     rule: str = ""  # what decided, if not the score alone
     would: str = ""  # the action that a dry run withheld
     evidence: str = ""  # for withholding a mail by its score

@@ -25,4 +25,5 @@ class Envelope(NamedTuple):
     doubt: Doubt | None = None
     null_sender: bool = False  # the sender is known to be empty, as a bounce's is
     login: str = ""  # who sends it from this site: a SASL login, or an application without one
+    only_counted: bool = False  # a login's mail that the site does not scan: its score serves only `outgoing`
     authors: Sequence[str] = ()  # the addresses in From, which anyone can forge; known once the mail has been read

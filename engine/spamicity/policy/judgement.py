@@ -9,7 +9,7 @@ from spamicity.model.score import Score, strongest_first
 from spamicity.policy.check import Case, Check, Decision
 from spamicity.policy.envelope import Envelope
 from spamicity.policy.observing import is_observed
-from spamicity.policy.recipients import outcome_for
+from spamicity.policy.recipients import Outcome, outcome_for
 from spamicity.policy.rulings import READ_IN_PART, Personal, rulings_on, with_points
 from spamicity.policy.score import GTUBE_LOG_ODDS, TAG_POINTS, points_of, spamicity_of
 from spamicity.policy.session import session_points, with_list_excused
@@ -114,7 +114,10 @@ def judge(
         envelope = with_list_excused(envelope, score)
         score = with_points(score, session_points(envelope.signals, card, policy))
     rulings = rulings_on(score, envelope, policy, personal, in_part)
-    outcome = outcome_for(score, envelope, card, limits, policy, personal, rulings)
+    if envelope.only_counted:
+        outcome = _unscanned(rulings.for_all.found.added_to(score), limits, policy)
+    else:
+        outcome = outcome_for(score, envelope, card, limits, policy, personal, rulings)
     decision, threshold, reject_text, prefix, reported = outcome
     if in_part and score.log_odds != GTUBE_LOG_ODDS:
         if decision.withholds:
@@ -154,3 +157,8 @@ def judge(
         check=decision.check,
     )
     return judgement.only_observed() if is_observed(policy, envelope.recipients) else judgement
+
+
+def _unscanned(score: Score, limits: Thresholds, policy: Policy) -> Outcome:
+    verdict = "spam" if score.log_odds >= limits.tag else "ham"
+    return Outcome(Decision("accept", "authenticated", stated_verdict=verdict), limits.tag, policy.reject_text, None)

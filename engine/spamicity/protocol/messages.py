@@ -75,12 +75,9 @@ def _envelope_fields(envelope: Envelope) -> Fields:
     """What few mails have is left out of the others' requests."""
     fields = envelope._asdict()
     del fields["authors"]  # the engine reads them itself
-    if not envelope.relayed:
-        del fields["relayed"]
-    if not envelope.null_sender:
-        del fields["null_sender"]
-    if not envelope.login:
-        del fields["login"]
+    for name in ("relayed", "null_sender", "login", "only_counted"):
+        if not fields[name]:
+            del fields[name]
     if doubt := fields.pop("doubt"):
         fields["doubt"] = doubt._asdict()
     return fields
@@ -100,6 +97,7 @@ def _envelope(given: Any) -> Envelope:
         None if told.doubt is None else _doubt(told.doubt),
         bool(told.null_sender),
         told.login,
+        bool(told.only_counted),
     )
 
 

@@ -3,8 +3,10 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from spamicity.settings import values
+from spamicity.settings.lists import Networks
 from spamicity.settings.values import one_of, setting
 
 
@@ -35,3 +37,8 @@ class OutgoingSettings(LoginLimits):
     action: str = setting("quarantine", one_of("quarantine", "tempfail", "reject"))
     logins: Mapping[str, LoginLimits] = field(default_factory=dict, metadata={"name": str.lower, "each": LoginLimits})
     notify: str | None = setting(None, values.recipient)
+    clients: Networks = values.entries("clients")
+
+    @cached_property
+    def has_limits(self) -> bool:
+        return any(each.max_recipients or each.max_spam for each in (self, *self.logins.values()))

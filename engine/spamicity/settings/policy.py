@@ -114,6 +114,8 @@ class Policy:
     tag_above: Threshold = setting("auto", values.threshold)
     quarantine_above: Threshold = setting("never", values.threshold)
     reject_above: Threshold = setting("never", values.threshold)
+    greylist_above: Threshold = setting("never", values.threshold)
+    greylist_delay: float = setting(300.0, values.seconds)
     tag_risk: float = setting(TAG_RISK, values.risk)
     reject_risk: float = setting(REJECT_RISK, values.risk)
     observe: bool = setting(False, values.switch)

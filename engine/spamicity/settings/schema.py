@@ -9,6 +9,7 @@ from spamicity.model.method_names import METHODS
 from spamicity.settings import values
 from spamicity.settings.added_lists import AddedLists
 from spamicity.settings.address import Address, TcpAddress, parse_address
+from spamicity.settings.lists import AddressPatterns
 from spamicity.settings.outgoing import OutgoingSettings
 from spamicity.settings.policy import Policy as Policy
 from spamicity.settings.senders import SenderSettings
@@ -66,6 +67,7 @@ class TrainingSettings:
     dovecot_config: Path | None = setting(None, values.path)
     agreeing_users: int = setting(3, values.count)
     user_share: float = setting(0.03, values.share)  # 1% loses most of what honest reports gain in a retrain
+    traps: AddressPatterns = values.entries("recipients")
     folders: FolderRules = field(default_factory=FolderRules)
 
 
@@ -123,6 +125,11 @@ class Settings:
     def __post_init__(self) -> None:
         if self.policy.added.state_dir != self.state_dir:
             object.__setattr__(self, "policy", replace(self.policy, added=AddedLists(self.state_dir)))
+
+    @property
+    def tells_applications(self) -> bool:
+        """Whether a check must know the mail of the site's own programs from that of strangers."""
+        return bool(self.outgoing.has_limits or self.senders.backscatter or self.policy.greylist_above != "never")
 
     @property
     def own_files(self) -> dict[Path, str]:

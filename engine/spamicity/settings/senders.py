@@ -90,6 +90,7 @@ class SenderSettings:
     relays: Networks = values.entries("clients")
     dns_lists: tuple[DnsList, ...] = field(default=(), metadata={"each": DnsList})
     correspondents: float | None = setting(None, or_word("off", _retention))
+    backscatter: str | None = setting(None, or_word("off", values.one_of("tag", "reject")))
 
     @property
     def uses_dns(self) -> bool:

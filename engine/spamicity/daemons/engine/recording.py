@@ -126,7 +126,9 @@ class Recorder:
         evidence = judgement.evidence or [readable(passage) for passage in passages]
         if origin == "milter":
             evidence = as_written(evidence, subject, details.written)
-        if not self._logs_subjects:
+        if envelope.only_counted and judgement.verdict == "ham" and not judgement.check:
+            evidence, subject, author = [], "", ""  # the site has not asked to look into its users' mail
+        elif not self._logs_subjects:
             evidence = [passage for passage in evidence if passage.casefold() not in subject.casefold()]
             subject = author = ""
         return Entry(  # by position, which takes a third of the time

@@ -134,7 +134,10 @@ class Router:
             personal = self._own_reports.about(job.scan_text, card) if has_reports else None
             is_released = self._recorder.is_released(job)
             traffic = self._traffic.checks if job.origin == "milter" and not is_released else ()
-            judgement = judge(score, job.envelope, card, self._thresholds, policy, personal, job.is_cut_short, traffic)
+            envelope = self._traffic.envelope_to_judge(job) if traffic else job.envelope
+            judgement = judge(score, envelope, card, self._thresholds, policy, personal, job.is_cut_short, traffic)
+            if traffic:
+                judgement = self._traffic.with_traps_told(job, judgement)
             judgements.append(self._recorder.reviewed(job, judgement, is_released))
         for job, judgement in zip(batch, judgements, strict=True):  # close together, so that a client wakes once
             job.asker.answer(answer_fields(judgement, job.origin))

@@ -1,6 +1,11 @@
-"""The traffic checks that the settings turn on, and the memory that they share."""
+"""The traffic checks that the settings turn on, and what they need besides the mail."""
 
+from spamicity.daemons.engine.job import Job
+from spamicity.daemons.engine.trapped import Trapped
 from spamicity.policy.check import Check
+from spamicity.policy.envelope import Envelope
+from spamicity.policy.judgement import Judgement
+from spamicity.policy.traffic import bounces, greylisting, logins, traps
 from spamicity.settings.schema import Settings
 from spamicity.store.traffic.memory import TrafficMemory
 
@@ -10,19 +15,34 @@ class Traffic:
 
     def __init__(self, settings: Settings) -> None:
         self._memory = TrafficMemory(settings.state_dir)
+        self._trapped = Trapped(settings)
         self.reconfigure(settings)
 
     def reconfigure(self, settings: Settings) -> None:
-        checks: list[Check] = []
-        # logins
-
-        # traps
-
-        # bounces
-
-        # greylisting
-
-        self.checks = tuple(checks)
+        self._settings = settings
+        self._trapped.reconfigure(settings)
+        checks = (
+            traps.check_for(settings),
+            logins.check_for(settings, self._memory),
+            bounces.check_for(settings),
+            greylisting.check_for(settings, self._memory),
+        )
+        self.checks = tuple(filter(None, checks))
 
     def close(self) -> None:
+        self._trapped.close()
         self._memory.close()
+
+    def envelope_to_judge(self, job: Job) -> Envelope:
+        return traps.for_the_others(self._settings, job.envelope) if self._settings.training.traps else job.envelope
+
+    def with_traps_told(self, job: Job, judgement: Judgement) -> Judgement:
+        """Has mail to a trap learned, and says so for the log."""
+        if not self._settings.training.traps:
+            return judgement
+        if not (hit := [trap for each in job.envelope.recipients if (trap := traps.trap_of(self._settings, each))]):
+            return judgement
+        fate = self._trapped.take(job, judgement, hit)
+        if judgement.check == traps.CHECK:
+            return judgement.remarking(fate)
+        return judgement.remarking(f"also to the trap {hit[0]}; {fate}")._replace(check=judgement.check or traps.CHECK)

@@ -9,7 +9,7 @@ from spamicity.printable import printable
 from spamicity.store.verdicts.summary import Period, ScoreBin, Sender
 
 Verdict = Literal["ham", "spam", "none"]
-Action = Literal["accept", "tag", "quarantine", "reject", "tempfail"]
+Action = Literal["accept", "tag", "quarantine", "reject", "tempfail", "discard"]
 
 _LAST_TIME, _LAST_ID = 1e11, 1 << 53
 _MAX_FILTER = 256  # characters: the log keeps no longer value

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from spamicity.policy.check import Case, Check, Decision
 from spamicity.policy.recipients import own_settings, sections_for
+from spamicity.settings.policy import Policy
 from spamicity.store.background import RareWarnings
 
 _warnings = RareWarnings(logging.getLogger(__name__))
@@ -19,14 +20,13 @@ def after_traffic_checks(case: Case, checks: Sequence[Check]) -> Decision:
             _warnings.warn(f"a traffic check failed, so mail passes it: {error}")
             continue
         if decision:
-            return decision.rehearsed() if is_dry_run(case) else decision
+            return decision.rehearsed() if is_dry_run(case.policy, case.envelope.recipients) else decision
     return case.so_far
 
 
-def is_dry_run(case: Case) -> bool:
-    """For any recipient, since they all get the same mail."""
-    policy = case.policy
-    if not (policy.recipients and case.envelope.recipients):
+def is_dry_run(policy: Policy, recipients: Sequence[str]) -> bool:
+    """For any of them, since they all get the same mail."""
+    if not (policy.recipients and recipients):
         return policy.dry_run
-    sections = {sections_for(policy, policy.route_of(recipient)) for recipient in case.envelope.recipients}
+    sections = {sections_for(policy, policy.route_of(recipient)) for recipient in recipients}
     return any(own_settings(policy, each).policy.dry_run for each in sections)

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 VERDICTS = ("ham", "spam", "none")  # none: not scored
-ACTIONS = ("accept", "tag", "reject", "quarantine", "tempfail")
+ACTIONS = ("accept", "tag", "reject", "quarantine", "tempfail", "discard")
 ORIGINS = ("milter", "http", "spamd")
 DOCTOR_QUEUE_ID = "DOCTOR"  # of the test mail that `doctor` sends
 

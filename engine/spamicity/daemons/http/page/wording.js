@@ -6,6 +6,7 @@ export const ACTIONS = {
   quarantine: "quarantined",
   reject: "refused",
   tempfail: "deferred",
+  discard: "trapped",
 };
 
 export const OUTCOMES = {

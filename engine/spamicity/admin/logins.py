@@ -1,0 +1,7 @@
+"""`logins`: who is near a limit, and unblocking."""
+
+import argparse
+
+
+def run(arguments: argparse.Namespace) -> int:
+    raise NotImplementedError
