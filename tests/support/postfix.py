@@ -1,6 +1,7 @@
 """A private Postfix on loopback, which relays all that it accepts to an smtp-sink that keeps it."""
 
 import os
+import pwd
 import shutil
 import smtplib
 import socket
@@ -12,6 +13,10 @@ from pathlib import Path
 from tests.support.parts import need_program, need_root
 from tests.support.site import free_port, wait_for
 
+PASSWORD = "test"
+
+# Postfix lets only root name other settings, so ours cover the machine's, in a mount namespace.
+_AS_THE_MACHINES_OWN = ["unshare", "--mount", "sh", "-c", 'mount --bind "$0" /etc/postfix && exec "$@"']
 _SERVICES = """\
 127.0.0.1:{port} inet n - {chroot} - - smtpd
 pickup unix n - n 60 1 pickup
@@ -108,15 +113,23 @@ class Postfix:
         self._sink.wait()
         shutil.rmtree(self.folder, ignore_errors=True)
 
-    def connect(self, port=None):
+    def connect(self, port=None, client=None, login=None):
+        """A `client` address needs smtpd_authorized_xclient_hosts, and a `login` the settings of support.sasl."""
         connection = smtplib.SMTP("127.0.0.1", port or self.port, local_hostname="client.example.org", timeout=120)
         connection.sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        if client:
+            connection.ehlo()
+            address = f"IPV6:{client}" if ":" in client else client
+            assert connection.docmd("XCLIENT", f"ADDR={address}")[0] == 220
+            connection.ehlo()
+        if login:
+            connection.login(login, PASSWORD)
         return connection
 
-    def send(self, message, sender="sender@example.org", recipients=("user@example.net",), connection=None):
-        """The last SMTP reply, as code and text."""
+    def send(self, message, sender="sender@example.org", recipients=("user@example.net",), connection=None, **who):
+        """The last SMTP reply, as code and text. `who` is as for `connect`."""
         if connection is None:
-            with self.connect() as fresh:
+            with self.connect(**who) as fresh:
                 return self.send(message, sender, recipients, fresh)
         code, text = connection.ehlo() if connection.ehlo_resp is None else (250, b"")
         if code == 250:
@@ -131,6 +144,14 @@ class Postfix:
         except smtplib.SMTPDataError as error:
             code, text = error.smtp_code, error.smtp_error
         return code, text.decode()
+
+    def submit(self, message, recipients=("user@example.net",), sender=None, user="root"):
+        """Through the sendmail command, as a program of this machine does. Returns once the mail has been picked up."""
+        account = pwd.getpwnam(user)
+        become = ["setpriv", f"--reuid={account.pw_uid}", f"--regid={account.pw_gid}", "--clear-groups"]
+        sendmail = [need_program("sendmail"), "-i", *(["-f", sender] if sender else []), *recipients]
+        subprocess.run([*_AS_THE_MACHINES_OWN, self.config_dir, *become, *sendmail], input=message, check=True, cwd="/")
+        wait_for(lambda: not self.queued("maildrop"), "the pickup")
 
     def delivered(self):
         """Waits for the queue to empty, and takes what the sink got since the last call. X-Mail-Args has the sender."""
