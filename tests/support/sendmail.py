@@ -54,13 +54,13 @@ class Sendmail:
         m4 = [need_program("m4"), f"-D_CF_DIR_={_MACROS}/"]
         self.config.write_text(subprocess.run(m4, input=source, capture_output=True, text=True, check=True).stdout)
 
-    def send(self, message):
+    def send(self, message, recipients=("user@example.net",)):
         """The reply to the message, or to the first command that was refused."""
         with smtplib.SMTP("127.0.0.1", self.port, local_hostname="client.example.org", timeout=120) as connection:
             connection.ehlo()
             code, text = connection.mail("sender@example.org")
             if code == 250:
-                code, text = connection.rcpt("user@example.net")
+                code, text = min(connection.rcpt(recipient) for recipient in recipients)
             if code == 250:
                 code, text = connection.data(re.sub(rb"\r?\n", b"\r\n", message))
         return code, text.decode()
