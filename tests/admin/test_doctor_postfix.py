@@ -6,6 +6,7 @@ import pytest
 
 from spamicity.admin.checks.postfix import check_postfix
 from spamicity.settings.address import parse_address
+from spamicity.settings.outgoing import Limit, OutgoingSettings
 from spamicity.settings.schema import MilterSettings, Settings
 from tests.support.doctor import run_fix
 from tests.support.parts import need_program
@@ -21,14 +22,14 @@ def examine(tmp_path):
     """Writes the two files, unless they are left out, and gives the findings."""
     need_program("postconf")
 
-    def findings(listen, main_cf=None, master_cf=SMTP):
+    def findings(listen, main_cf=None, master_cf=SMTP, **sections):
         if main_cf is not None:
             usual = f"compatibility_level = 3.6\nqueue_directory = {tmp_path}\nmilter_default_action = accept\n"
             (tmp_path / "main.cf").write_text(usual + main_cf.replace("{queue}", str(tmp_path)) + "\n")
             (tmp_path / "master.cf").write_text(master_cf + "\n")
         for name in ("main.cf", "master.cf"):
             os.utime(tmp_path / name, (0, 0))  # Postfix waits for a file that has only just been written
-        settings = Settings(milter=MilterSettings(listen=parse_address(listen.format(queue=tmp_path))))
+        settings = Settings(milter=MilterSettings(listen=parse_address(listen.format(queue=tmp_path))), **sections)
         return list(check_postfix(settings, tmp_path))
 
     return findings
@@ -77,6 +78,25 @@ def test_a_mistake_is_found_and_its_fix_cures_it(examine, listen, main_cf, maste
     assert fault.grade == grade and said in fault.text
     run_fix(fault.fix[0].partition(" && postfix ")[0])
     assert [finding.grade for finding in examine(listen)] == ["ok"]
+
+
+@pytest.mark.parametrize(
+    ("main_cf", "options", "said"),
+    [
+        ("", "", "sendmail command"),
+        (f"non_smtpd_milters = {OURS}", "-o smtpd_milters=", "from logins without the milter"),
+        (f"non_smtpd_milters = {OURS}", "-o receive_override_options=no_milters", "from logins with no_milters"),
+        (f"non_smtpd_milters = {OURS}\nmilter_rcpt_macros = i", "", "{rcpt_mailer}"),
+    ],
+)
+def test_limits_need_the_milter_on_every_way_out(examine, main_cf, options, said):
+    master_cf = f"{SMTP}\nsubmission inet n - y - - smtpd -o smtpd_sasl_auth_enable=yes {options}"
+    assert not any(finding.fix for finding in examine(OURS, f"smtpd_milters = {OURS}\n{main_cf}", master_cf))
+    outgoing = OutgoingSettings(max_recipients=(Limit(100, 3600, "1h"),))
+    (fault,) = [finding for finding in examine(OURS, outgoing=outgoing) if finding.fix]
+    assert fault.grade == "warn" and said in fault.text
+    run_fix(fault.fix[0].partition(" && postfix ")[0])
+    assert not any(finding.fix for finding in examine(OURS, outgoing=outgoing))
 
 
 def test_a_fix_keeps_the_other_milters(examine):

@@ -15,6 +15,7 @@ from spamicity.admin.postconf import (
     PostfixConfig,
     Smtpd,
     address_of,
+    is_meant_as,
     leads_to,
     milter_entries,
     milters_with,
@@ -35,6 +36,7 @@ _MACROS = (
     ("milter_mail_macros", "{auth_authen}", "the milter cannot tell which senders have logged in"),
     ("milter_end_of_data_macros", "i", "verdicts may be logged without a queue id"),
 )
+_FOR_APPLICATIONS = ("milter_rcpt_macros", "{rcpt_mailer}", "a proxy's incoming mail is taken for the site's own")
 
 
 def check_postfix(settings: Settings, directory: Path | None) -> Iterator[Finding]:
@@ -62,6 +64,8 @@ def check_postfix(settings: Settings, directory: Path | None) -> Iterator[Findin
             continue
         if smtpd in main or any(_entry(smtpd, settings, postfix, chrooted) for chrooted in (False, True)):
             findings += _check_service(smtpd, settings, postfix, smtpd in main)
+    if settings.outgoing.has_limits or settings.senders.backscatter:
+        findings += _unseen_ways_out(settings, postfix)
     if directory is None and not _is_running(postfix):  # it may be installed and not in use
         findings = [finding._replace(grade="warn") if finding.fix else finding for finding in findings]
     yield from dict.fromkeys(findings)
@@ -93,11 +97,10 @@ def _check_service(smtpd: Smtpd, settings: Settings, postfix: PostfixConfig, mai
         text = f"smtpd_milters ({milters or 'empty'}) does not lead to {address}{cause}"
         yield failure(text, change(postfix, smtpd, "smtpd_milters", milters_with(address, milters, postfix.queue)))
         return
-    if "no_milters" in (options := words_of(parameters["receive_override_options"])):
+    if "no_milters" in words_of(parameters["receive_override_options"]):
         if main:
-            others = " ".join(option for option in options if option != "no_milters")
             text = "receive_override_options has no_milters, which turns the filter off"
-            yield failure(text, change(postfix, smtpd, "receive_override_options", others))
+            yield failure(text, _with_milters_on(smtpd, postfix))
         return
     if parameters["smtpd_proxy_filter"] and main:
         fix = "put the milter on the smtpd that takes mail back from the proxy"
@@ -120,6 +123,30 @@ def _second_scans(returning: list[Smtpd], settings: Settings, postfix: PostfixCo
     if postfix.filters_through_a_pipe and milter_entries(others) != milter_entries(local):
         text = f"the content filter gives mail back with sendmail, and non_smtpd_milters {harm}"
         yield failure(text, main_cf_change(postfix, "non_smtpd_milters", others))
+
+
+def _unseen_ways_out(settings: Settings, postfix: PostfixConfig) -> Iterator[Finding]:
+    address = settings.milter.listen
+    harm = "its bounces look forged" if settings.senders.backscatter else "`outgoing` does not limit it"
+    for smtpd in postfix.services:
+        if smtpd.parameters["smtpd_sasl_auth_enable"] != "yes" or smtpd in postfix.for_outside_mail:
+            continue
+        text, options = f"service {smtpd.name} takes mail from logins", smtpd.parameters["receive_override_options"]
+        if not _entry(smtpd, settings, postfix):
+            milters = milters_with(address, smtpd.parameters["smtpd_milters"], postfix.queue)
+            yield warning(f"{text} without the milter, so {harm}", change(postfix, smtpd, "smtpd_milters", milters))
+        elif "no_milters" in words_of(options):
+            yield warning(f"{text} with no_milters, so {harm}", _with_milters_on(smtpd, postfix))
+    local = postfix.parameters["non_smtpd_milters"]
+    is_named = any(is_meant_as(entry, address, postfix.queue) for entry in milter_entries(local))
+    if not (is_named or postfix.filters_through_a_pipe):
+        fix = main_cf_change(postfix, "non_smtpd_milters", milters_with(address, local, postfix.queue))
+        yield warning(f"the milter does not see mail from the sendmail command, so {harm}", fix)
+
+
+def _with_milters_on(smtpd: Smtpd, postfix: PostfixConfig) -> str:
+    others = [each for each in words_of(smtpd.parameters["receive_override_options"]) if each != "no_milters"]
+    return change(postfix, smtpd, "receive_override_options", " ".join(others))
 
 
 def _socket_faults(smtpd: Smtpd, path: Path, postfix: PostfixConfig) -> Iterator[Finding]:
@@ -148,7 +175,7 @@ def _advice(smtpd: Smtpd, entry: str, settings: Settings, postfix: PostfixConfig
             fix = change(postfix, smtpd, "smtpd_milters", milters)
         finding = failure if action == "reject" else warning  # that would bounce good mail at every restart
         yield finding(f"while the milter is down Postfix will {action}, but {reason}", fix)
-    for parameter, macro, effect in _MACROS:
+    for parameter, macro, effect in (*_MACROS, _FOR_APPLICATIONS) if settings.tells_applications else _MACROS:
         if macro not in (macros := words_of(smtpd.parameters[parameter])):
             fix = change(postfix, smtpd, parameter, " ".join([*macros, macro]))
             yield warning(f"{parameter} lacks {macro}, so {effect}", fix)
