@@ -3,9 +3,10 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from spamicity.model.card import ModelCard
 from spamicity.model.score import Score
 from spamicity.policy.envelope import Envelope
-from spamicity.policy.rulings import Ruling
+from spamicity.policy.rulings import Ruling, Rulings
 from spamicity.policy.thresholds import Thresholds
 from spamicity.settings.policy import Policy, RecipientPolicy
 
@@ -53,6 +54,9 @@ class Case(NamedTuple):
     reported: float = 0.0  # what their own reports add to the score
     ruling: Ruling = Ruling()
     so_far: Decision = Decision("accept")  # for a traffic check: what the other checks came to, for all recipients
+    card: ModelCard | None = None  # likewise, for a recipient's own thresholds
+    rulings: Rulings = Rulings()  # likewise
+    in_part: bool = False  # only its start and its end were scored
 
 
 Check = Callable[[Case], Decision | None]  # None leaves the mail to the next check

@@ -27,3 +27,4 @@ class Envelope(NamedTuple):
     login: str = ""  # who sends it from this site: a SASL login, or an application without one
     only_counted: bool = False  # a login's mail that the site does not scan: its score serves only `outgoing`
     authors: Sequence[str] = ()  # the addresses in From, which anyone can forge; known once the mail has been read
+    message_id: str = ""  # likewise, and only for the traffic checks

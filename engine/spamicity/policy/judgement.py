@@ -129,7 +129,8 @@ def judge(
     if reported:
         score = with_points(score, {"user-junked" if reported > 0 else "user-rescued": reported})
     if traffic:
-        decision = after_traffic_checks(Case(score, envelope, limits, policy, so_far=decision), traffic)
+        case = Case(score, envelope, limits, policy, so_far=decision, card=card, rulings=rulings, in_part=in_part)
+        decision = after_traffic_checks(case, traffic)
     log_odds = score.log_odds
     spam = decision.verdict == "spam"
     if rulings.fault and not decision.rule:

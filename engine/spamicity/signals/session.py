@@ -55,6 +55,10 @@ VOUCHING = frozenset({CORRESPONDENT, REAL_REPLY})  # such a mail is never withhe
 FORWARDING_CAN_CAUSE = _FAILURES | {"forwarded", CHANGED_BY_LIST, UNKNOWN_LIST}
 
 
+def seems_forged(signals: Iterable[str]) -> bool:
+    return not _FAILURES.isdisjoint(signals)
+
+
 def as_changed_by_list(signals: Sequence[str]) -> list[str]:
     return [CHANGED_BY_LIST if name == UNKNOWN_LIST else name for name in signals if name not in _FAILURES]
 
