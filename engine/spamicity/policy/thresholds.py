@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from spamicity.model.card import ModelCard
+from spamicity.model.risk import GREYLIST_RISK
 from spamicity.policy.score import GTUBE_LOG_ODDS, TAG_POINTS, log_odds_of
 from spamicity.settings.schema import Policy
 from spamicity.settings.values import Points, Threshold
@@ -37,6 +38,13 @@ def thresholds(card: ModelCard, policy: Policy, site: Policy | None = None) -> T
         _withholding(setting, card, policy, floor, site) for setting in (policy.quarantine_above, policy.reject_above)
     )
     return Thresholds(tag, quarantine, reject)
+
+
+def greylist_threshold(card: ModelCard, policy: Policy, site: Policy | None = None) -> float | None:
+    """It is none of the Thresholds, since it changes no verdict. The starter's scores say too little for `auto`."""
+    if policy.greylist_above == "never" or (policy.greylist_above == "auto" and not card.trained):
+        return None
+    return _resolve(policy.greylist_above, card, GREYLIST_RISK, site or policy)
 
 
 def scale_of(card: ModelCard, site: Policy) -> Scale:

@@ -45,6 +45,12 @@ def _own_prefix(text: str) -> str:
     return prefix
 
 
+def _greylist_delay(text: str) -> float:
+    if (delay := values.seconds(text)) > values.SECONDS["d"]:
+        raise ValueError("expected at most 1d, since senders give up; 5m is usual")
+    return delay
+
+
 def _alias(text: str) -> str:
     from spamicity.settings.cells import bare
 
@@ -90,6 +96,7 @@ class RecipientPolicy:
     tag_above: Threshold | None = setting(None, values.threshold)
     quarantine_above: Threshold | None = setting(None, values.threshold)
     reject_above: Threshold | None = setting(None, values.threshold)
+    greylist_above: Threshold | None = setting(None, values.threshold)
     tag_risk: float | None = setting(None, values.risk)
     reject_risk: float | None = setting(None, values.risk)
     observe: bool | None = setting(None, values.switch)
@@ -115,7 +122,7 @@ class Policy:
     quarantine_above: Threshold = setting("never", values.threshold)
     reject_above: Threshold = setting("never", values.threshold)
     greylist_above: Threshold = setting("never", values.threshold)
-    greylist_delay: float = setting(300.0, values.seconds)
+    greylist_delay: float = setting(300.0, _greylist_delay)
     tag_risk: float = setting(TAG_RISK, values.risk)
     reject_risk: float = setting(REJECT_RISK, values.risk)
     observe: bool = setting(False, values.switch)
@@ -136,8 +143,8 @@ class Policy:
 
     @property
     def reads_authors(self) -> bool:
-        """Whether a list needs `Envelope.authors`. Ask for each mail, since `spamicity deny` can change it."""
-        return self._denies_authors or self.added.has_form(ENVELOPE_OR_FROM)
+        """Whether a check needs `Envelope.authors`. Ask for each mail, since `spamicity deny` can change it."""
+        return self._denies_authors or self.greylists or self.added.has_form(ENVELOPE_OR_FROM)
 
     @cached_property
     def _denies_authors(self) -> bool:
@@ -152,8 +159,14 @@ class Policy:
     @cached_property
     def uses_points(self) -> bool:
         owners: list[Policy | RecipientPolicy] = [self, *self.recipients.values()]
-        given = (limit for each in owners for limit in (each.tag_above, each.quarantine_above, each.reject_above))
-        return any(isinstance(limit, Points) for limit in given)
+        given = ((each.greylist_above, each.tag_above, each.quarantine_above, each.reject_above) for each in owners)
+        return any(isinstance(limit, Points) for limits in given for limit in limits)
+
+    @cached_property
+    def greylists(self) -> bool:
+        """For any recipient."""
+        given = (self.greylist_above, *(section.greylist_above for section in self.recipients.values()))
+        return any(limit not in (None, "never") for limit in given)
 
     @property
     def has_sections(self) -> bool:

@@ -129,7 +129,7 @@ class Settings:
     @property
     def tells_applications(self) -> bool:
         """Whether a check must know the mail of the site's own programs from that of strangers."""
-        return bool(self.outgoing.has_limits or self.senders.backscatter or self.policy.greylist_above != "never")
+        return bool(self.outgoing.has_limits or self.senders.backscatter or self.policy.greylists)
 
     @property
     def own_files(self) -> dict[Path, str]:

@@ -1,6 +1,7 @@
 """The traffic checks that the settings turn on, and what they need besides the mail."""
 
 from spamicity.daemons.engine.job import Job
+from spamicity.daemons.engine.known_senders import KnownSenders
 from spamicity.daemons.engine.trapped import Trapped
 from spamicity.policy.check import Check
 from spamicity.policy.envelope import Envelope
@@ -25,7 +26,7 @@ class Traffic:
             traps.check_for(settings),
             logins.check_for(settings, self._memory),
             bounces.check_for(settings),
-            greylisting.check_for(settings, self._memory),
+            greylisting.check_for(settings, self._memory, KnownSenders(settings).include),
         )
         self.checks = tuple(filter(None, checks))
 
@@ -34,7 +35,8 @@ class Traffic:
         self._memory.close()
 
     def envelope_to_judge(self, job: Job) -> Envelope:
-        return traps.for_the_others(self._settings, job.envelope) if self._settings.training.traps else job.envelope
+        envelope = job.envelope._replace(message_id=job.details.message_id)
+        return traps.for_the_others(self._settings, envelope) if self._settings.training.traps else envelope
 
     def with_traps_told(self, job: Job, judgement: Judgement) -> Judgement:
         """Has mail to a trap learned, and says so for the log."""
