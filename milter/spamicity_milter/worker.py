@@ -79,7 +79,8 @@ class Worker:
         would = observation.would if observation else ""
         log_unscored(envelope, size, action, rule, started, would)
         short = envelope._replace(recipients=envelope.recipients[:_UNSCORED_RECIPIENTS])
-        self._unscored.append(Unscored(time.time(), short, size, action, rule, would, bool(observation)))
+        count = len(envelope.recipients)
+        self._unscored.append(Unscored(time.time(), short, size, action, rule, would, bool(observation), count))
 
     def finishing(self) -> Callable[[], bool]:
         """Gives a test of whether to go on serving after the order to stop.

@@ -28,6 +28,7 @@ class Unscored(NamedTuple):
     rule: str
     would: str = ""
     observed: bool = False
+    recipient_count: int = 0  # if the envelope's list was cut
 
 
 class ScanRequest(NamedTuple):
@@ -130,6 +131,7 @@ def _unscored(given: Any) -> Unscored:
         str(mail.rule),
         mail.would,
         bool(mail.observed),
+        min(_size(mail.recipient_count), 1 << 30),
     )
 
 
