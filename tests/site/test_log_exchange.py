@@ -1,10 +1,12 @@
 """Log entries on their way to the site's database, and out of it again."""
 
+import json
 import shutil
 import sqlite3
 import time
 from contextlib import closing
 
+import psycopg
 import pytest
 
 from spamicity.errors import SpamicityError
@@ -16,12 +18,14 @@ from spamicity.site.exchange import open_database
 from spamicity.site.statements import StatementsExchange
 from spamicity.site.verdicts import VerdictsExchange
 from spamicity.store.kept import Copy, KeptMail, name_for
+from spamicity.store.site.connection import connect
 from spamicity.store.site.verdicts import head_of
 from spamicity.store.verdicts.query import Query
 from spamicity.store.verdicts.schema import log_path
 from spamicity.store.verdicts.search import search
 from tests.support.letters import letter
-from tests.support.verdicts import make_entry, write_log
+from tests.support.released import unpack
+from tests.support.verdicts import logged_queue_ids, make_entry, write_log
 
 ANN, BOB = "ann@example.net", "bob@example.net"
 
@@ -157,6 +161,59 @@ def test_an_erased_user_leaves_every_log_and_copy_up_to_then(new_host, logged, s
         assert select("SELECT address FROM log_address ORDER BY 1") == [ANN, BOB]
         postgres.restore(database, dump)
         imap.exchange(StatementsExchange)
+
+
+def test_what_an_erased_login_sent_leaves_every_log(new_host, logged, select):
+    imap, mx = (new_host(name, policy={"user_domain": "example.net"}) for name in ("imap", "mx"))
+    for queue_id, login in zip("ABCD", (ANN, "ann", "local:ann", "joann"), strict=True):
+        send(mx, queue_id, login=login, recipients=[f"{queue_id}@example.org"])
+    unsent = make_entry("E", login="ann")
+    erase(imap.settings, ANN)
+    imap.exchange(StatementsExchange)
+    send(mx, "F", login=ANN)
+    assert logged_queue_ids(mx.state_dir) == ["D", "F"]
+    write_log(mx.state_dir, [unsent])
+    send(mx, "")
+    assert logged() == "DF"
+    listed = [f"\t{ANN}", "\tjoann", "d@example.org", "info@example.net"]
+    assert select("SELECT address FROM log_address ORDER BY 1") == listed
+
+
+def test_a_database_of_format_1_goes_on_and_takes_no_row_of_a_host_that_is_not_upgraded(
+    new_host, logged, select, postgres, database, tmp_path
+):
+    with psycopg.connect(postgres.url(database), autocommit=True, options="-c search_path=spamicity") as old_host:
+        old_host.execute(unpack("site-v1.sql", tmp_path / "dump").read_text())
+        old_host.execute("SET search_path = spamicity")
+        before = select("SELECT to_jsonb(entry) FROM verdict AS entry ORDER BY id")
+
+        def write_as_format_1(queue_id):
+            columns = select("SELECT attname FROM pg_attribute WHERE attrelid = 'verdict'::regclass AND attnum > 0")
+            row = before[0] | {"queue_id": queue_id, "digest": ord(queue_id)}
+            given = json.dumps([[row[name] for name in columns[: columns.index("host")]]])
+            old_host.execute("SELECT write_log('old', %s::jsonb, 0, NULL, 6, 6, 0)", (given,))
+
+        write_as_format_1("F")
+        send(new_host("new"), "G", login="ann")
+        with pytest.raises(psycopg.Error, match="another format"):
+            write_as_format_1("H")
+    assert logged() == "ABCDEFG" and select("SELECT queue_id FROM verdict WHERE login = 'ann'") == ["G"]
+    after = select("SELECT to_jsonb(entry) FROM verdict AS entry WHERE queue_id < 'F' ORDER BY id")
+    assert after == [row | {"login": ""} for row in before]
+    fresh = postgres.new_database()
+    connect(postgres.url(fresh)).close()
+    assert layout(postgres, database) == layout(postgres, fresh)
+
+
+def layout(postgres, database):
+    queries = (
+        "SELECT table_name, ordinal_position, column_name, data_type FROM information_schema.columns"
+        " WHERE table_schema = 'spamicity'",
+        "SELECT indexdef FROM pg_indexes WHERE schemaname = 'spamicity'",
+        "SELECT pg_get_functiondef(oid) FROM pg_proc WHERE pronamespace = 'spamicity'::regnamespace",
+    )
+    with postgres.connect(database) as server:
+        return [sorted(server.execute(query)) for query in queries]
 
 
 def test_a_session_reaches_the_ledger_whether_the_entry_or_the_report_is_first(new_host):

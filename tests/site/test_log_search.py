@@ -34,8 +34,9 @@ FILTERS = {
     "message_id": ["<Q3@mail.example.org>", "q3@mail.example.org", ""],
     "sender": [*ADDRESSES, "<>", "example", "почта@example.com", "bo%", "*@*.net", "b__b@a.example", "a\\"],
     "recipient": [*ADDRESSES, "@example.net", "ann", "ПОЧТА", "*", "ann*example", "rare", "no@one", "a.ex", "\\", "(["],
+    "login": ["ann", "ANN@example.net", "почта", "*", "", "local:*", "rare", "a%", "an", "*ann*"],
     "verdict": ["ham", "none"],
-    "action": ["tag"],
+    "action": ["tag", "tempfail", "discard"],
     "would": ["reject"],
     "dry_run": [True, False],
     "origin": ["spamd"],
@@ -64,7 +65,7 @@ def varied_entries(count):
             sender=random.choice(ADDRESSES),
             recipients=random.sample(ADDRESSES[:-1], random.randrange(3)) + ["rare@b.example"] * (number % 40 == 3),
             verdict=verdict,
-            action="tag" if verdict == "spam" else "accept",
+            action=random.choice(["tag", "tag", "discard"] if verdict == "spam" else ["accept", "accept", "tempfail"]),
             spamicity=score,
             log_odds=score and score * 8 - 2,
             would=random.choice(["", "", "reject"]),
@@ -74,6 +75,7 @@ def varied_entries(count):
             identity=random.choice([None, b"one", bytes([number])]),
             other_verdict=random.choice(["", "ham", "spam"]),
             observed=number > 10,
+            login="rare" if number % 45 == 2 else random.choice(["", "", "ann", "ann@example.net", "Почта", "local:a"]),
         )
 
 

@@ -34,6 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     filters.add_argument("--message-id", metavar="ID", help="with or without <>; shows the entry in full")
     filters.add_argument("--sender", metavar="ADDRESS", help="the envelope sender")
     filters.add_argument("--recipient", metavar="ADDRESS", help="any envelope recipient")
+    filters.add_argument("--login", help="who sent it: a SASL login, client:IP or local:USER; * is a wildcard")
     filters.add_argument("--verdict", type=str.lower, choices=VERDICTS, help="none: the mail was not scored")
     filters.add_argument("--action", type=str.lower, choices=ACTIONS, help="what was done with the mail")
     filters.add_argument("--would", type=str.lower, choices=ACTIONS, help="what a dry run or a trial withheld")
@@ -43,7 +44,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     filters.add_argument("--signal", metavar="NAME", help="a signal that fired; * is a wildcard")
     filters.add_argument("--origin", type=str.lower, choices=ORIGINS, help="the daemon that asked")
     filters.add_argument("--host", metavar="NAME", help="the host that judged the mail, as in site.host")
-    filters.add_argument("--text", help="found anywhere in the ids, client, addresses, subject, rule or evidence")
+    filters.add_argument(
+        "--text", help="found anywhere in the ids, client, login, addresses, subject, rule or evidence"
+    )
     filters.add_argument("--since", metavar="TIME", help="from this time on")
     filters.add_argument("--until", metavar="TIME", help="before this time; a bare day is included")
     filters.add_argument("--limit", metavar="N", type=int, help=f"the newest N (a terminal's default: {SCREENFUL})")

@@ -16,9 +16,10 @@ from spamicity.store.site import verdicts
 from spamicity.store.site.connection import Database
 from spamicity.store.site.verdicts import Head
 from spamicity.store.verdicts import shared
+from spamicity.store.verdicts.erasing import login_erased_until
 from spamicity.store.verdicts.rows import to_row
 from spamicity.store.verdicts.schema import Row
-from spamicity.store.verdicts.shared import COUNT, IDS_A_SECOND, RECIPIENTS, TIME, Mark
+from spamicity.store.verdicts.shared import COUNT, IDS_A_SECOND, LOGIN, RECIPIENTS, TIME, Mark
 
 log = logging.getLogger(__name__)
 
@@ -89,6 +90,8 @@ def _without_erased(settings: Settings, rows: list[Row], erasures: Mapping[bytes
         return rows
     until, left = erased_until(settings, erasures, offset), []
     for row in rows:
+        if row[TIME] <= login_erased_until(until, row[LOGIN]):
+            continue
         recipients = row[RECIPIENTS].splitlines()
         others = [address for address in recipients if row[TIME] > until(address)]
         if len(others) == len(recipients):
@@ -116,4 +119,4 @@ def _mended(row: Row) -> Row | None:
     except ValueError as error:
         log.warning("passing over entry %d of the verdict log: %s", row[0], error)
         return None
-    return (row[0], *to_row(logged.entry)[:-1], min(logged.recipient_count, 1 << 30))
+    return (row[0], *to_row(logged.entry, min(logged.recipient_count, 1 << 30)))

@@ -19,8 +19,10 @@ from spamicity.site.verdict_requests import REQUESTS
 from spamicity.site.verdict_sending import erased_until
 from spamicity.store.site import verdicts
 from spamicity.store.site.connection import Database
+from spamicity.store.site.verdict_tables import LOGIN_SIGN
 from spamicity.store.site.verdicts import Head
 from spamicity.store.verdicts import shared
+from spamicity.store.verdicts.erasing import login_erased_until
 from spamicity.store.verdicts.reader import file_identity
 from spamicity.store.verdicts.search import with_sessions
 from spamicity.store.verdicts.shared import Mark
@@ -101,8 +103,11 @@ class VerdictsExchange(Exchange):
         """Each host does, since it may know other aliases than the rest."""
         until = erased_until(self.settings, self._erasures)
         for address in verdicts.addresses(database):
-            if until(address) > 0:
-                verdicts.erase(database, address, until(address))
+            is_login = address.startswith(LOGIN_SIGN)
+            if (
+                last := login_erased_until(until, address.removeprefix(LOGIN_SIGN)) if is_login else until(address)
+            ) > 0:
+                verdicts.erase(database, address, last)
         verdicts.note_erasures(database, self.settings.site.host_name, self._erasures)
 
     def _fill_sessions(self, database: Database) -> bool:

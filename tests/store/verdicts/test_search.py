@@ -38,6 +38,7 @@ OF_FORMAT_2 = make_entry(
     session_signals=("dkim-fail",),
     identity=b"one",
 )
+OF_FORMAT_3 = make_entry("H", time=NOON + 7400, other_verdict="ham", observed=True)
 
 
 @pytest.fixture(scope="module")
@@ -158,32 +159,45 @@ def test_session_signals_are_those_of_the_first_arrival(tmp_path):
     assert session_signals(tmp_path, [b"one"]) == {}
 
 
+def test_a_login_is_found_whole_or_by_a_pattern_and_through_its_index(tmp_path):
+    logins = {"A": "Ann", "B": "joann", "C": "", "D": "local:www", "E": "a%n\x1b"}
+    write_log(tmp_path, [make_entry(queue_id, login=login) for queue_id, login in logins.items()])
+    found = {"ANN": "A", "an": "", "*ann": "AB", "local:*": "D", "*": "ABDE", "": "C", "a%n\x1b": "E"}
+    assert {login: "".join(logged_queue_ids(tmp_path, login=login)) for login in found} == found
+    assert logged_queue_ids(tmp_path, text="joan") == ["B"]
+    where = condition(Query(login="ann"), 1, 5)
+    plan = fetch(tmp_path, f"EXPLAIN QUERY PLAN SELECT * FROM verdicts WHERE {where.sql} ORDER BY id", where.values)
+    assert len(plan) == 1 and "by_login" in plan[0][-1]
+
+
 def unpack_format(version, folder):
     unpack(f"verdict-log-v{version}.db", log_path(folder))
 
 
 def assert_whole_and_continued(folder, version):
-    old = ENTRIES if version == 1 else [*ENTRIES, OF_FORMAT_2]
+    old = [*ENTRIES, *[OF_FORMAT_2, OF_FORMAT_3][: version - 1]]
     assert [logged.entry for logged in search(folder, Query())] == old
     assert logged_queue_ids(folder, queue_id="C", since=NOON) == ["C"]
     assert logged_queue_ids(folder, text="minutes") == ["B"] and summarise(folder, Query()).total == len(old)
     assert session_signals(folder, [b"one"]) == ({} if version == 1 else {b"one": ["dkim-fail"]})
-    new = make_entry("F", subject="New", signals={"html": 0.5}, other_verdict="spam", observed=True)
+    new = make_entry("F", subject="New", signals={"html": 0.5}, other_verdict="spam", observed=True, login="ann")
+    assert logged_queue_ids(folder, login="ann") == []
     write_log(folder, [new])
+    assert logged_queue_ids(folder, login="ann") == ["F"]
     assert list(search(folder, Query()))[-1].id == len(old) + 1
     assert [logged.entry for logged in search(folder, Query())] == [*old, new]
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_an_older_format_is_read_as_it_is_and_then_continued(tmp_path, version):
     unpack_format(version, tmp_path)
     before = log_path(tmp_path).read_bytes()
-    assert {logged.entry.other_verdict for logged in search(tmp_path, Query())} == {""}
+    assert {logged.entry.login for logged in search(tmp_path, Query())} == {""}
     assert log_path(tmp_path).read_bytes() == before
     assert_whole_and_continued(tmp_path, version)
 
 
-@pytest.mark.parametrize(("version", "statements"), [(1, 15), (2, 7)])
+@pytest.mark.parametrize(("version", "statements"), [(1, 17), (2, 9), (3, 7)])
 def test_an_upgrade_that_is_killed_at_any_statement_loses_nothing(tmp_path, version, statements):
     for statement in count():
         unpack_format(version, folder := tmp_path / str(statement))

@@ -107,8 +107,9 @@ class Recorder:
             milliseconds=0.0,
             origin="milter",
             observed=mail.observed,
+            login=mail.envelope.login,
         )
-        self._verdicts.record(entry)
+        self._verdicts.record(entry, mail.recipient_count)
 
     def _entry(
         self,
@@ -159,6 +160,7 @@ class Recorder:
             details.identity,
             details.marks.verdict_for(envelope.queue_id, origin == "milter") if details.marks else "",
             judgement.observed,
+            envelope.login,
         )
 
     def _keep(self, job: Job, action: str) -> str:

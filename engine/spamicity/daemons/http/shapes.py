@@ -125,11 +125,12 @@ class LogFilter(BaseModel):
 
     model_config = ConfigDict(extra="forbid")
 
-    text: str | None = Field(None, max_length=_MAX_FILTER, description="In ids, addresses, subject, rule, evidence.")
+    text: str | None = Field(None, max_length=_MAX_FILTER, description="In ids, names, subject, rule or evidence.")
     queue_id: str | None = Field(None, max_length=_MAX_FILTER)
     message_id: str | None = Field(None, max_length=_MAX_FILTER)
     sender: str | None = Field(None, max_length=_MAX_FILTER, description="An address, a part, or a pattern with *.")
     recipient: str | None = Field(None, max_length=_MAX_FILTER)
+    login: str | None = Field(None, max_length=_MAX_FILTER, description="A whole login, or a pattern with *.")
     verdict: Verdict | None = None
     action: Action | None = None
     would: Action | None = Field(None, description="The action that a dry run or a trial withheld.")
@@ -159,6 +160,7 @@ class LogEntry(BaseModel):
     queue_id: str
     message_id: str
     client: str
+    login: str = Field(description="Who sent it from this site: a SASL login, client:IP or local:USER.")
     sender: str
     recipients: list[str]
     recipient_count: int = Field(description="With those cut from the list.")

@@ -1,6 +1,7 @@
 """The site database's tables, as the steps that lead from an empty schema to the current format.
 
 To change them, append a step; never edit a released one. Each module of this package has its own tables.
+The log's functions follow its columns, so they are made anew after the last step.
 """
 
 from typing import Any
@@ -8,15 +9,16 @@ from typing import Any
 import psycopg
 
 from spamicity.errors import SpamicityError
-from spamicity.store.site import correspondents, hosts, kept, models, statements, verdicts
+from spamicity.store.site import correspondents, hosts, kept, models, statements, verdict_tables
 
 _TO_FORMAT_1 = (
     # A new id tells hosts that the database has been replaced.
     "CREATE TABLE site (id uuid NOT NULL DEFAULT gen_random_uuid(), format integer NOT NULL)",
     "INSERT INTO site (format) VALUES (0)",
-    *(table for module in (statements, hosts, models, verdicts, kept, correspondents) for table in module.TABLES),
+    *(table for module in (statements, hosts, models, verdict_tables, kept, correspondents) for table in module.TABLES),
 )
-_STEPS = (_TO_FORMAT_1,)
+_TO_FORMAT_2 = verdict_tables.TO_FORMAT_2
+_STEPS = (_TO_FORMAT_1, _TO_FORMAT_2)
 FORMAT = len(_STEPS)
 
 _MIGRATING = int.from_bytes(b"SPML")  # an advisory lock
@@ -30,7 +32,7 @@ def prepare(database: psycopg.Connection[Any]) -> None:
         # Not IF NOT EXISTS, which a role that owns only the schema may not ask.
         if not database.execute("SELECT 1 FROM pg_namespace WHERE nspname = 'spamicity'").fetchone():
             database.execute("CREATE SCHEMA spamicity")
-        for step in _STEPS[check_format(database) :]:
+        for step in (*_STEPS[check_format(database) :], verdict_tables.FUNCTIONS):
             for statement in step:
                 database.execute(statement)
         database.execute("UPDATE site SET format = %s", (FORMAT,))

@@ -5,9 +5,10 @@ import re
 import time
 from collections.abc import Collection, Sequence
 
+from spamicity.store.site.verdict_tables import LOGIN_SIGN
 from spamicity.store.site.verdicts import Connection
 from spamicity.store.verdicts.query import Condition, Query, comparisons, joined, patterns, stored_queue_id
-from spamicity.store.verdicts.rows import stored_address, stored_text
+from spamicity.store.verdicts.rows import stored_address, stored_login, stored_text
 from spamicity.store.verdicts.schema import COLUMNS, Row
 from spamicity.store.verdicts.shared import IDS_A_SECOND, LAST_ID
 from spamicity.store.verdicts.summary import SCORE_BINS, TOP
@@ -20,7 +21,8 @@ _FREQUENT = 0.02  # of the entries: from here on it is quicker to read them all
 _PAGE_SECONDS = 2.0
 _ID = 3  # its place in a row
 _SELECT = f"SELECT host, own_id, digest, id, {', '.join(COLUMNS)} FROM verdict"
-_COUNTED = """verdict IN ('ham', 'spam') AND rule != 'released' AND queue_id != 'DOCTOR' AND CASE
+_COUNTED = """verdict IN ('ham', 'spam') AND rule NOT IN ('released', 'authenticated') AND action != 'tempfail'
+    AND queue_id != 'DOCTOR' AND CASE
     WHEN origin = 'milter' THEN true WHEN identity IS NULL THEN other_verdict != '' ELSE NOT EXISTS (
         SELECT FROM verdict AS earlier WHERE earlier.identity = verdict.identity AND earlier.id < verdict.id
     ) END"""  # as in store.verdicts.comparison
@@ -134,7 +136,7 @@ def _stretch(database: Connection, ends: tuple[int, int], order: str, rows: int)
 def _listed_stretch(
     database: Connection, listed: Condition, ends: tuple[int, int], order: str
 ) -> tuple[Condition, int | None]:
-    """As `_stretch`, but only of the entries that have the recipient."""
+    """As `_stretch`, but only of the entries that have the recipient or login."""
     statement = f"{listed.sql} AND id BETWEEN %s AND %s ORDER BY id {order} LIMIT {_NEAR_ROWS}"
     ids = [entry_id for (entry_id,) in database.execute(statement, (*listed.values, *ends), prepare=False)]
     among = Condition("id = ANY (%s::bigint[])", (f"{{{','.join(map(str, ids))}}}",))
@@ -142,7 +144,7 @@ def _listed_stretch(
 
 
 def _is_frequent(database: Connection, query: Query, among: Condition) -> bool:
-    where = _condition(Query(recipient=query.recipient))
+    where = _condition(Query(login=query.login) if query.login else Query(recipient=query.recipient))
     statement = f"SELECT count(*) FROM verdict WHERE {among.sql} AND {where.sql}"
     ((found,),) = database.execute(statement, (*among.values, *where.values))
     return bool(found > _FREQUENT * _NEAR_ROWS)
@@ -173,8 +175,10 @@ def _condition(query: Query, written: int = LAST_ID) -> Condition:
 
 
 def _listed(query: Query) -> Condition | None:
-    """Selects the ids of the entries that have the query's recipient. None if those without any may match."""
+    """Selects the ids of the entries with the query's login, else its recipient. None if any entry may match."""
     pattern = next((pattern for columns, pattern in patterns(query) if columns == ("recipients",)), "")
+    if query.login:
+        pattern = LOGIN_SIGN + stored_login(query.login)
     if not pattern.strip("*"):
         return None
     if pattern.isascii() and "*" not in pattern:

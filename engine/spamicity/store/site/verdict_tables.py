@@ -13,25 +13,40 @@ _ROWS_A_CHANGE = 2000  # deleted or rewritten
 WRITING, _DELETING = int.from_bytes(b"SPLW"), int.from_bytes(b"SPLD")  # advisory locks
 _MARKS_A_HOST = 8  # one for each machine that has run under its name
 
-_TYPES = {
+# Logins are listed among the recipients, behind this. An index of their own would take hours to add to a large log.
+LOGIN_SIGN = "\t"
+
+_SENT = ("id", "own_id", "digest", "own_time", *COLUMNS)  # a row as a host sends it
+_TYPES = {  # of format 1
     "id": "bigint",  # `time` in microseconds, moved a little if that was taken
     "own_id": "bigint",  # in its host's own log
     "digest": "bigint",
     "own_time": "float8",  # by its host's clock, where `time` is by the database's
-    **dict.fromkeys(COLUMNS, "text"),
-    **dict.fromkeys(("time", "spamicity", "log_odds", "threshold", "milliseconds", "points"), "float8"),
+    "time": "float8",
+    **dict.fromkeys(("queue_id", "message_id", "client", "sender", "recipients"), "text"),
     "size": "bigint",
+    **dict.fromkeys(("verdict", "action"), "text"),
+    **dict.fromkeys(("spamicity", "log_odds", "threshold"), "float8"),
+    **dict.fromkeys(("model", "rule", "would", "evidence"), "text"),
+    "milliseconds": "float8",
+    "origin": "text",
+    "points": "float8",
+    **dict.fromkeys(("signals", "subject", "header_from", "kept", "session_signals"), "text"),
     "identity": "bytea",
+    "other_verdict": "text",
     "observed": "bool",
     "recipient_count": "int",
 }
 _FROM_JSON = ", ".join(
     f"decode(item ->> {place}, 'hex')" if kind == "bytea" else f"(item ->> {place})::{kind}"
-    for place, kind in enumerate(_TYPES.values())
+    for place, kind in zip(map(_SENT.index, _TYPES), _TYPES.values(), strict=True)
 )
 NOW = f"(extract(epoch FROM clock_timestamp()) * {IDS_A_SECOND})::bigint"
 ERASURES = "SELECT coalesce(sum(number), 0)::bigint FROM said WHERE kind = 2"  # changes with each
-_ADDRESSES = """unnest(string_to_array(lower(recipients COLLATE "C"), E'\\n'))"""
+_ADDRESSES = f"""unnest(
+    string_to_array(lower(recipients COLLATE "C"), E'\\n')
+    || array_remove(ARRAY['{LOGIN_SIGN}' || nullif(login, '')], NULL)
+)"""
 # A plan is kept for as long as its connection, and may have been made while the tables were empty.
 _BY_INDEX = "SET enable_seqscan = off SET enable_hashjoin = off SET enable_mergejoin = off SET jit = off"
 _VACUUMED = "WITH (autovacuum_vacuum_scale_factor = 0.05, autovacuum_vacuum_insert_scale_factor = 0.05)"
@@ -64,18 +79,26 @@ TABLES = (
     "CREATE TABLE log_mark (host text, own_id bigint, digest bigint, written bigint)",
     "CREATE TABLE log_erasure (host text, mark bytea, said_at bigint, PRIMARY KEY (host, mark))",  # that it has made
     "CREATE TABLE log_reserve (filler name) WITH (fillfactor = 10, autovacuum_enabled = off)",  # 8 rows a page
-    f"""CREATE FUNCTION write_log(
+)
+TO_FORMAT_2 = ("ALTER TABLE verdict ADD login text NOT NULL DEFAULT ''",)  # which rewrites no entry
+
+FUNCTIONS = (
+    f"""CREATE OR REPLACE FUNCTION write_log(
         writer text, given jsonb, erasures bigint, known bigint, last_id bigint, last_digest bigint, gone bigint
     ) RETURNS bool LANGUAGE plpgsql {_BY_INDEX} AS $$
     DECLARE
         waiting verdict[] := ARRAY(
-            SELECT ROW({_FROM_JSON}, writer, 0)::verdict FROM jsonb_array_elements(given) AS item
+            SELECT ROW({_FROM_JSON}, writer, 0, item ->> {_SENT.index("login")})::verdict
+            FROM jsonb_array_elements(given) AS item
         );
         this_write bigint;
         inserted bigint;
         added bigint := 0;
         shift bigint := 0;
     BEGIN
+        IF jsonb_array_length(given -> 0) != {len(_SENT)} THEN  -- from a host that has yet to notice an upgrade
+            RAISE 'these log entries are of another format';
+        END IF;
         PERFORM pg_advisory_xact_lock({WRITING});
         IF erasures != ({ERASURES}) OR known IS NOT NULL AND NOT EXISTS (SELECT FROM log_mark WHERE digest = known)
             OR NOT EXISTS (SELECT FROM log_host WHERE host = writer) THEN
@@ -83,7 +106,7 @@ TABLES = (
         END IF;
         this_write := greatest({NOW}, (SELECT max(written) + 1 FROM verdict));
         LOOP
-            INSERT INTO verdict SELECT id - shift, {", ".join(list(_TYPES)[1:])}, host, this_write
+            INSERT INTO verdict SELECT id - shift, {", ".join(list(_TYPES)[1:])}, host, this_write, login
                 FROM unnest(waiting) ON CONFLICT DO NOTHING;
             GET DIAGNOSTICS inserted = ROW_COUNT;
             added := added + inserted;
@@ -104,17 +127,30 @@ TABLES = (
             lost_at = CASE WHEN gone > 0 THEN this_write ELSE lost_at END WHERE host = writer;
         RETURN true;
     END $$""",
-    f"""CREATE FUNCTION drop_unused_addresses(addresses text[]) RETURNS void LANGUAGE sql {_BY_INDEX} AS $$
+    f"""CREATE OR REPLACE FUNCTION drop_unused_addresses(addresses text[]) RETURNS void LANGUAGE sql {_BY_INDEX} AS $$
         SELECT pg_advisory_xact_lock({WRITING});
         DELETE FROM log_address WHERE address = ANY (addresses)
             AND (SELECT max(id) FROM log_recipient WHERE hash = hashtextextended(address, 0)) IS NULL;
     $$""",
-    f"""CREATE FUNCTION expire_log() RETURNS bool LANGUAGE plpgsql {_BY_INDEX} AS $$
+    f"""CREATE OR REPLACE FUNCTION delete_entries(ids bigint[]) RETURNS void LANGUAGE plpgsql {_BY_INDEX} AS $$
+    DECLARE
+        addresses text[];
+        hosts text[];
+    BEGIN
+        WITH deleted AS (DELETE FROM verdict WHERE id = ANY (ids) RETURNING id, recipients, login, host),
+            named AS (SELECT id, {_ADDRESSES} AS address FROM deleted),
+            unlisted AS (
+                DELETE FROM log_recipient AS listed USING named
+                WHERE (listed.hash, listed.id) = (hashtextextended(address, 0), named.id)
+            ) SELECT ARRAY(SELECT DISTINCT address FROM named), ARRAY(SELECT host FROM deleted) INTO addresses, hosts;
+        PERFORM drop_unused_addresses(addresses);
+        UPDATE log_host SET entries = entries - cardinality(array_positions(hosts, host)) WHERE host = ANY (hosts);
+    END $$""",
+    f"""CREATE OR REPLACE FUNCTION expire_log() RETURNS bool LANGUAGE plpgsql {_BY_INDEX} AS $$
     DECLARE
         limits log_host;
         oldest bigint;
         ids bigint[];
-        addresses text[];
     BEGIN
         IF NOT pg_try_advisory_xact_lock({_DELETING}) THEN
             RETURN false;
@@ -131,23 +167,16 @@ TABLES = (
                 );
             END IF;
             CONTINUE WHEN ids = '{{}}';
-            WITH expired AS (DELETE FROM verdict WHERE id = ANY (ids) RETURNING id, recipients),
-                named AS (SELECT id, {_ADDRESSES} AS address FROM expired),
-                unlisted AS (
-                    DELETE FROM log_recipient AS listed USING named
-                    WHERE (listed.hash, listed.id) = (hashtextextended(address, 0), named.id)
-                ) SELECT array_agg(DISTINCT address) INTO addresses FROM named;
-            PERFORM drop_unused_addresses(addresses);
-            UPDATE log_host SET entries = entries - cardinality(ids) WHERE host = limits.host;
+            PERFORM delete_entries(ids);
             RETURN true;
         END LOOP;
         RETURN false;
     END $$""",
-    f"""CREATE FUNCTION erase_from_log(erased text, last_id bigint) RETURNS bool LANGUAGE plpgsql {_BY_INDEX} AS $$
+    f"""CREATE OR REPLACE FUNCTION erase_from_log(erased text, last_id bigint) RETURNS bool
+    LANGUAGE plpgsql {_BY_INDEX} AS $$
     DECLARE
         hers bigint := hashtextextended(erased COLLATE "C", 0);
         ids bigint[];
-        hosts text[];
     BEGIN
         PERFORM pg_advisory_xact_lock({_DELETING});
         ids := ARRAY(SELECT id FROM log_recipient WHERE hash = hers AND id <= last_id LIMIT {_ROWS_A_CHANGE});
@@ -156,11 +185,11 @@ TABLES = (
                 recipient_count - count(*) FILTER (WHERE lower(address) = erased)
             FROM unnest(string_to_array(recipients COLLATE "C", E'\\n')) WITH ORDINALITY AS given (address, place)
         ) WHERE id = ANY (ids);
-        WITH emptied AS (DELETE FROM verdict WHERE id = ANY (ids) AND recipient_count <= 0 RETURNING host)
-            SELECT array_agg(host) INTO hosts FROM emptied;
+        PERFORM delete_entries(ARRAY(
+            SELECT id FROM verdict WHERE id = ANY (ids) AND (recipient_count <= 0 OR '{LOGIN_SIGN}' || login = erased)
+        ));
         DELETE FROM log_recipient WHERE hash = hers AND id = ANY (ids);
         PERFORM drop_unused_addresses(ARRAY[erased]);
-        UPDATE log_host SET entries = entries - cardinality(array_positions(hosts, host)) WHERE host = ANY (hosts);
         RETURN cardinality(ids) = {_ROWS_A_CHANGE};
     END $$""",
 )

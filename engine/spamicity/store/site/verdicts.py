@@ -6,13 +6,10 @@ from typing import Any, NamedTuple
 
 import psycopg
 
-from spamicity.store.site import verdict_tables
 from spamicity.store.site.verdict_tables import ERASURES, NOW, WRITING
 from spamicity.store.verdicts.shared import IDS_A_SECOND, Mark
 
 Connection = psycopg.Connection[Any]
-
-TABLES = verdict_tables.TABLES
 
 _MOST_RESERVE_BYTES = 32 << 20  # of a log of 512 MB or more
 
@@ -73,7 +70,7 @@ def erasures(database: Connection) -> dict[bytes, int]:
 
 
 def addresses(database: Connection) -> Iterator[str]:
-    """Of all recipients, with those of a write that is under way."""
+    """Of all recipients, and all logins behind LOGIN_SIGN, with those of a write that is under way."""
     database.execute("SELECT pg_advisory_xact_lock(%s)", (WRITING,))
     query, last = "SELECT address FROM log_address WHERE address > %s ORDER BY address LIMIT 20000", ""
     while page := [address for (address,) in database.execute(query, (last,))]:

@@ -15,7 +15,9 @@ from spamicity.store.verdicts.search import PAGE_ROWS, SELECT_ENTRIES, id_range
 _IDS_A_STATEMENT = 50_000  # so that no transaction is held for long
 
 # Released mail and the doctor's were not judged as mail is. What spamd or HTTP saw after the milter counts no more.
-_COUNTED = f"""verdict != 'none' AND rule != 'released' AND queue_id != '{DOCTOR_QUEUE_ID}' AND (
+# Deferred mail counts when it returns, and a login's mail not at all if it was scored only for its limits.
+_COUNTED = f"""verdict != 'none' AND rule NOT IN ('released', 'authenticated') AND action != 'tempfail'
+AND queue_id != '{DOCTOR_QUEUE_ID}' AND (
     origin = 'milter' OR iif(identity IS NULL, other_verdict != '', NOT EXISTS (
         SELECT 1 FROM verdicts AS earlier WHERE earlier.identity = verdicts.identity AND earlier.id < verdicts.id
     ))

@@ -39,3 +39,4 @@ class Entry(NamedTuple):
     identity: bytes | None = None  # of a mail that has such signals, or was only observed
     other_verdict: str = ""  # ham or spam, if another filter had marked the mail. From here on, format 2 had nothing.
     observed: bool = False  # under policy.observe
+    login: str = ""  # as in Envelope. Format 3 had none.

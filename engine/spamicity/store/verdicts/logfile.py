@@ -86,6 +86,10 @@ class LogFile:
                 self._connection.execute(update, (len(others), "\n".join(others), entry_id))
                 self._connection.execute("DELETE FROM verdicts WHERE id = ? AND recipient_count = 0", (entry_id,))
 
+    def delete(self, ids: Sequence[int]) -> None:
+        self._connection.execute("PRAGMA secure_delete = ON")
+        self._connection.execute(f"DELETE FROM verdicts WHERE id IN ({','.join('?' * len(ids))})", ids)
+
     def close(self) -> None:
         with suppress(sqlite3.Error):
             self._connection.close()

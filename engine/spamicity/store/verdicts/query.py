@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from spamicity.store.verdicts.rows import stored_address, stored_text
+from spamicity.store.verdicts.rows import stored_address, stored_login, stored_text
 from spamicity.store.verdicts.schema import BLOCK_BITS
 
 _TEXT_COLUMNS = (
     "queue_id",
     "message_id",
     "client",
+    "login",
     "sender",
     "header_from",
     "recipients",
@@ -28,6 +29,7 @@ class Query:
     message_id: str | None = None  # with or without <>
     sender: str | None = None  # a whole address, a pattern with *, or a part such as a domain; <> for bounces
     recipient: str | None = None  # likewise
+    login: str | None = None  # a whole one, or a pattern with *
     verdict: str | None = None
     action: str | None = None
     would: str | None = None  # the action that a dry run or a trial withheld
@@ -35,7 +37,7 @@ class Query:
     origin: str | None = None
     host: str | None = None  # not for `condition`: one file has the entries of one host
     signal: str | None = None  # its name; * is a wildcard
-    text: str | None = None  # anywhere in the ids, addresses, subject, rule or evidence; * is a wildcard
+    text: str | None = None  # anywhere in the ids, login, addresses, subject, rule or evidence; * is a wildcard
     since: float | None = None  # inclusive
     until: float | None = None  # exclusive
     limit: int | None = None  # only this many, the newest
@@ -59,7 +61,10 @@ def condition(query: Query, first_id: int, last_id: int) -> Condition:
 def comparisons(query: Query) -> dict[str, object]:
     """The filters that compare a column with a value."""
     # `+time` keeps SQLite off the time index, which would have to sort what it finds by id.
+    login = query.login and stored_login(query.login)
     every = {
+        "login != '' AND login = ?": login if login and "*" not in login else None,  # the first half picks its index
+        "(login != '') = ?": None if login is None or (login and "*" not in login) else bool(login),
         "message_id = ?": query.message_id and stored_address(query.message_id),
         "verdict = ?": query.verdict and stored_text(query.verdict),
         "action = ?": query.action and stored_text(query.action),
@@ -78,6 +83,8 @@ def patterns(query: Query) -> Iterator[tuple[tuple[str, ...], str]]:
         yield ("sender",), _address_pattern(query.sender)
     if query.recipient is not None:
         yield ("recipients",), _address_pattern(query.recipient)
+    if query.login and "*" in query.login:
+        yield ("login",), stored_login(query.login)
     if query.signal is not None:
         yield ("signals",), f"{stored_text(query.signal.strip())}\t*"
     if query.text:

@@ -33,8 +33,13 @@ def stored_address(text: str) -> str:
     return stored_text(text.strip("<> \t\r\n"))
 
 
-def to_row(entry: Entry) -> Row:
-    """The values of COLUMNS, bounded in size and of types that SQLite takes."""
+@cython.ccall
+def stored_login(text: str) -> str:
+    return stored_text(text.lower()) if text else ""
+
+
+def to_row(entry: Entry, recipient_count: int = 0) -> Row:
+    """The values of COLUMNS, bounded in size and of types that SQLite takes. The count is for a list that came cut."""
     return (
         float(entry.time),
         stored_text(entry.queue_id),
@@ -63,7 +68,8 @@ def to_row(entry: Entry) -> Row:
         entry.identity and bytes(entry.identity),
         stored_text(entry.other_verdict),
         bool(entry.observed),
-        len(entry.recipients),
+        stored_login(entry.login),
+        max(recipient_count, len(entry.recipients)),
     )
 
 

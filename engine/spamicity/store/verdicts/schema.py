@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from spamicity.errors import SpamicityError
 from spamicity.store.verdicts.entry import Entry
 
-VERSION = 3
+VERSION = 4
 
 # Queue ids are random, so an ordinary index would rewrite a page for each mail. This one is sorted by block of ids
 # first: writing and pruning touch a few pages, and a lookup costs one seek a block, 250 in a million entries.
@@ -25,7 +25,7 @@ CREATE TABLE IF NOT EXISTS verdicts (
 CREATE INDEX IF NOT EXISTS by_time ON verdicts (time);
 CREATE INDEX IF NOT EXISTS by_queue_id ON verdicts (id >> {BLOCK_BITS}, queue_id);
 """
-# The columns that formats 2 and 3 added, each with its type and its value in older entries
+# The columns that later formats added, each with its type and its value in older entries
 _NEW_COLUMNS = {
     2: {
         "points": ("REAL", "NULL"),
@@ -33,6 +33,7 @@ _NEW_COLUMNS = {
         "identity": ("BLOB", "NULL"),
     },
     3: {"other_verdict": ("TEXT", "''"), "observed": ("INTEGER", "0")},
+    4: {"login": ("TEXT", "''")},
 }
 _ADDING = {
     version: "".join(f"ALTER TABLE verdicts ADD {name} {kind} DEFAULT {empty};" for name, (kind, empty) in new.items())
@@ -40,6 +41,7 @@ _ADDING = {
 }
 _FORMAT_2 = _ADDING[2] + "CREATE INDEX by_identity ON verdicts (identity) WHERE identity IS NOT NULL;"
 _FORMAT_3 = _ADDING[3]
+_FORMAT_4 = _ADDING[4] + "CREATE INDEX by_login ON verdicts (login) WHERE login != '';"
 
 Row = tuple[Any, ...]
 
@@ -74,7 +76,7 @@ def checked_version(connection: sqlite3.Connection, path: Path) -> int:
 
 def upgrade_from(version: int) -> str:
     """One transaction, which rewrites no entry: a kill leaves the old format whole."""
-    steps = "".join((_FORMAT_1, _FORMAT_2, _FORMAT_3)[version:])
+    steps = "".join((_FORMAT_1, _FORMAT_2, _FORMAT_3, _FORMAT_4)[version:])
     return f"BEGIN IMMEDIATE; {steps} PRAGMA user_version = {VERSION}; COMMIT;"
 
 

@@ -22,8 +22,8 @@ from spamicity.store.verdicts.schema import COLUMNS, Logged, Row
 from spamicity.store.verdicts.search import PAGE_ROWS, SELECT_ENTRIES, id_extent, id_range
 
 # Places in a row as SELECT_ENTRIES gives it
-TIME, RECIPIENTS, IDENTITY, COUNT = (
-    1 + COLUMNS.index(name) for name in ("time", "recipients", "identity", "recipient_count")
+TIME, RECIPIENTS, IDENTITY, LOGIN, COUNT = (
+    1 + COLUMNS.index(name) for name in ("time", "recipients", "identity", "login", "recipient_count")
 )
 IDS_A_SECOND = 10**6  # on a site, an entry's id is its time
 LAST_ID = 1 << 53  # JavaScript counts no further

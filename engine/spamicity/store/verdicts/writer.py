@@ -41,12 +41,12 @@ class VerdictWriter:
         """How many entries have been lost since the start."""
         return self._overflowed + self._malformed + self._unmade + self._unwritten
 
-    def record(self, entry: Entry | Callable[[], Entry]) -> None:
+    def record(self, entry: Entry | Callable[[], Entry], recipient_count: int = 0) -> None:
         """Never blocks and never raises. A function is called with its batch, when the processor's caches are warm."""
         try:
             if callable(entry) and self.background.backlog >= MAX_UNMADE:
                 entry = entry()
-            self._overflowed += not self.background.put(entry if callable(entry) else to_row(entry))
+            self._overflowed += not self.background.put(entry if callable(entry) else to_row(entry, recipient_count))
         except Exception:
             self._malformed += 1
             self.background.wake()

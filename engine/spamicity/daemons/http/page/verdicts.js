@@ -63,6 +63,7 @@ function detailsOf(entry, ownHost) {
     Subject: entry.subject,
     From: entry.header_from,
     Sender: entry.sender,
+    Login: entry.login,
     To: entry.recipients.join("\n"),
     Action: ACTIONS[entry.action] + (entry.would ? `; without the ${sparedBy}, ${ACTIONS[entry.would]}` : ""),
     "Other filter": entry.other_verdict,
