@@ -160,10 +160,40 @@ def test_thresholds(imported, tmp_path):
         "dry_run": True,
         "tag_above": "7.5 points",
         "reject_above": "15 points",
+        "greylist_above": "3.33 points",
         "subject_prefix": "[SPAM]",
     }
     assert result.judged(mail(), log_odds=50).action == "tag"
-    assert "replaces it" in result.reason("local.d/actions.conf", 1) and "greylist" in result.reason("actions.conf", 3)
+    assert "replaces it" in result.reason("local.d/actions.conf", 1)
+
+
+@pytest.mark.parametrize(
+    ("action", "module", "policy"),
+    [
+        ("greylist = 3;", "", {"greylist_above": "2.5 points"}),
+        ("greylist = 3;", "timeout = 2min;", {"greylist_above": "2.5 points", "greylist_delay": "2m"}),
+        ("", "timeout = 90;", {"greylist_above": "3.33 points", "greylist_delay": "90s"}),
+        ("greylist = null;", "enabled = true;", {"greylist_above": "never"}),
+        ("greylist = 3;", "enabled = false; timeout = 1min;", {"greylist_above": "never"}),
+    ],
+)
+def test_greylisting(imported, action, module, policy):
+    assert imported({"actions.conf": action, "greylist.conf": module}).policy == policy
+
+
+def test_what_greylisting_leaves_out(imported):
+    module = 'timeout = 3d;\nwhitelisted_ip = "/etc/rspamd/quick.map";\nipv4_mask = 19;\n'
+    result = imported({"actions.conf": "soft_reject = 9;", "greylist.conf": module})
+    assert result.policy == {"greylist_above": "3.33 points"}
+    assert "at most 1d" in result.reason("greylist.conf", 1) and "policy.allow" in result.reason("greylist.conf", 2)
+    assert result.reason("greylist.conf", 3) and "only once" in result.reason("actions.conf", 1)
+
+
+@pytest.mark.parametrize(("module", "own"), [("", {"greylist_above": "2.5 points"}), ("enabled = false;", {})])
+def test_a_user_s_greylisting(imported, module, own):
+    rule = 'ann { rcpt = "ann@example.net"; apply { actions { add_header = 12; greylist = 3; } } }'
+    result = imported({"settings.conf": rule, "greylist.conf": module})
+    assert result.policy["recipients"] == {"ann@example.net": {"tag_above": "10 points", **own}}
 
 
 def test_users_settings(imported):

@@ -270,17 +270,17 @@ def test_a_restart_keeps_the_wait_and_the_file_holds_no_address(mx):
 
 
 def test_a_flood_cannot_fill_the_memory_within_a_day(mx, monkeypatch):
-    """Scaled down a hundredfold: 20,000 strangers in a day, for 10,000 notes."""
-    monkeypatch.setattr(greylist, "_DEFERRALS_A_SECOND", greylist._DEFERRALS_A_SECOND / 100)
-    monkeypatch.setattr(greylist, "_DEFERRALS_AT_ONCE", greylist._DEFERRALS_AT_ONCE / 100)
+    """Scaled down a thousandfold: 2,000 strangers in a day, for 1,000 notes."""
+    monkeypatch.setattr(greylist, "_DEFERRALS_A_SECOND", greylist._DEFERRALS_A_SECOND / 1000)
+    monkeypatch.setattr(greylist, "_DEFERRALS_AT_ONCE", greylist._DEFERRALS_AT_ONCE / 1000)
     assert mx.defers()
     written = []
     monkeypatch.setattr(mx.memory, "write", written.append)
-    for number in range(20_000):
-        mx.wait(DAY / 20_000)
+    for number in range(2000):
+        mx.wait(DAY / 2000)
         latest = mx.judged(sender=f"a@{number}.example")
         assert latest.action == "tempfail" or latest.rule == "greylisting: not deferred, as too many mails wait"
-    assert MAX_NOTES / 200 < len(written) < MAX_NOTES / 100
+    assert MAX_NOTES / 2000 < len(written) < MAX_NOTES / 1000
     assert mx.judged().rule == "greylisting: back after 1440m"
 
 

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from spamicity.admin.evaluate_greylisting import Waiting, waiting_among
 from spamicity.admin.evaluate_plot import check_plot_file, write_plot
 from spamicity.admin.evaluate_rules import RuleHits
 from spamicity.admin.terminal import Counting, Problems, note
@@ -69,16 +70,19 @@ def run(arguments: Namespace) -> int:
     limits = thresholds(card, policy)
     assert limits.reject is not None
     evaluation = evaluate(ham, spam, limits.tag, limits.reject)
+    ham_scores, spam_scores = ([mail.log_odds for mail in mails] for mails in (ham, spam))
+    waiting = waiting_among(ham_scores, spam_scores, card, settings.policy)
     if arguments.json:
         print(
             json.dumps(
                 _as_json(card, evaluation, arguments.worst)
                 | {"learned": learned, "rules": hits.as_json(arguments.worst)}
+                | {"greylist": waiting and waiting._asdict()}
             )
         )
     else:
         print(
-            _as_text(card, evaluation, rejecting, arguments.worst),
+            _as_text(card, evaluation, rejecting, waiting, arguments.worst),
             *hits.as_lines(arguments.worst),
             sep="\n",
             flush=True,
@@ -89,7 +93,7 @@ def run(arguments: Namespace) -> int:
             "than new mail will give. Measure on mail that arrived after the training."
         )
     if arguments.plot:
-        write_plot(arguments.plot, [mail.log_odds for mail in ham], [mail.log_odds for mail in spam], evaluation)
+        write_plot(arguments.plot, ham_scores, spam_scores, evaluation)
     return problems.exit_status
 
 
@@ -170,12 +174,13 @@ def _as_json(card: ModelCard, evaluation: "Evaluation", worst: int) -> dict[str,
     }
 
 
-def _as_text(card: ModelCard, evaluation: "Evaluation", rejecting: bool, worst: int) -> str:
+def _as_text(card: ModelCard, evaluation: "Evaluation", rejecting: bool, waiting: Waiting | None, worst: int) -> str:
     untrained = "" if card.trained else " (untrained)"
     lines = [
         f"Model {card.name}{untrained} on {evaluation.ham:,} ham and {evaluation.spam:,} spam.",
         *_matrix("Tagging", "tagged", evaluation.tag),
         *_matrix("Rejecting" if rejecting else "`reject_above: auto` (not in use)", "rejected", evaluation.reject),
+        *([waiting.as_text(evaluation.ham, evaluation.tag.spam_missed)] if waiting else []),
         "",
         f"(1 - AUC): {evaluation.area:.3f}%",
         *(f"Spam caught at {lost:.1%} of ham lost: {caught:.2%}" for lost, caught in evaluation.caught_at.items()),

@@ -9,7 +9,7 @@ from spamicity.model.card import ModelCard
 from spamicity.policy.model_warnings import warnings_about
 from spamicity.policy.observing import observed_part
 from spamicity.policy.score import GTUBE_LOG_ODDS, spamicity_of
-from spamicity.policy.thresholds import scale_of, thresholds
+from spamicity.policy.thresholds import greylist_threshold, scale_of, thresholds
 from spamicity.protocol.client import EngineClient, EngineDown, EngineError
 from spamicity.protocol.wire import Fields
 from spamicity.settings.added_lists import LOST_WARNING
@@ -56,6 +56,8 @@ def status_of(settings: Settings) -> Fields:
     problems += filter(None, [warning_about(driver)])
     site = site_status(settings)
     limits = thresholds(card, settings.policy)._asdict()
+    if (waits_from := greylist_threshold(card, settings.policy)) is not None:
+        limits = {"greylist": waits_from, **limits}
     scale = scale_of(card, settings.policy)
     return {
         "running": bool(engine),

@@ -18,7 +18,15 @@ from spamicity.settings.yaml_file import parse_settings
 SITE = ""  # as an owner of settings
 _RULES = ("policy", "rules")
 _MAX_NAME = 35
-_ORDER = ("dry_run", "tag_above", "quarantine_above", "reject_above", "subject_prefix", "allow", "deny", "recipients")
+_ORDER: tuple[str, ...] = (
+    "dry_run",
+    "tag_above",
+    "quarantine_above",
+    "reject_above",
+    "greylist_above",
+    "greylist_delay",
+)
+_ORDER += ("subject_prefix", "allow", "deny", "recipients")
 
 Setting = tuple[str, ...]
 

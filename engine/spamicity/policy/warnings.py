@@ -9,11 +9,13 @@ from spamicity.policy.model_warnings import Caution
 from spamicity.policy.recipients import own_settings, sections_for
 from spamicity.policy.rule_warnings import rule_warnings
 from spamicity.policy.score import log_odds_of, spamicity_of
-from spamicity.policy.thresholds import thresholds
+from spamicity.policy.thresholds import greylist_threshold, thresholds
 from spamicity.settings.added_lists import LOST_WARNING, VERIFIED
 from spamicity.settings.schema import Policy, Settings
 from spamicity.settings.values import Points, Threshold
 from spamicity.store.models import ModelStore
+
+_LONG_DELAY = 3600
 
 
 def settings_warnings(settings: Settings, card: ModelCard | None = None) -> Iterator[Caution]:
@@ -24,10 +26,10 @@ def settings_warnings(settings: Settings, card: ModelCard | None = None) -> Iter
     of_site = list(_about_thresholds(policy, card, policy))
     yield from (Caution(f"policy.{text}", fix) for text, fix in of_site)
     for name in policy.recipients:
-        own = own_settings(policy, sections_for(policy, [name] if name[0] == "@" else policy.route_of(name))).policy
-        for text, fix in _about_thresholds(own, card, policy):
+        for text, fix in _about_thresholds(_own_policy(policy, name), card, policy):
             if (text, fix) not in of_site:
                 yield Caution(f"for {name}, {text}", fix)
+    yield from _about_greylisting(policy, card)
     yield from rule_warnings(settings)
     if policy.added.is_lost():
         yield Caution(LOST_WARNING, "run `spamicity allow`, which takes them from the ledger again")
@@ -41,6 +43,28 @@ def settings_warnings(settings: Settings, card: ModelCard | None = None) -> Iter
                 "so the milter believes its SPF and DMARC passes only for mail with a DKIM signature"
             )
             yield Caution(text, f"name the checks that it makes, as in {{id: {name}, methods: [dkim]}}")
+
+
+def _own_policy(site: Policy, name: str) -> Policy:
+    return own_settings(site, sections_for(site, [name] if name[0] == "@" else site.route_of(name))).policy
+
+
+def _about_greylisting(site: Policy, card: ModelCard | None) -> Iterator[Caution]:
+    """A recipient who only tags sooner than the site greylists has made no mistake."""
+    owners = {f"for {name}, ": _own_policy(site, name) for name, own in site.recipients.items() if own.greylist_above}
+    for owner, policy in {"policy.": site, **owners}.items():
+        if policy.greylist_above == "never":
+            continue
+        greylist, tag = _without_model((policy.greylist_above, policy.tag_above))
+        if card and card.trained:
+            greylist, tag = greylist_threshold(card, policy, site), thresholds(card, policy, site).tag
+        if greylist is not None and tag is not None and greylist >= tag:
+            shown, tag_shown = _shown(policy.greylist_above, greylist), _shown(policy.tag_above, tag)
+            text = f"{owner}greylist_above ({shown}) is not below tag_above ({tag_shown}), so no mail waits"
+            yield Caution(text, "set greylist_above about 2 points below tag_above")
+    if site.greylists and site.greylist_delay > _LONG_DELAY:
+        text = "policy.greylist_delay is over an hour, and some senders give up within hours"
+        yield Caution(text, "set it to a few minutes")
 
 
 def _about_thresholds(policy: Policy, card: ModelCard | None, site: Policy) -> Iterator[Caution]:
@@ -66,6 +90,10 @@ def _comparable(
     if card and card.trained:
         limits = zip(settings, thresholds(card, policy, site), strict=True)
         return [None if setting == "never" else limit for setting, limit in limits]
+    return _without_model(settings)
+
+
+def _without_model(settings: Sequence[Threshold]) -> list[float | None]:
     if sum(isinstance(setting, Points) for setting in settings) > 1:
         return [setting.points if isinstance(setting, Points) else None for setting in settings]
     return [None if isinstance(setting, str | Points) else log_odds_of(setting) for setting in settings]

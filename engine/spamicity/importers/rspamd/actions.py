@@ -7,7 +7,7 @@ from spamicity.importers.source import LeftOut
 from spamicity.importers.thresholds import in_points, set_subject_prefix
 
 _THRESHOLDS = {"add_header": "tag_above", "rewrite_subject": "tag_above"}
-_THRESHOLDS |= {"quarantine": "quarantine_above", "reject": "reject_above"}
+_THRESHOLDS |= {"quarantine": "quarantine_above", "reject": "reject_above", "greylist": "greylist_above"}
 _USUAL_SUBJECT = "*** SPAM *** %s"
 _USUAL_ADD_HEADER = 6.0
 _OTHER_SCORES = (
@@ -35,7 +35,8 @@ def carry(actions: Node, owner: str, draft: Draft, site: Node | None = None) -> 
                 node.drop(error)
             continue
         carried += nodes
-        if setting != "tag_above" and score is not None and not draft.has(policy_of(SITE, "dry_run")):
+        withholds = setting in ("quarantine_above", "reject_above") and score is not None
+        if withholds and not draft.has(policy_of(SITE, "dry_run")):
             draft.rehearse(owner, _OTHER_SCORES)
     if scores.get("rewrite_subject", (None,))[0] is not None:
         carried += _subject(actions, site, scores["rewrite_subject"][1], owner, draft)
@@ -52,8 +53,8 @@ def _scores(actions: Node | None) -> dict[str, tuple[float | None, Node]]:
         try:
             if name in _THRESHOLDS:
                 scores[name] = (None if node.text == "null" else node.number, node)
-            elif name in ("greylist", "soft_reject"):
-                raise LeftOut("the filter does not greylist")
+            elif name == "soft_reject":
+                raise LeftOut("the filter defers a mail only once; see policy.greylist_above")
         except LeftOut as error:
             action.drop(error)
     return scores

@@ -16,7 +16,8 @@ from spamicity.importers.source import LeftOut, Place, read_text
 _USUAL_ROOT = Path("/etc/rspamd")
 _LOCAL, _OVERRIDE = 1, 10  # priorities
 _WHOLE = {"rspamd.conf.local": _LOCAL, "rspamd.conf.local.override": _OVERRIDE, "rspamd.conf.override": _OVERRIDE}
-_SECTIONS = {"groups": (), "metrics": ("metric",)} | {n: (n,) for n in ("multimap", "actions", "rbl", "settings")}
+_SECTIONS = {"groups": (), "metrics": ("metric",)}
+_SECTIONS |= {name: (name,) for name in ("multimap", "actions", "rbl", "settings", "greylist")}
 _SHIPPED = {"modules.d/rbl.conf": (), "scores.d/rbl_group.conf": ("group", "rbl")}
 _SHIPPED |= {"scores.d/surbl_group.conf": ("group", "surbl")}
 _ELSEWHERE = {
