@@ -86,7 +86,8 @@ def counts(database: Connection, query: Query, zone_seconds: int, period: int) -
         CASE WHEN spamicity IS NOT NULL THEN greatest(0, least(floor(spamicity * {SCORE_BINS}), {SCORE_BINS - 1}))::int
         END, verdict, action, would, count(*) FROM ({entries}) AS entry GROUP BY 1, 2, 3, 4, 5"""
     senders = f"""SELECT lower(sender COLLATE "C"), count(*), sum((verdict = 'ham')::int), sum((verdict = 'spam')::int)
-        FROM ({entries}) AS entry WHERE sender != '' OR origin = 'milter' GROUP BY 1 ORDER BY 2 DESC, 1 LIMIT {TOP}"""
+        FROM ({entries}) AS entry WHERE action != 'tempfail' AND (sender != '' OR origin = 'milter')
+        GROUP BY 1 ORDER BY 2 DESC, 1 LIMIT {TOP}"""
     nearest = f"ORDER BY abs(log_odds - threshold), id DESC LIMIT {TOP}"
     near_misses = f"""{_SELECT} WHERE id IN (
         SELECT id FROM ({entries}) AS entry WHERE log_odds - threshold IS NOT NULL {nearest}
@@ -120,7 +121,7 @@ def session_signals(database: Connection, identities: Collection[bytes]) -> dict
     """As store.verdicts.search.session_signals."""
     statement = """SELECT wanted, names FROM unnest(%b::bytea[]) AS wanted, LATERAL (
         SELECT left(session_signals, 4000) AS names FROM verdict WHERE identity = wanted AND session_signals != ''
-        ORDER BY identity, id LIMIT 1
+        AND action != 'tempfail' ORDER BY identity, id LIMIT 1
     ) AS earliest"""
     return {identity: names.split() for identity, names in database.execute(statement, (list(identities),))}
 

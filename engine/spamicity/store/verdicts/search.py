@@ -61,7 +61,7 @@ def as_plain(logged: Logged) -> dict[str, Any]:
 def session_signals(state_dir: Path, identities: Collection[bytes]) -> dict[bytes, list[str]]:
     """What the SMTP session showed of each mail that the log knows. A log that cannot be read knows none.
 
-    The first arrival counts: a later one was relayed or released here.
+    The first arrival that was not deferred counts: a later one was relayed or released here.
     """
     wanted, found = list(identities), dict[bytes, list[str]]()
     with suppress(SpamicityError, OSError):
@@ -70,7 +70,7 @@ def session_signals(state_dir: Path, identities: Collection[bytes]) -> dict[byte
             statement = (
                 "SELECT identity, session_signals, min(id) FROM verdicts"
                 f" WHERE identity IS NOT NULL AND identity IN ({','.join('?' * len(some))}) AND session_signals != ''"
-                " GROUP BY identity"
+                " AND action != 'tempfail' GROUP BY identity"
             )
             found |= {identity: names.splitlines() for identity, names, _ in fetch(state_dir, statement, some)}
     return found

@@ -68,6 +68,8 @@ def summary_of(tallies: list[Tally], top_senders: list[Sender], near_misses: lis
     periods: dict[int, Counter[str]] = defaultdict(Counter)
     bins = [Counter[str]() for _ in range(SCORE_BINS)]
     for start, score_bin, verdict, action, would, count in tallies:
+        if action == "tempfail":  # the mail comes again, and its verdict counts then
+            verdict, score_bin = "none", None
         verdicts[verdict] += count
         actions[action] += count
         periods[start][verdict] += count
@@ -105,7 +107,8 @@ def _top_senders(state_dir: Path, where: Condition) -> list[Sender]:
     """Only the milter sees an envelope, so elsewhere an empty sender is not a bounce."""
     statement = (
         "SELECT lower(sender), count(*), sum(verdict = 'ham'), sum(verdict = 'spam') FROM verdicts"
-        f" WHERE {where.sql} AND (sender != '' OR origin = 'milter') GROUP BY 1 ORDER BY 2 DESC, 1 LIMIT {TOP}"
+        f" WHERE {where.sql} AND action != 'tempfail' AND (sender != '' OR origin = 'milter')"
+        f" GROUP BY 1 ORDER BY 2 DESC, 1 LIMIT {TOP}"
     )
     return [Sender(*row) for row in fetch(state_dir, statement, where.values)]
 
