@@ -33,6 +33,14 @@ def test_the_policy_sets_the_thresholds(trained, labelled):
     assert trained.json("evaluate", *labelled)[0]["tag"]["ham_lost"] == 21
 
 
+def test_what_greylisting_would_defer(trained, labelled):
+    assert "`greylist_above: auto` (not in use) from spamicity" in trained.run("evaluate", *labelled).stdout
+    trained.configure(policy={"greylist_above": 0})
+    assert "20 of 21 ham would wait (95.24%), and 1 of the 1 spam" in trained.run("evaluate", *labelled).stdout
+    (report,) = trained.json("evaluate", *labelled)
+    assert [report["greylist"][key] for key in ("in_use", "ham", "spam")] == [True, 20, 1]
+
+
 def test_bad_arguments_get_one_line(site, labelled, tmp_path):
     (tmp_path / "empty").mkdir()
     assert "no mail under --spam" in site.error("evaluate", *labelled[:3], tmp_path / "empty")

@@ -96,7 +96,9 @@ def choose(sets_dir, names):
         scorer = scorer_trained_on([mail for mail in mails if mail.path in earlier])
         later = list(arrivals(scorer, [mail for mail in mails if mail.path not in earlier]))
         results = (replay(scorer.model.card, later, threshold) for threshold in CANDIDATES)
-        cells = (f"{share(each, 'ham', 'waits')} ({share(each, 'ham', 'doubtful')}), {spam_cell(each)}" for each in results)
+        cells = (
+            f"{share(each, 'ham', 'waits')} ({share(each, 'ham', 'doubtful')}), {spam_cell(each)}" for each in results
+        )
         rows.append([name, *cells])
     title = "On training mail: ham that waits (if every sender were a stranger), and missed spam that waits"
     print_table(title, ["Set", *CANDIDATES], rows)

@@ -105,9 +105,9 @@ def book_of(policy: Policy) -> RuleBook:
     return _latest
 
 
-def lookout_of(policy: Policy) -> Lookout:
-    lookout = book_of(policy).lookout
-    return lookout._replace(authors=True) if policy.reads_authors and not lookout.authors else lookout
+def lookout_of(policy: Policy, for_traffic: bool = False) -> Lookout:
+    lookout, needs_authors = book_of(policy).lookout, policy.reads_authors or (for_traffic and policy.greylists)
+    return lookout._replace(authors=True) if needs_authors and not lookout.authors else lookout
 
 
 def watch_of(policy: Policy) -> Watch:

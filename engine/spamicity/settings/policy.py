@@ -143,8 +143,8 @@ class Policy:
 
     @property
     def reads_authors(self) -> bool:
-        """Whether a check needs `Envelope.authors`. Ask for each mail, since `spamicity deny` can change it."""
-        return self._denies_authors or self.greylists or self.added.has_form(ENVELOPE_OR_FROM)
+        """Whether a list needs `Envelope.authors`. Ask for each mail, since `spamicity deny` can change it."""
+        return self._denies_authors or self.added.has_form(ENVELOPE_OR_FROM)
 
     @cached_property
     def _denies_authors(self) -> bool:

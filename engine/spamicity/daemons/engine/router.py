@@ -52,7 +52,7 @@ class Router:
             settings.state_dir,
             settings.engine.workers,
             lambda: self.jobs,
-            lambda: lookout_of(self.settings.policy),
+            lambda: lookout_of(self.settings.policy, for_traffic=True),
             self._batcher.submit,
             self._linked,
             self._failed,
