@@ -15,6 +15,7 @@ from spamicity.protocol.client import EngineLink
 from spamicity.settings.schema import Settings
 from spamicity.store.files import prepare_state_dir
 from spamicity.store.locks import claim
+from spamicity_milter.notices import Notices
 from spamicity_milter.worker import Worker
 
 log = logging.getLogger(__name__)
@@ -31,6 +32,8 @@ def run_milter(settings: Settings) -> int:
 
         def work(number: int, supervisor: Link) -> None:
             worker.room.enter(number)
+            if number == 0:
+                Notices(lambda: worker.settings).start()
             driver.serve(worker, listener, number)
 
         with suppress(SpamicityError):  # only `reload` and `status` need this; the milter keeps no state

@@ -14,6 +14,8 @@ from spamicity.programs import PATIENCE_SECONDS, ask_program, find_program
 
 _QUEUE_ID = re.compile("[0-9A-Za-z]{6,32}")  # longer than ALL, which to postsuper is every mail
 _HEADING = re.compile(r"\*\*\* ENVELOPE RECORDS (\w+)/")
+_IDS_A_COMMAND = 500
+_WHOLE_LISTING_SECONDS = 600
 _LISTING_SECONDS = 20  # a long queue must not hold up the report of a release
 
 
@@ -58,11 +60,19 @@ class HoldQueue:
         if not queue_ids:
             return []
         try:
-            lines = self._run("postqueue", "-j", seconds=_LISTING_SECONDS).decode(errors="replace").split("\n")
-            mails = [json.loads(line, strict=False) for line in lines if any(each in line for each in queue_ids)]
-        except (SpamicityError, ValueError):
+            held = self.arrivals(_LISTING_SECONDS)
+        except SpamicityError:
             return []
-        return [mail["queue_id"] for mail in mails if mail["queue_name"] == "hold" and mail["queue_id"] in queue_ids]
+        return [queue_id for queue_id in dict.fromkeys(queue_ids) if queue_id in held]
+
+    def arrivals(self, seconds: float = _WHOLE_LISTING_SECONDS) -> dict[str, float]:
+        """When each mail on hold came, to the second."""
+        found = {}
+        for line in self._run("postqueue", "-j", seconds=seconds).decode(errors="replace").split("\n"):
+            with suppress(ValueError):  # one odd address must not hide the other mails
+                if (mail := json.loads(line, strict=False))["queue_name"] == "hold":
+                    found[mail["queue_id"]] = mail["arrival_time"]
+        return found
 
     def let_go(self, queue_id: str) -> None:
         """No milter sees the mail again."""
@@ -70,8 +80,10 @@ class HoldQueue:
         with suppress(SpamicityError):  # the mail is free by now, and leaves with the next run of the queue
             self._run("postqueue", "-i", queue_id)
 
-    def delete(self, queue_id: str) -> None:
-        self._run("postsuper", "-d", queue_id, "hold")
+    def delete(self, *queue_ids: str) -> None:
+        for start in range(0, len(queue_ids), _IDS_A_COMMAND):
+            options = [word for each in queue_ids[start : start + _IDS_A_COMMAND] for word in ("-d", each)]
+            self._run("postsuper", *options, "hold")
 
     def _run(self, name: str, *words: str, seconds: float = PATIENCE_SECONDS) -> bytes:
         program = find_program(name)

@@ -29,10 +29,12 @@ class Shown(NamedTuple):
     marked_ham: bool  # by the milter, which takes out any such mark that a sender wrote
 
 
-def issue_pass(settings: Settings, message: bytes, to: Sequence[str]) -> AbstractContextManager[str]:
-    """Gives the secret. Hand the mail over inside the block."""
+def issue_pass(
+    settings: Settings, message: bytes, to: Sequence[str], is_ours: bool = False
+) -> AbstractContextManager[str]:
+    """Gives the secret. Hand the mail over inside the block. A mail that we wrote ourselves needs no reader."""
     recipients = sorted({name for address in to for name in _names_of(address, settings.policy)})
-    digest = read_alone(lambda raw, careful: digest_of(raw), message)
+    digest = digest_of(message) if is_ours else read_alone(lambda raw, careful: digest_of(raw), message)
     terms = {"mail": digest._asdict(), "recipients": recipients, "size": len(message)}
     return Passes(settings.state_dir).issued(terms)
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from spamicity.errors import SpamicityError
 from spamicity.mail.smtp_addresses import comparable, with_quotes, without_quotes
-from spamicity.refused.finding import Found, find_copy, find_mail
+from spamicity.refused.finding import Found, NotFound, find_copy, find_mail
 from spamicity.refused.hold_queue import HoldQueue
 from spamicity.refused.holders import Holder, holder_of
 from spamicity.refused.sending import Sent, outcome_unknown, send_anew
@@ -47,12 +47,27 @@ def release(settings: Settings, wanted: str, to: Sequence[str] = (), again: bool
 
     `again` also sends to those for whom the outcome is unknown, and to everyone in `to`.
     """
-    return _release(settings, find_mail, wanted, [with_quotes(without_quotes(address)) for address in to], again)
+    name = _whole(find_mail(settings, wanted)).name  # who cannot release a mail must not lock out who can
+    return _release(settings, find_mail, name, [with_quotes(without_quotes(address)) for address in to], again)
+
+
+def release_held(settings: Settings, name: str, came_by: float, queue: HoldQueue) -> Release:
+    """Only if it is still on hold, and no later mail has taken its queue id."""
+
+    def find(settings: Settings, name: str) -> Found:
+        if not (mail := find_mail(settings, name)).held_as or mail.arrived > came_by:
+            raise NotFound(f"{name} is no longer on hold")
+        return mail
+
+    return _release(settings, find, name, (), False, queue)
 
 
 def release_for_another_host(settings: Settings, name: str, to: Sequence[str], again: bool) -> Release:
     """Whoever can write to the site's database can ask for this, so it gives a copy only to its recipients, once."""
-    recipients, where = find_copy(settings, name).recipients, f"only `release` on {settings.site.host_name} itself"
+    recipients, where = (
+        _whole(find_copy(settings, name)).recipients,
+        f"only `release` on {settings.site.host_name} itself",
+    )
     if strangers := _without(to, recipients):
         raise SpamicityError(f"{name} was not addressed to {', '.join(strangers)}, and {where} can send it there")
     if to and again:
@@ -61,10 +76,14 @@ def release_for_another_host(settings: Settings, name: str, to: Sequence[str], a
 
 
 def _release(
-    settings: Settings, find: Callable[[Settings, str], Found], wanted: str, to: Sequence[str], again: bool
+    settings: Settings,
+    find: Callable[[Settings, str], Found],
+    name: str,
+    to: Sequence[str],
+    again: bool,
+    queue: HoldQueue | None = None,
 ) -> Release:
-    releases, queue = Releases(settings.state_dir), HoldQueue(settings.kept.postfix_config)
-    name = _whole(find(settings, wanted)).name  # who cannot release a mail must not lock out who can
+    releases, queue = Releases(settings.state_dir), queue or HoldQueue(settings.kept.postfix_config)
     with releases.lock(name), SiteRecord(settings, name) as site:
         mail = _whole(find(settings, name))  # another release may have ended meanwhile
         noted_as, holder = _noted_as(mail, releases), holder_of(settings.state_dir, mail)

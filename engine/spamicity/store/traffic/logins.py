@@ -7,11 +7,15 @@ starts them afresh. A trial has turns and counts of its own.
 
 import math
 import os
-from collections.abc import Iterable
-from typing import NamedTuple
+import sqlite3
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
 
+from spamicity.errors import SpamicityError
 from spamicity.store.traffic.memory import TrafficMemory
-from spamicity.store.traffic.table import Note
+from spamicity.store.traffic.table import TABLE_FILE, Note, Table
 
 TURNS, COUNTS, BLOCKS = "login-turns", "login-counts", "login-blocks"
 
@@ -88,9 +92,51 @@ class LoginNotes:
     def is_told(self, blocked: Standing) -> bool:
         return _TOLD in self.memory.read(BLOCKS, blocked.key)
 
-    def note_told(self, blocked: Standing) -> None:
-        now = int(self.memory.now())
-        self.memory.write(Note(BLOCKS, blocked.key, _TOLD, now, now + _CAUSE_SECONDS))
+
+def standings(state_dir: Path) -> list[Standing]:
+    """Of the logins that have ever been blocked."""
+    query = "SELECT key, part, value FROM notes WHERE kind = ? AND expires > ?"
+    return [Standing(login, part == _TRIAL, turn) for login, part, turn in _rows(state_dir, query, TURNS)]
+
+
+def blocked_logins(state_dir: Path) -> list[Standing]:
+    return [each for each in standings(state_dir) if each.is_blocked and not each.is_trial]
+
+
+def known_logins(state_dir: Path) -> set[str]:
+    keys = _rows(state_dir, "SELECT DISTINCT key FROM notes WHERE kind = ? AND expires > ?", COUNTS)
+    return {key.split(" ", 4)[-1] for (key,) in keys} | {each.login for each in standings(state_dir)}
+
+
+def unblock(state_dir: Path, login: str) -> None:
+    """Also undoes a block that another host has made and this one has yet to hear of."""
+    with _opened(state_dir, writing=True) as table:
+        turns = table.read(TURNS, login, now := int(table.now()))
+        free = {part: turns.get(part, 0) // 2 * 2 + 2 for part in (_REAL, _TRIAL)}
+        table.write([_turn_note(Standing(login, part == _TRIAL, turn), now) for part, turn in free.items()])
+
+
+def note_told(state_dir: Path, blocked: Standing) -> None:
+    with _opened(state_dir, writing=True) as table:
+        now = int(table.now())
+        table.write([Note(BLOCKS, blocked.key, _TOLD, now, now + _CAUSE_SECONDS)])
+
+
+def _rows(state_dir: Path, query: str, kind: str) -> list[Any]:
+    if not (state_dir / TABLE_FILE).exists():
+        return []
+    with _opened(state_dir, writing=False) as table:
+        return table.connection.execute(query, (kind, table.now())).fetchall()
+
+
+@contextmanager
+def _opened(state_dir: Path, writing: bool) -> Iterator[Table]:
+    try:
+        table = Table(state_dir, writing)
+        with closing(table.connection):
+            yield table
+    except sqlite3.Error as error:
+        raise SpamicityError(f"cannot use {state_dir / TABLE_FILE}: {error}") from error
 
 
 def _turn_note(standing: Standing, now: int) -> Note:

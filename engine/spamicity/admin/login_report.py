@@ -1,0 +1,137 @@
+"""What `logins` shows: the logins that are blocked or near a limit, and limits that the site's history suggests."""
+
+import json
+import sqlite3
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import closing
+from functools import cache, partial
+from typing import Any
+
+from spamicity.admin.log_text import local_time, print_notice
+from spamicity.errors import SpamicityError
+from spamicity.policy.traffic.logins import RECIPIENTS, RULE, SPAM, Limits, one_spelling
+from spamicity.policy.traffic.suggested_limits import DAY, Sent, suggest
+from spamicity.protocol.logs import open_log
+from spamicity.refused.blocked_mail import scored_as_spam
+from spamicity.settings.policy import Policy
+from spamicity.settings.schema import Settings
+from spamicity.store.traffic.logins import LoginNotes, Standing, known_logins
+from spamicity.store.traffic.memory import TrafficMemory
+from spamicity.store.verdicts.query import Query
+
+_NEAR = 0.5  # of a limit
+_HISTORY_DAYS = 35  # so that it holds a month's busiest day
+_MOST_LEFT_OUT = 10  # that are named
+_ORDER = ("blocked", "would be blocked", "near", "ok")
+
+
+def report(settings: Settings, everyone: bool) -> dict[str, Any]:
+    logins = [each for each in _logins(settings) if everyone or each["state"] != "ok"]
+    logins.sort(key=lambda each: (_ORDER.index(each["state"]), -each["share"], each["login"]))
+    history = _history(settings)
+    site, own, left_out = suggest(history)
+    return {
+        "logins": logins,
+        "suggested": {**site, **({"logins": own} if own else {})},
+        "history": {
+            "since": min((mails[0].time for mails in history.values()), default=None),
+            "logins": len(history),
+            "mails": sum(map(len, history.values())),
+            "left_out": [
+                {"login": day.login, "time": day.start, "recipients": day.recipients, "why": day.fault}
+                for day in left_out
+            ],
+        },
+    }
+
+
+def report_lines(settings: Settings, found: dict[str, Any]) -> Iterator[str]:
+    if not settings.outgoing.has_limits:
+        yield "No limit is set, so no login's mail is counted or stopped."
+    elif not found["logins"]:
+        yield "No login is blocked or near a limit."
+    width = min(max((len(each["login"]) for each in found["logins"]), default=0), 40)
+    for each in found["logins"]:
+        if each["reason"]:
+            detail = f" since {local_time(each['since'], '%Y-%m-%d %H:%M')} on {each['host']}: {each['reason']}"
+        else:
+            uses = [f"{use['used']} of {use['limit']} {use['setting'].removeprefix('max_')}" for use in each["limits"]]
+            detail = f": {', '.join(uses)}" if uses else ""
+        yield f"{each['login']:<{width}}  {each['state']}{detail}"
+    yield ""
+    yield from _suggestion_lines(found["suggested"], found["history"])
+
+
+def _suggestion_lines(suggested: dict[str, Any], history: dict[str, Any]) -> Iterator[str]:
+    if not suggested:
+        yield f"No limits can be suggested yet: the log has no login's mail from the last {_HISTORY_DAYS} days."
+        return
+    since = local_time(history["since"], "%Y-%m-%d")
+    yield f"Suggested by the log since {since} (logins: {history['logins']:,}, mails: {history['mails']:,}):"
+    yield ""
+    yield "outgoing:"
+    yield from (f"  {name}: {json.dumps(suggested[name])}" for name in (RECIPIENTS, SPAM) if name in suggested)
+    if SPAM not in suggested:
+        yield '  max_spam: ["5/1h"]  # a usual value, since none of that mail was scored'
+    if "logins" in suggested:
+        yield "  logins:"
+    for login, limits in suggested.get("logins", {}).items():
+        listed = ", ".join(f"{name}: {json.dumps(each)}" for name, each in limits.items())
+        yield f"    {json.dumps(login, ensure_ascii=False)}: {{{listed}}}"
+    if left_out := history["left_out"]:
+        yield ""
+        yield "These days were left out. If one was in order, give its login limits of its own."
+    for day in left_out[:_MOST_LEFT_OUT]:
+        yield f"  {local_time(day['time'], '%Y-%m-%d')}  {day['login']}, {day['recipients']:,} recipients: {day['why']}"
+    if len(left_out) > _MOST_LEFT_OUT:
+        yield f"  and {len(left_out) - _MOST_LEFT_OUT:,} more, which --json lists"
+
+
+def _logins(settings: Settings) -> Iterator[dict[str, Any]]:
+    limits, kinds = Limits(settings), (False, True) if _has_trial(settings.policy) else (False,)
+    with closing(TrafficMemory(settings.state_dir)) as memory:
+        notes = LoginNotes(memory)
+        try:
+            for login in known_logins(settings.state_dir):
+                states = [_state(notes, limits, notes.standing(login, is_trial)) for is_trial in kinds]
+                yield min(states, key=lambda each: (_ORDER.index(each["state"]), -each["share"]))
+        except sqlite3.Error as error:
+            raise SpamicityError(f"cannot read the counts in {settings.state_dir}: {error}") from error
+
+
+def _has_trial(policy: Policy) -> bool:
+    return policy.observe or policy.dry_run or any(own.observe or own.dry_run for own in policy.recipients.values())
+
+
+def _state(notes: LoginNotes, limits: Limits, standing: Standing) -> dict[str, Any]:
+    counted = standing._replace(turn=standing.turn - standing.is_blocked)
+    uses = [use for measure in (RECIPIENTS, SPAM) for use in limits.uses(notes, counted, measure)]
+    share = max((use.counted.total / use.limit.most for use in uses), default=0.0)
+    if standing.is_blocked:
+        state = "would be blocked" if standing.is_trial else "blocked"
+    else:
+        state = "near" if share >= _NEAR else "ok"
+    since, host, reason = next(iter(notes.causes(standing)), (None, None, None))
+    return {
+        "login": standing.login,
+        "state": state,
+        "blocked": state == "blocked",
+        "since": since,
+        "host": host,
+        "reason": reason,
+        "share": round(share, 4),
+        "limits": [{"setting": use.measure, "limit": str(use.limit), "used": use.counted.total} for use in uses],
+    }
+
+
+def _history(settings: Settings) -> dict[str, list[Sent]]:
+    """Released mail and notices come from this machine, which did not write them."""
+    log, history = open_log(settings, print_notice), defaultdict[str, list[Sent]](list)
+    spelled = cache(partial(one_spelling, settings.policy))
+    for logged in log.search(Query(login="*", origin="milter", since=log.now() - _HISTORY_DAYS * DAY)):
+        if (entry := logged.entry).rule != "released":
+            is_spam = None if entry.log_odds is None else scored_as_spam(entry)
+            was_stopped = entry.rule.startswith(RULE) and not entry.would
+            history[spelled(entry.login)].append(Sent(entry.time, logged.recipient_count, is_spam, was_stopped))
+    return history
