@@ -4,16 +4,17 @@ import logging
 import time
 from collections import deque
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import closing, suppress
 
 from spamicity.daemons.lifecycle import reloaded
 from spamicity.policy.envelope import Envelope
 from spamicity.policy.judgement import Judgement
 from spamicity.policy.observing import Observation
-from spamicity.protocol.client import EngineError, EngineLink
+from spamicity.protocol.client import EngineClient, EngineError, EngineLink
 from spamicity.protocol.messages import Unscored
 from spamicity.senders import reload_verifier, verifier_for
 from spamicity.settings.schema import Settings
+from spamicity.store.background import BackgroundWriter
 from spamicity.store.passes import PASS_FIELD
 from spamicity_milter.log_lines import log_unscored
 from spamicity_milter.mail import Mail
@@ -21,6 +22,7 @@ from spamicity_milter.spool import SpoolRoom
 
 FINISH_SECONDS = 16.0
 _LULL_SECONDS = 1.0
+_TELLING_SECONDS = 0.1
 _MAX_UNSCORED, _UNSCORED_A_REQUEST, _UNSCORED_RECIPIENTS = 2000, 100, 10
 
 
@@ -32,6 +34,7 @@ class Worker:
         self._engine = engine
         self._engine.timeout = settings.milter.timeout
         self._unscored: deque[Unscored] = deque(maxlen=_MAX_UNSCORED)  # for the log, when the engine next answers
+        self._teller = BackgroundWriter[None]("unscored", self._tell_unscored, 0, _TELLING_SECONDS)
         verifier_for(settings)  # loads its libraries now, and for all workers
 
     def reload(self, quietly: bool = True) -> None:
@@ -51,11 +54,7 @@ class Worker:
     async def judge(
         self, mail: Mail, envelope: Envelope, observation: Observation | None = None, deadline: float = 0.0
     ) -> Judgement:
-        unscored: list[Unscored] = []
-        if self._unscored:
-            with suppress(IndexError):  # there are no more
-                while len(unscored) < _UNSCORED_A_REQUEST:
-                    unscored.append(self._unscored.popleft())
+        unscored = self._some_unscored() if self._unscored else []
         try:
             return await self._engine.scan(
                 mail.spool.content(), envelope, "milter", unscored, mail.spool.size, observation, deadline
@@ -81,6 +80,8 @@ class Worker:
         short = envelope._replace(recipients=envelope.recipients[:_UNSCORED_RECIPIENTS])
         count = len(envelope.recipients)
         self._unscored.append(Unscored(time.time(), short, size, action, rule, would, bool(observation), count))
+        if envelope.login:  # where only logins send, the engine may not be asked about any mail for days
+            self._teller.wake()
 
     def finishing(self) -> Callable[[], bool]:
         """Gives a test of whether to go on serving after the order to stop.
@@ -96,3 +97,19 @@ class Worker:
             return bool(self.in_hand) and time.monotonic() < lull_ends
 
         return is_busy
+
+    def _some_unscored(self) -> list[Unscored]:
+        unscored: list[Unscored] = []
+        with suppress(IndexError):  # there are no more
+            while len(unscored) < _UNSCORED_A_REQUEST:
+                unscored.append(self._unscored.popleft())
+        return unscored
+
+    def _tell_unscored(self, nothing: list[None]) -> None:
+        with closing(EngineClient(self.settings.engine_socket)) as engine:
+            while unscored := self._some_unscored():
+                try:
+                    engine.log_unscored(unscored)
+                except EngineError:
+                    self._unscored.extendleft(reversed(unscored))
+                    return

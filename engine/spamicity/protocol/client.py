@@ -159,6 +159,10 @@ class EngineClient:
     def scan(self, message: wire.Buffer, envelope: Envelope = _NO_ENVELOPE, origin: str = "") -> Judgement:
         return run_blocking(self._link.scan(message, envelope, origin))
 
+    def log_unscored(self, unscored: Sequence[Unscored]) -> None:
+        """For the milter, when it has no mail to send them with."""
+        run_blocking(self._link.ask(wire.UNSCORED, request_fields(ScanRequest(_NO_ENVELOPE, "milter", 0, unscored))))
+
     def status(self) -> wire.Fields:
         return run_blocking(self._link.status())
 

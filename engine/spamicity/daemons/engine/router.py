@@ -83,7 +83,7 @@ class Router:
         self._traffic.close()
 
     def handle(self, connection: Connection, frame: wire.Frame) -> None:
-        if frame.kind in (wire.SCAN, wire.LINKS):
+        if frame.kind in (wire.SCAN, wire.LINKS, wire.UNSCORED):
             self._scan(connection, frame)
         elif frame.kind == wire.STATUS:
             connection.answer(self._status())
@@ -104,12 +104,15 @@ class Router:
         job = Job(
             connection, envelope, origin, size, time.monotonic(), frame.body, frame.kind == wire.LINKS, observation
         )
-        if self._overloaded(job):
+        if frame.kind != wire.UNSCORED and self._overloaded(job):
             self._counters.errors["overloaded"] += 1
             connection.refuse(f"overloaded with {self.jobs} mails in hand")
             return
         for mail in unscored:
             self._recorder.record_unscored(mail)
+        if frame.kind == wire.UNSCORED:
+            connection.answer({})
+            return
         self.jobs += 1
         self._readers.submit(job)
         self._watch.look(job.started)
@@ -189,5 +192,6 @@ class Router:
             "devices": self._devices,
             "failed_devices": self._batcher.failed_devices,
             "in_hand": self.jobs,
+            "blocked_logins": self._traffic.blocked_logins(),
             "log_entries_lost": self._recorder.dropped,
         }

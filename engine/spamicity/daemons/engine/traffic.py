@@ -1,13 +1,17 @@
 """The traffic checks that the settings turn on, and what they need besides the mail."""
 
+from contextlib import suppress
+
 from spamicity.daemons.engine.job import Job
 from spamicity.daemons.engine.known_senders import KnownSenders
 from spamicity.daemons.engine.trapped import Trapped
+from spamicity.errors import SpamicityError
 from spamicity.policy.check import Check
 from spamicity.policy.envelope import Envelope
 from spamicity.policy.judgement import Judgement
 from spamicity.policy.traffic import bounces, greylisting, logins, traps
 from spamicity.settings.schema import Settings
+from spamicity.store.traffic.logins import blocked_logins
 from spamicity.store.traffic.memory import TrafficMemory
 
 
@@ -33,6 +37,12 @@ class Traffic:
     def close(self) -> None:
         self._trapped.close()
         self._memory.close()
+
+    def blocked_logins(self) -> int | None:
+        """None if that cannot be read."""
+        with suppress(SpamicityError, OSError):
+            return len(blocked_logins(self._settings.state_dir)) if self._settings.outgoing.has_limits else 0
+        return None
 
     def envelope_to_judge(self, job: Job) -> Envelope:
         envelope = job.envelope._replace(message_id=job.details.message_id)

@@ -48,6 +48,8 @@ def _of_mail(engine: Fields) -> Iterator[Metric]:
     labels = ["check", "action", "would"]
     checks = {tuple(row[label] for label in labels): row["count"] for row in engine["checks"]}
     yield _counter("traffic_checks", "Mails that a traffic check decided on.", labels, checks)
+    if (blocked := engine.get("blocked_logins")) is not None:
+        yield _gauge("blocked_logins", "Logins that are blocked until `logins unblock`.", blocked)
     errors = {(cause,): count for cause, count in (_USUAL_ERRORS | engine["errors"]).items()}
     yield _counter("errors", "Requests to the engine that got no verdict.", ["cause"], errors)
     yield _histogram("latency_seconds", "From a mail's arrival in the engine to its verdict.", engine["seconds"])
