@@ -3,6 +3,7 @@
 import email
 import os
 import re
+import shlex
 import smtplib
 import subprocess
 from contextlib import contextmanager
@@ -64,6 +65,10 @@ class Sendmail:
             if code == 250:
                 code, text = connection.data(re.sub(rb"\r?\n", b"\r\n", message))
         return code, text.decode()
+
+    def as_script(self):
+        """A `sendmail` command that works on this one's queue."""
+        return f'#!/bin/sh\nexec {shlex.join(map(str, [*_WITH_FULL_HOST_NAME, _PROGRAM, "-C", self.config]))} "$@"\n'
 
     def delivered(self):
         """Waits for the queue to empty, and takes what was delivered since the last call."""
