@@ -3,6 +3,10 @@
 import re
 
 MAIL_SYSTEMS = ("mailer-daemon", "mail-daemon", "mailer_daemon", "postmaster")  # the users that servers bounce as
+OF_FAILURE = re.compile(  # a bounce's words, in lower case
+    rb"undeliver|n.t be delivered|n.t delivered|unable to deliver|deliver[ey] (?:status|fail|has fail|error|notif)"
+    rb"|failure notice|returned mail|\b[45]\.\d\.\d|\b5[05]\d\b"
+)
 
 _ADDED_NAMES = frozenset(
     b"""

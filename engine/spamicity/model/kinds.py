@@ -8,6 +8,7 @@ import re
 
 import cython
 
+from spamicity.mail.delivery import OF_FAILURE
 from spamicity.mail.sections import SECTION_BREAK, main_reading
 from spamicity.mail.signal_codes import CODES
 from spamicity.mail.text.languages import language_of
@@ -24,10 +25,6 @@ _HTML_CODE = f" {CODES['html']} ".encode()
 _NEWER_KINDS, _NEWER_SINCE = (BOUNCE_FORMAT, FULL_MESSAGE), 6  # a model of an earlier scan text has no record of them
 # A header field alone would cost a spammer nothing, so the reader must see both the sender and the words.
 _FROM_A_MAIL_SYSTEM = re.compile(rb"\nFROM: .*?(?:MAIL(?:ER)?.DAEMON|POSTMASTER|<>)")
-_OF_FAILURE = re.compile(
-    rb"undeliver|n.t be delivered|n.t delivered|unable to deliver|deliver[ey] (?:status|fail|has fail|error|notif)"
-    rb"|failure notice|returned mail|\b[45]\.\d\.\d|\b5[05]\d\b"
-)
 _OPENING_BYTES = 500
 _SCRIPTS = {
     "Greek": "\u0370-\u03ff",
@@ -63,7 +60,7 @@ def kinds_of(reading: bytes) -> list[str]:
     headers, _, content = reading.partition(SECTION_BREAK)
     text: str = content[:_SAMPLE_BYTES].decode(errors="ignore")
     language = (None if text.isascii() else _script_of(text)) or language_of(text)
-    is_bounce = _FROM_A_MAIL_SYSTEM.search(headers) and _OF_FAILURE.search(content, 0, _OPENING_BYTES)
+    is_bounce = _FROM_A_MAIL_SYSTEM.search(headers) and OF_FAILURE.search(content, 0, _OPENING_BYTES)
     kinds = [BOUNCE_FORMAT] if is_bounce else []
     kinds.append(HTML if _HTML_CODE in headers else PLAIN)
     if b"\nTO: " in headers or b"\nMESSAGE-ID: " in headers:
