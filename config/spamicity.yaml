@@ -108,7 +108,7 @@ senders:
   #dns_lists: []
   # How long to remember whom logged-in users write to, such as 1y.
   #correspondents: off
-  # What happens to a bounce of mail that was not sent from here: tag or reject. It needs `correspondents`.
+  # What happens to a bounce of mail that was not sent from here: tag or reject. See docs/bounces.md first.
   #backscatter: off
 
 outgoing:

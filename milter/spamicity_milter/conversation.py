@@ -138,6 +138,10 @@ class Conversation:
             mta = actions.WithLeadingSpace(mta)
         verified = self._verified
         try:
+            if worker.settings.senders.backscatter:
+                from spamicity_milter.sent import outbox_in
+
+                outbox_in(worker.settings.state_dir).note(mta, mail, worker.settings.policy)
             if self._relay:
                 envelope = self._as_relayed(mail, envelope)
             if mail.observed:

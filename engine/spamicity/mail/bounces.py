@@ -4,11 +4,10 @@ import re
 from collections.abc import Iterator, Sequence
 from email.utils import mktime_tz, parsedate_tz
 from itertools import islice
-from typing import NamedTuple
 
 from spamicity.mail.delivery import OF_FAILURE, untagged
 from spamicity.mail.limits import MAX_HEADER_BYTES
-from spamicity.mail.message_ids import LONGEST_QUOTATION, MessageId, id_in, unmarked
+from spamicity.mail.message_ids import LONGEST_QUOTATION, Hop, Quoted, id_in, unmarked
 from spamicity.mail.mime.fields import first_values, message_start, split_head
 from spamicity.mail.mime.labels import FILE, PAGE, PLAIN
 from spamicity.mail.mime.parts import Part
@@ -17,6 +16,7 @@ from spamicity.mail.mime.walk import Walk
 
 _MOST_FIELDS = 200  # of one name that are looked at, in all texts
 _MOST_IDS = 30  # the returned mail's own comes first
+_MOST_HOPS = 50  # after which Postfix takes a mail to be looping
 _PAGE_BYTES = 1 << 20
 _OPENING_BYTES = 1000
 _REPORT_BYTES = 64 << 10
@@ -38,19 +38,6 @@ _HOP = re.compile(rb"\bby\s++([a-z0-9][a-z0-9.-]{0,200}+)(?:[^;]{0,300}?\sid\s++
 _LINE_END = re.compile(rb"(?i)<(?:br ?/?|/p|/div|/tr)>")
 _MARKUP = re.compile(rb"(?i)</?[a-z][a-z0-9:]*+(?:\s[^<>]*+)?/?>")  # which leaves an id that was not escaped
 _ENTITIES = ((b"&lt;", b"<"), (b"&gt;", b">"), (b"&nbsp;", b" "), (b"&#43;", b"+"), (b"&amp;", b"&"))
-
-
-class Hop(NamedTuple):
-    """From a Received field."""
-
-    host: str
-    queue_id: str  # empty if it names none
-
-
-class Quoted(NamedTuple):
-    ids: Sequence[MessageId]  # the returned mail's is first; the others may be those of mail inside it
-    hops: Sequence[Hop] = ()
-    date: float | None = None  # in seconds since 1970
 
 
 def quoted_by(raw: bytes, null_sender: bool) -> Quoted | None:
@@ -115,7 +102,7 @@ def _quoted_in(text: bytes) -> Quoted:
     date = _DATE_FIELD.search(lower)
     return Quoted(
         list(dict.fromkeys(ids))[:_MOST_IDS],
-        list(dict.fromkeys(hops)),
+        list(dict.fromkeys(hops))[:_MOST_HOPS],
         date and _seconds(text[date.end() : date.end() + 100]),
     )
 

@@ -1,6 +1,7 @@
 """Reads a message's id as other servers quote it: folded, quoted, escaped, recased or cut short."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 LONGEST_QUOTATION = 1000  # bytes after a field's name
@@ -33,6 +34,21 @@ class MessageId(NamedTuple):
     def _unique_start(self) -> bytes:
         start = _NOISE.sub(b"", self.text.partition(b"@")[0].lower())
         return start if len(start) >= _UNIQUE_LENGTH else b""
+
+
+class Hop(NamedTuple):
+    """From a Received field."""
+
+    host: str
+    queue_id: str  # empty if it names none
+
+
+class Quoted(NamedTuple):
+    """What a bounce shows of the mail that it returns."""
+
+    ids: Sequence[MessageId]  # the returned mail's is first; the others may be those of mail inside it
+    hops: Sequence[Hop] = ()
+    date: float | None = None  # in seconds since 1970
 
 
 def id_in(value: bytes) -> MessageId | None:

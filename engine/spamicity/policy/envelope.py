@@ -1,7 +1,10 @@
 """What the mail server knows about a message, and what verifying its sender found."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from spamicity.mail.message_ids import Quoted
 
 
 class Doubt(NamedTuple):
@@ -28,3 +31,4 @@ class Envelope(NamedTuple):
     only_counted: bool = False  # a login's mail that the site does not scan: its score serves only `outgoing`
     authors: Sequence[str] = ()  # the addresses in From, which anyone can forge; known once the mail has been read
     message_id: str = ""  # likewise, and only for the traffic checks
+    quoted: "Quoted | None" = None  # likewise, if it reports a failed delivery and senders.backscatter is on

@@ -13,7 +13,7 @@ def why_spared(score: Score, envelope: Envelope, margin: float, automatic: bool)
     """Why a mail that is `margin` over the threshold must be delivered. Empty if it need not be."""
     if vouching := VOUCHING.intersection(envelope.signals):
         return min(vouching)
-    if _is_bounce(score, envelope):
+    if is_bounce(score, envelope):
         return "a bounce"
     if margin < sum(max(score.signals.get(name, 0), 0) for name in FORWARDING_CAN_CAUSE.intersection(envelope.signals)):
         return "may be forwarded"
@@ -34,7 +34,11 @@ def evidence_for(score: Score, envelope: Envelope) -> list[str]:
     return ["resembles learned spam", *agreeing] if score.resembles_spam and not score.unfamiliar else agreeing
 
 
-def _is_bounce(score: Score, envelope: Envelope) -> bool:
+def is_bounce(score: Score, envelope: Envelope) -> bool:
+    """Or a receipt or an absence note."""
+    return envelope.null_sender or (may_be_bounce(envelope) and score.is_bounce)
+
+
+def may_be_bounce(envelope: Envelope) -> bool:
     """Where the envelope names an ordinary sender, it makes no difference what the mail says that it is."""
-    may_be = not envelope.sender or envelope.sender.lower().startswith(MAIL_SYSTEMS)
-    return envelope.null_sender or (may_be and score.is_bounce)
+    return not envelope.sender or envelope.sender.lower().startswith(MAIL_SYSTEMS)

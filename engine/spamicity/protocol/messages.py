@@ -75,7 +75,7 @@ def answer_in(fields: Fields) -> Judgement:
 def _envelope_fields(envelope: Envelope) -> Fields:
     """What few mails have is left out of the others' requests."""
     fields = envelope._asdict()
-    del fields["authors"], fields["message_id"]  # the engine reads them itself
+    del fields["authors"], fields["message_id"], fields["quoted"]  # the engine reads them itself
     for name in ("relayed", "null_sender", "login", "only_counted"):
         if not fields[name]:
             del fields[name]

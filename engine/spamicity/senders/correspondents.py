@@ -11,6 +11,7 @@ import time
 import weakref
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from math import inf
 from pathlib import Path
 from typing import NamedTuple
 
@@ -44,10 +45,11 @@ class Correspondents:
     def knows_address(self, address: str) -> bool | None:
         return self._knows([_address_entry(address)])
 
-    def knows_any_id(self, message_ids: Sequence[bytes]) -> bool | None:
-        return bool(message_ids) and self._knows(map(_id_entry, message_ids))
+    def knows_any_id(self, message_ids: Sequence[bytes], seconds: float = inf) -> bool | None:
+        """Of the mail that was sent in the last `seconds`."""
+        return bool(message_ids) and self._knows(map(_id_entry, message_ids), seconds)
 
-    def _knows(self, entries: Iterable[bytes]) -> bool | None:
+    def _knows(self, entries: Iterable[bytes], seconds: float = inf) -> bool | None:
         with self._lock:
             now = time.monotonic()
             try:
@@ -60,7 +62,7 @@ class Correspondents:
                     self._reading = Table(self._state_dir, writing=False)
                 if now > self._next_pruning:  # also where nobody writes any more
                     self._write_later([])
-                return self._reading.holds_any(entries, time.time() - self._retention)
+                return self._reading.holds_any(entries, time.time() - min(seconds, self._retention))
             except _FAULTS as error:
                 self._reading, self._next_opening = None, now + _RETRY_SECONDS
                 self._warn("read", error)

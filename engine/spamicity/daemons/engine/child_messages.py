@@ -1,6 +1,6 @@
 """What the engine's loop exchanges with its readers and its scorer. They are its own children, so these are pickled."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pickle import PickleBuffer
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -10,6 +10,7 @@ from spamicity.model.rules import SiteRules
 from spamicity.policy.lookout import Lookout
 
 if TYPE_CHECKING:
+    from spamicity.mail.message_ids import Quoted
     from spamicity.refused.passes import Shown
 
 
@@ -22,6 +23,7 @@ class ToRead(NamedTuple):
     links_only: list[bool]
     observed: list[bool]
     lookout: Lookout | None = None  # for these and all later messages
+    bounces: Mapping[int, bool] = {}  # the places of those that may be one, and whether their sender is empty
 
 
 class LogDetails(NamedTuple):
@@ -45,6 +47,7 @@ class Read(NamedTuple):
     gtube: bool
     details: LogDetails
     authors: Sequence[str] = ()
+    quoted: "Quoted | None" = None
 
 
 class RulesWanted(NamedTuple):

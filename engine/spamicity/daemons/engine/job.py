@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from spamicity.daemons.engine.child_messages import NO_DETAILS, LogDetails
 from spamicity.daemons.engine.connections import Connection
 from spamicity.mail.limits import MAX_MESSAGE_BYTES
+from spamicity.mail.message_ids import Quoted
 from spamicity.policy.envelope import Envelope
 from spamicity.policy.observing import Observation
 from spamicity.protocol import wire
@@ -24,6 +25,7 @@ class Job:
     scan_text: bytes = b""
     gtube: bool = False
     details: LogDetails = NO_DETAILS
+    quoted: Quoted | None = None
 
     @property
     def outlives_asker(self) -> bool:

@@ -1,4 +1,6 @@
-"""Those who never wait for greylisting, though the envelope does not show it."""
+"""What the traffic checks ask of the correspondents: who never waits for greylisting, and which mail was sent here."""
+
+from collections.abc import Sequence
 
 from spamicity.policy.envelope import Envelope
 from spamicity.senders.addresses import ip_address_in, is_inside, mail_address
@@ -20,3 +22,6 @@ class KnownSenders:
             return False
         addresses = filter(None, map(mail_address, {envelope.sender, *envelope.authors[:1]}))
         return any(self._correspondents.knows_address(address) is not False for address in addresses)
+
+    def sent_any(self, message_ids: Sequence[bytes], seconds: float) -> bool | None:
+        return self._correspondents.knows_any_id(message_ids, seconds) if self._correspondents else False

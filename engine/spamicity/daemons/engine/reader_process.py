@@ -1,6 +1,8 @@
 """A reader: turns messages into scan text."""
 
+import logging
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 
 from spamicity.daemons.engine.child_messages import LogDetails, Read
@@ -12,6 +14,8 @@ from spamicity.policy.scanning import read, scanned
 from spamicity.processes import Link, relax_collector
 from spamicity.readers import cap_reader
 from spamicity.store.passes import PASS_FIELD, PASS_LENGTH
+
+log = logging.getLogger(__name__)
 
 _PASS_WITHIN = 4096  # bytes: a release puts it first, and other filters put little above it
 _WARM_UP = (
@@ -32,6 +36,7 @@ class Reader:
         links_only: list[bool],
         observed: list[bool],
         lookout: Lookout | None,
+        bounces: Mapping[int, bool],
     ) -> list[Read | list[str]]:
         """Takes the fields of a ToRead."""
         if lookout is not None:
@@ -42,10 +47,14 @@ class Reader:
         # Each step takes all the mails in turn, so that its code stays in the processor's cache.
         watch = self._watch
         steps = [None if only else read(watch, raw, careful) for raw, only in zip(messages, links_only, strict=True)]
-        return [
+        results = [
             self._finished(raw, *step, careful, wanted, marked) if step else _link_hosts(raw, careful)
             for step, raw, wanted, marked in zip(steps, messages, identify, marks, strict=True)
         ]
+        for at, null_sender in bounces.items():
+            if isinstance(result := results[at], Read) and not careful:
+                results[at] = _with_quoted(result, messages[at], null_sender)
+        return results
 
     def _finished(
         self, raw: bytes, reading: Reading, sources: Sources | None, careful: bool, identify: bool, marks: Marks | None
@@ -62,6 +71,16 @@ def _original(raw: bytes) -> bytes:
         return unwrapped(raw)
     except Exception:  # reading it whole has its own ways to cope
         return raw
+
+
+def _with_quoted(read: Read, raw: bytes, null_sender: bool) -> Read:
+    from spamicity.mail.bounces import quoted_by  # only for senders.backscatter
+
+    try:
+        return read._replace(quoted=quoted_by(raw, null_sender))
+    except Exception:
+        log.exception("cannot look for the ids that a bounce quotes, so it is left to the score")
+        return read
 
 
 def _link_hosts(raw: bytes, careful: bool) -> list[str]:
@@ -93,7 +112,7 @@ if __name__ == "__main__":
     cap_reader()
     engine = Link()
     reader = Reader(Path(sys.argv[1]))
-    reader.read([_WARM_UP], [False], careful=False, links_only=[False], observed=[False], lookout=None)
+    reader.read([_WARM_UP], [False], careful=False, links_only=[False], observed=[False], lookout=None, bounces={})
     relax_collector()
     engine.send("ready")
     engine.serve(reader.read)

@@ -43,12 +43,13 @@ class Readers:
         workers: int | None,
         in_hand: Callable[[], int],
         lookout: Callable[[], Lookout],
+        seeks_quoted_ids: Callable[[Job], bool],
         on_read: Callable[[list[Job]], None],
         on_links: Callable[[Job, list[str]], None],
         on_fail: Callable[[Job, str], None],
     ) -> None:
         self._on_read, self._on_links, self._on_fail = on_read, on_links, on_fail
-        self._lookout = lookout
+        self._lookout, self._seeks_quoted_ids = lookout, seeks_quoted_ids
         self._told: dict[WatchedChild, Lookout] = {}
         self._command = ["spamicity.daemons.engine.reader_process", str(state_dir)]
         self._loop = asyncio.get_running_loop()
@@ -102,7 +103,8 @@ class Readers:
                 messages = [PickleBuffer(job.message) for job in group]
                 identify = [bool(job.envelope.signals or job.observation) for job in group]
                 links_only, observed = [job.links_only for job in group], [bool(job.observation) for job in group]
-                child.send(ToRead(messages, identify, group[0].failures > 1, links_only, observed))
+                bounces = {at: job.envelope.null_sender for at, job in enumerate(group) if self._seeks_quoted_ids(job)}
+                child.send(ToRead(messages, identify, group[0].failures > 1, links_only, observed, None, bounces))
                 child.expect_within(READ_SECONDS)
 
     def _tell(self, child: WatchedChild) -> bool:
@@ -155,7 +157,7 @@ class Readers:
                 self._on_links(job, read)
             else:
                 job.scan_text, job.gtube, job.details = read.scan_text, read.gtube, read.details
-                job.failures = 0
+                job.quoted, job.failures = read.quoted, 0
                 if read.authors:
                     job.envelope = job.envelope._replace(authors=read.authors)
         if to_score := [job for job in group if not job.links_only]:

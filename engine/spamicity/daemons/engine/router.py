@@ -53,6 +53,7 @@ class Router:
             settings.engine.workers,
             lambda: self.jobs,
             lambda: lookout_of(self.settings.policy, for_traffic=True),
+            self._traffic.seeks_quoted_ids,
             self._batcher.submit,
             self._linked,
             self._failed,

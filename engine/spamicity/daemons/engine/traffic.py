@@ -10,6 +10,7 @@ from spamicity.policy.check import Check
 from spamicity.policy.envelope import Envelope
 from spamicity.policy.judgement import Judgement
 from spamicity.policy.traffic import bounces, greylisting, logins, traps
+from spamicity.policy.withholding import may_be_bounce
 from spamicity.settings.schema import Settings
 from spamicity.store.traffic.logins import blocked_logins
 from spamicity.store.traffic.memory import TrafficMemory
@@ -26,11 +27,12 @@ class Traffic:
     def reconfigure(self, settings: Settings) -> None:
         self._settings = settings
         self._trapped.reconfigure(settings)
+        known = KnownSenders(settings)
         checks = (
             traps.check_for(settings),
             logins.check_for(settings, self._memory),
-            bounces.check_for(settings),
-            greylisting.check_for(settings, self._memory, KnownSenders(settings).include),
+            bounces.check_for(settings, self._memory, known.sent_any),
+            greylisting.check_for(settings, self._memory, known.include),
         )
         self.checks = tuple(filter(None, checks))
 
@@ -44,8 +46,11 @@ class Traffic:
             return len(blocked_logins(self._settings.state_dir)) if self._settings.outgoing.has_limits else 0
         return None
 
+    def seeks_quoted_ids(self, job: Job) -> bool:
+        return bool(self._settings.senders.backscatter) and job.origin == "milter" and may_be_bounce(job.envelope)
+
     def envelope_to_judge(self, job: Job) -> Envelope:
-        envelope = job.envelope._replace(message_id=job.details.message_id)
+        envelope = job.envelope._replace(message_id=job.details.message_id, quoted=job.quoted)
         return traps.for_the_others(self._settings, envelope) if self._settings.training.traps else envelope
 
     def with_traps_told(self, job: Job, judgement: Judgement) -> Judgement:
