@@ -18,8 +18,8 @@ from spamicity.policy.traffic.sent_mail import SentMail
 from spamicity.senders.correspondents import Correspondents
 from spamicity.store import correspondents
 from spamicity.store.site_hosts import HostList, KnownHost, Report, write_hosts
+from spamicity.store.traffic.file import TABLE_FILE
 from spamicity.store.traffic.memory import TrafficMemory
-from spamicity.store.traffic.table import TABLE_FILE
 from tests.support.bounces import USER, bounce, original, plain
 from tests.support.judging import BLATANT, CARD, HAM, SPAM
 from tests.support.settings import settings_of

@@ -12,7 +12,8 @@ from spamicity.policy.traffic import greylist
 from spamicity.senders.correspondents import Correspondents
 from spamicity.settings.added_lists import AddedLists
 from spamicity.store.correspondents import TABLE_FILE as CORRESPONDENTS_FILE
-from spamicity.store.traffic.table import MAX_NOTES, TABLE_FILE
+from spamicity.store.traffic.file import TABLE_FILE
+from spamicity.store.traffic.table import MAX_NOTES
 from tests.support.greylisting import Greylisting
 from tests.support.judging import CARD, GTUBE
 from tests.support.settings import settings_of

@@ -21,6 +21,7 @@ from spamicity.site.exchange import Exchange, Loop
 from spamicity.site.hosts import HostsExchange
 from spamicity.site.kept import KeptExchange
 from spamicity.site.models import ModelsExchange
+from spamicity.site.notes import NotesExchange
 from spamicity.site.requests import answer
 from spamicity.site.statements import StatementsExchange
 from spamicity.site.verdicts import VerdictsExchange
@@ -35,6 +36,7 @@ _GROUPS: tuple[Kinds, ...] = (
     {"models": ModelsExchange},
     {"log": VerdictsExchange, "kept": KeptExchange},
     {"correspondents": CorrespondentsExchange, "hosts": HostsExchange},
+    {"traffic": NotesExchange},
 )
 _MOST_REQUESTS = 8  # at once, each with a connection to the database
 

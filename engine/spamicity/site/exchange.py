@@ -7,6 +7,7 @@ import logging
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import NamedTuple
 
 from spamicity.errors import SpamicityError
@@ -14,11 +15,12 @@ from spamicity.protocol.wire import Buffer, Fields
 from spamicity.settings.schema import Settings
 from spamicity.store.site.connection import Database, clear_errors, connect
 from spamicity.store.site.schema import check_format
-from spamicity.store.site_progress import Progress, write_progress
+from spamicity.store.site_progress import Progress, remove_progress, write_progress
 
 log = logging.getLogger(__name__)
 
 _RETRY_SECONDS = 1.0
+_RESTING_SECONDS = 3600.0  # or until a reload
 _NOTE_SECONDS = 5.0  # between notes of progress, unless a fault comes or goes
 
 
@@ -35,6 +37,10 @@ class Exchange(ABC):
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
+
+    def is_wanted(self) -> bool:
+        """If not, it takes no steps, needs no connection and does not show in `status`."""
+        return True
 
     @abstractmethod
     def step(self, database: Database) -> bool:
@@ -65,6 +71,7 @@ class Loop:
 
     def reconfigure(self, settings: Settings) -> None:
         self._settings = settings
+        self._due = dict.fromkeys(self._due, 0.0)
         for exchange in self._exchanges.values():
             exchange.settings = settings
 
@@ -77,6 +84,8 @@ class Loop:
 
     def _step(self, name: str) -> float:
         exchange, is_time = self._exchanges[name], time.monotonic() >= self._noted[name] + _NOTE_SECONDS
+        if not exchange.is_wanted():
+            return self._rest(name)
         try:
             with clear_errors():
                 self._database = self._database or open_database(self._settings)
@@ -84,13 +93,23 @@ class Loop:
                     check_format(self._database)
                 has_more = exchange.step(self._database)
         except Exception as error:
-            if self._database:
-                self._database.close()
-            self._database = None
+            self._disconnect()
             self._note(name, str(error) if isinstance(error, SpamicityError) else f"{error!r:.300}", is_time)
             return _RETRY_SECONDS
         self._note(name, exchange.problem, is_time, is_in_contact=True)
         return 0 if has_more else exchange.pause
+
+    def _rest(self, name: str) -> float:
+        self._disconnect()
+        self._progress[name], self._noted[name] = Progress(), -_NOTE_SECONDS
+        with suppress(OSError):
+            remove_progress(self._settings.state_dir, name)
+        return _RESTING_SECONDS
+
+    def _disconnect(self) -> None:
+        if self._database:
+            self._database.close()
+        self._database = None
 
     def _note(self, name: str, problem: str, is_time: bool, is_in_contact: bool = False) -> None:
         before = self._progress[name]

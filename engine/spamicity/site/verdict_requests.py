@@ -25,7 +25,7 @@ _MOST_CASES = 100_000
 def _head(settings: Settings, database: Database, given: Fields) -> Fields:
     asked_at = time.time()
     head = verdicts.head_of(database, settings.site.host_name)
-    offset = sending.clock_offset(shared.read_note(settings.state_dir).clock_offset, head, asked_at, time.time())
+    offset = sending.clock_offset(shared.read_note(settings.state_dir).clock_offset, head.now, asked_at, time.time())
     known = sending.last_sent(settings.state_dir, head)
     return {"written": head.written, "sent": known.id if known else 0, "clock_offset": offset, "lost": head.lost}
 

@@ -33,10 +33,10 @@ def last_sent(state_dir: Path, head: Head) -> Mark | None:
     return max(shared.held_here(state_dir, head.marks), default=None)
 
 
-def clock_offset(before: float, head: Head, asked_at: float, answered_at: float) -> float:
+def clock_offset(before: float, now: float, asked_at: float, answered_at: float) -> float:
     """It moves only if the answer rules it out, so that hosts with good clocks keep their entries' times."""
-    is_possible = head.now - answered_at - _CLOCK_SLACK <= before <= head.now - asked_at + _CLOCK_SLACK
-    return before if is_possible else head.now - (asked_at + answered_at) / 2
+    is_possible = now - answered_at - _CLOCK_SLACK <= before <= now - asked_at + _CLOCK_SLACK
+    return before if is_possible else now - (asked_at + answered_at) / 2
 
 
 def erased_until(settings: Settings, erasures: Mapping[bytes, int], offset: float = 0) -> Callable[[str], float]:

@@ -15,9 +15,10 @@ from spamicity.settings.schema import Settings
 from spamicity.site import sessions
 from spamicity.site import verdict_sending as sending
 from spamicity.site.exchange import Exchange
+from spamicity.site.notes import erase_in_site
 from spamicity.site.verdict_requests import REQUESTS
 from spamicity.site.verdict_sending import erased_until
-from spamicity.store.site import verdicts
+from spamicity.store.site import notes, verdicts
 from spamicity.store.site.connection import Database
 from spamicity.store.site.verdict_tables import LOGIN_SIGN
 from spamicity.store.site.verdicts import Head
@@ -52,7 +53,7 @@ class VerdictsExchange(Exchange):
     def step(self, database: Database) -> bool:
         state_dir, asked_at = self.settings.state_dir, time.time()
         head = verdicts.head_of(database, self.settings.site.host_name)
-        offset = sending.clock_offset(self._note.clock_offset, head, asked_at, time.time())
+        offset = sending.clock_offset(self._note.clock_offset, head.now, asked_at, time.time())
         known = sending.last_sent(state_dir, head)
         self._note = self._note._replace(sent=known.id if known else 0, clock_offset=offset)
         if head.erasures != self._erasures_read or not head.has_erased:
@@ -80,9 +81,10 @@ class VerdictsExchange(Exchange):
         raise SpamicityError("the site's database is full; log entries wait on this host")
 
     def _expire(self, database: Database) -> bool:
+        """Notes too, since their own exchange rests once the traffic checks are off."""
         if time.monotonic() < self._expiry_due:
             return False
-        if not (has_more := verdicts.expire(database)):
+        if not (has_more := any([verdicts.expire(database), notes.expire(database)])):
             self._expiry_due = time.monotonic() + _EXPIRY_SECONDS
         return has_more
 
@@ -108,6 +110,7 @@ class VerdictsExchange(Exchange):
                 last := login_erased_until(until, address.removeprefix(LOGIN_SIGN)) if is_login else until(address)
             ) > 0:
                 verdicts.erase(database, address, last)
+        erase_in_site(database, until)
         verdicts.note_erasures(database, self.settings.site.host_name, self._erasures)
 
     def _fill_sessions(self, database: Database) -> bool:

@@ -31,6 +31,11 @@ def write_progress(state_dir: Path, name: str, progress: Progress) -> None:
         write_atomically(site_directory(state_dir) / f"{name}.progress", json.dumps(progress._asdict()).encode())
 
 
+def remove_progress(state_dir: Path, name: str) -> None:
+    with as_owner(state_dir):
+        (site_directory(state_dir) / f"{name}.progress").unlink(missing_ok=True)
+
+
 def read_progress(state_dir: Path) -> dict[str, Progress]:
     found = {}
     with as_owner(state_dir):

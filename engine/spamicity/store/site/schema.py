@@ -9,7 +9,7 @@ from typing import Any
 import psycopg
 
 from spamicity.errors import SpamicityError
-from spamicity.store.site import correspondents, hosts, kept, models, statements, verdict_tables
+from spamicity.store.site import correspondents, hosts, kept, models, notes, statements, verdict_tables
 
 _TO_FORMAT_1 = (
     # A new id tells hosts that the database has been replaced.
@@ -17,7 +17,7 @@ _TO_FORMAT_1 = (
     "INSERT INTO site (format) VALUES (0)",
     *(table for module in (statements, hosts, models, verdict_tables, kept, correspondents) for table in module.TABLES),
 )
-_TO_FORMAT_2 = verdict_tables.TO_FORMAT_2
+_TO_FORMAT_2 = (*verdict_tables.TO_FORMAT_2, *notes.TABLES)
 _STEPS = (_TO_FORMAT_1, _TO_FORMAT_2)
 FORMAT = len(_STEPS)
 

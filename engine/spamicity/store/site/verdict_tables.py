@@ -48,8 +48,8 @@ _ADDRESSES = f"""unnest(
     || array_remove(ARRAY['{LOGIN_SIGN}' || nullif(login, '')], NULL)
 )"""
 # A plan is kept for as long as its connection, and may have been made while the tables were empty.
-_BY_INDEX = "SET enable_seqscan = off SET enable_hashjoin = off SET enable_mergejoin = off SET jit = off"
-_VACUUMED = "WITH (autovacuum_vacuum_scale_factor = 0.05, autovacuum_vacuum_insert_scale_factor = 0.05)"
+BY_INDEX = "SET enable_seqscan = off SET enable_hashjoin = off SET enable_mergejoin = off SET jit = off"
+VACUUMED = "WITH (autovacuum_vacuum_scale_factor = 0.05, autovacuum_vacuum_insert_scale_factor = 0.05)"
 
 TABLES = (
     f"""CREATE TABLE verdict (
@@ -58,7 +58,7 @@ TABLES = (
         written bigint NOT NULL,  -- the number of its write, which is a time too, and so survives a restore
         PRIMARY KEY (id),
         UNIQUE (own_time, digest)
-    ) {_VACUUMED}""",
+    ) {VACUUMED}""",
     "CREATE INDEX ON verdict (written)",
     "CREATE INDEX ON verdict (host, id)",
     """CREATE INDEX ON verdict (hashtext(lower(queue_id COLLATE "C")))""",
@@ -66,7 +66,7 @@ TABLES = (
     "CREATE INDEX ON verdict (identity, id) WHERE identity IS NOT NULL",
     # A part of an address is looked for among the few distinct addresses, and not among the many entries.
     """CREATE TABLE log_address (address text COLLATE "C" PRIMARY KEY)""",
-    f"CREATE TABLE log_recipient (hash bigint, id bigint, PRIMARY KEY (hash, id)) {_VACUUMED}",
+    f"CREATE TABLE log_recipient (hash bigint, id bigint, PRIMARY KEY (hash, id)) {VACUUMED}",
     """CREATE TABLE log_host (
         host text PRIMARY KEY,
         max_age float8 NOT NULL,
@@ -85,7 +85,7 @@ TO_FORMAT_2 = ("ALTER TABLE verdict ADD login text NOT NULL DEFAULT ''",)  # whi
 FUNCTIONS = (
     f"""CREATE OR REPLACE FUNCTION write_log(
         writer text, given jsonb, erasures bigint, known bigint, last_id bigint, last_digest bigint, gone bigint
-    ) RETURNS bool LANGUAGE plpgsql {_BY_INDEX} AS $$
+    ) RETURNS bool LANGUAGE plpgsql {BY_INDEX} AS $$
     DECLARE
         waiting verdict[] := ARRAY(
             SELECT ROW({_FROM_JSON}, writer, 0, item ->> {_SENT.index("login")})::verdict
@@ -127,12 +127,12 @@ FUNCTIONS = (
             lost_at = CASE WHEN gone > 0 THEN this_write ELSE lost_at END WHERE host = writer;
         RETURN true;
     END $$""",
-    f"""CREATE OR REPLACE FUNCTION drop_unused_addresses(addresses text[]) RETURNS void LANGUAGE sql {_BY_INDEX} AS $$
+    f"""CREATE OR REPLACE FUNCTION drop_unused_addresses(addresses text[]) RETURNS void LANGUAGE sql {BY_INDEX} AS $$
         SELECT pg_advisory_xact_lock({WRITING});
         DELETE FROM log_address WHERE address = ANY (addresses)
             AND (SELECT max(id) FROM log_recipient WHERE hash = hashtextextended(address, 0)) IS NULL;
     $$""",
-    f"""CREATE OR REPLACE FUNCTION delete_entries(ids bigint[]) RETURNS void LANGUAGE plpgsql {_BY_INDEX} AS $$
+    f"""CREATE OR REPLACE FUNCTION delete_entries(ids bigint[]) RETURNS void LANGUAGE plpgsql {BY_INDEX} AS $$
     DECLARE
         addresses text[];
         hosts text[];
@@ -146,7 +146,7 @@ FUNCTIONS = (
         PERFORM drop_unused_addresses(addresses);
         UPDATE log_host SET entries = entries - cardinality(array_positions(hosts, host)) WHERE host = ANY (hosts);
     END $$""",
-    f"""CREATE OR REPLACE FUNCTION expire_log() RETURNS bool LANGUAGE plpgsql {_BY_INDEX} AS $$
+    f"""CREATE OR REPLACE FUNCTION expire_log() RETURNS bool LANGUAGE plpgsql {BY_INDEX} AS $$
     DECLARE
         limits log_host;
         oldest bigint;
@@ -173,7 +173,7 @@ FUNCTIONS = (
         RETURN false;
     END $$""",
     f"""CREATE OR REPLACE FUNCTION erase_from_log(erased text, last_id bigint) RETURNS bool
-    LANGUAGE plpgsql {_BY_INDEX} AS $$
+    LANGUAGE plpgsql {BY_INDEX} AS $$
     DECLARE
         hers bigint := hashtextextended(erased COLLATE "C", 0);
         ids bigint[];

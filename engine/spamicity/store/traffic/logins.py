@@ -7,19 +7,18 @@ starts them afresh. A trial has turns and counts of its own.
 
 import math
 import os
-import sqlite3
-from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from spamicity.errors import SpamicityError
+from spamicity.store.traffic.file import NotesFile, open_table
 from spamicity.store.traffic.memory import TrafficMemory
-from spamicity.store.traffic.table import TABLE_FILE, Note, Table
+from spamicity.store.traffic.table import Note
 
-TURNS, COUNTS, BLOCKS = "login-turns", "login-counts", "login-blocks"
+KINDS = TURNS, COUNTS, BLOCKS = "login-turns", "login-counts", "login-blocks"
 
 _REAL, _TRIAL, _TOLD = "real", "trial", "told"
+_WORDS_BEFORE_LOGIN = {TURNS: 0, BLOCKS: 2, COUNTS: 4}
 _SLICES = 60  # of a period. A mail is forgotten with its slice: up to a sixtieth early, and never late.
 _FOR_EVER = 1 << 40
 _TRIAL_SECONDS = 30 * 86400
@@ -105,38 +104,32 @@ def blocked_logins(state_dir: Path) -> list[Standing]:
 
 def known_logins(state_dir: Path) -> set[str]:
     keys = _rows(state_dir, "SELECT DISTINCT key FROM notes WHERE kind = ? AND expires > ?", COUNTS)
-    return {key.split(" ", 4)[-1] for (key,) in keys} | {each.login for each in standings(state_dir)}
+    return {login_in(COUNTS, key) for (key,) in keys} | {each.login for each in standings(state_dir)}
+
+
+def login_in(kind: str, key: str) -> str:
+    return key.split(" ", _WORDS_BEFORE_LOGIN[kind])[-1]
 
 
 def unblock(state_dir: Path, login: str) -> None:
     """Also undoes a block that another host has made and this one has yet to hear of."""
-    with _opened(state_dir, writing=True) as table:
+    with open_table(state_dir, writing=True) as table:
         turns = table.read(TURNS, login, now := int(table.now()))
         free = {part: turns.get(part, 0) // 2 * 2 + 2 for part in (_REAL, _TRIAL)}
         table.write([_turn_note(Standing(login, part == _TRIAL, turn), now) for part, turn in free.items()])
 
 
 def note_told(state_dir: Path, blocked: Standing) -> None:
-    with _opened(state_dir, writing=True) as table:
+    with open_table(state_dir, writing=True) as table:
         now = int(table.now())
         table.write([Note(BLOCKS, blocked.key, _TOLD, now, now + _CAUSE_SECONDS)])
 
 
 def _rows(state_dir: Path, query: str, kind: str) -> list[Any]:
-    if not (state_dir / TABLE_FILE).exists():
+    if not NotesFile(state_dir, writing=False).exists():
         return []
-    with _opened(state_dir, writing=False) as table:
+    with open_table(state_dir, writing=False) as table:
         return table.connection.execute(query, (kind, table.now())).fetchall()
-
-
-@contextmanager
-def _opened(state_dir: Path, writing: bool) -> Iterator[Table]:
-    try:
-        table = Table(state_dir, writing)
-        with closing(table.connection):
-            yield table
-    except sqlite3.Error as error:
-        raise SpamicityError(f"cannot use {state_dir / TABLE_FILE}: {error}") from error
 
 
 def _turn_note(standing: Standing, now: int) -> Note:

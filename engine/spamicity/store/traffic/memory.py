@@ -1,64 +1,154 @@
 """The engine's view of the notes. It reads the file, in which no writer holds up a reader, and writes from a thread."""
 
+import logging
 import threading
 import time
+from collections import Counter
+from collections.abc import Callable
+from itertools import islice
 from pathlib import Path
+from typing import TypeVar
 
 from spamicity.errors import SpamicityError
-from spamicity.store.background import BackgroundWriter
-from spamicity.store.traffic.table import TABLE_FILE, Note, Table
+from spamicity.store.background import BackgroundWriter, RareWarnings
+from spamicity.store.traffic.file import Damaged, NotesFile
+from spamicity.store.traffic.table import Note, Table, is_sound, storable
 
-_MAX_UNWRITTEN = 20_000
+Answer = TypeVar("Answer")
+
+MAX_UNWRITTEN = 20_000  # of each kind
+
+_NOTES_A_WRITE = 1000  # of each kind, so that none waits behind another's flood
+_GATHER_SECONDS = 0.01  # the site's other hosts are waiting for them
+_RETRY_SECONDS = 1.0
+_EXPIRY_SECONDS = 60.0
+_BUSY_SECONDS = 0.05  # a reader waits only while another process opens or closes the file as its sole user
+
+
+class _Unwritten:
+    """The notes that the file may not have yet. Two threads use it."""
+
+    def __init__(self) -> None:
+        self._notes: dict[str, dict[str, dict[str, Note]]] = {}  # by kind, key and part
+        self._counts = Counter[str]()
+        self._lock = threading.Lock()
+
+    def about(self, kind: str, key: str) -> list[Note]:
+        with self._lock:
+            return list(self._notes.get(kind, {}).get(key, {}).values())
+
+    def add(self, note: Note) -> bool:
+        """False if there is no room."""
+        with self._lock:
+            keys = self._notes.setdefault(note.kind, {})
+            if old := keys.get(note.key, {}).get(note.part):
+                note = Note(*note[:3], max(note.value, old.value), max(note.expires, old.expires))
+            elif self._counts[note.kind] < MAX_UNWRITTEN:
+                self._counts[note.kind] += 1
+            else:
+                return False
+            keys.setdefault(note.key, {})[note.part] = note
+        return True
+
+    def oldest(self) -> list[Note]:
+        with self._lock:
+            kinds = ((note for parts in keys.values() for note in parts.values()) for keys in self._notes.values())
+            return [note for of_kind in kinds for note in islice(of_kind, _NOTES_A_WRITE)]
+
+    def remove(self, notes: list[Note]) -> None:
+        """One that has grown meanwhile stays, behind the others."""
+        with self._lock:
+            for note in notes:
+                parts = self._notes[note.kind].pop(note.key)
+                if parts[note.part] is note:
+                    del parts[note.part]
+                    self._counts[note.kind] -= 1
+                if parts:
+                    self._notes[note.kind][note.key] = parts
 
 
 class TrafficMemory:
-    """A method that raises has met a fault, and the mail must then pass. Nothing is opened until a check asks."""
+    """A method that raises has met a fault, and the mail must then pass. No file is made until a check writes."""
 
     def __init__(self, state_dir: Path) -> None:
-        self._state_dir = state_dir
-        self._reading: Table | None = None
-        self._writing: Table | None = None
-        self._unwritten: dict[tuple[str, str], dict[str, Note]] = {}
-        self._lock = threading.Lock()
-        self._background = BackgroundWriter("traffic", self._write, _MAX_UNWRITTEN)
+        self.is_failing = False  # notes cannot be written now; they count here, but would not survive a restart
+        self._reading, self._writing = NotesFile(state_dir, False, _BUSY_SECONDS), NotesFile(state_dir, True)
+        self._unwritten = _Unwritten()
+        self._has_met_damage = False
+        self._retry_at = self._expiry_due = 0.0
+        self._warnings = RareWarnings(logging.getLogger(__name__))
+        self._background = BackgroundWriter[None](
+            "traffic", self._keep_up, 0, _GATHER_SECONDS, _RETRY_SECONDS, self._writing.close
+        )
 
     def now(self) -> float:
-        return table.now() if (table := self._opened()) else time.time()
+        return self._ask(Table.now) or time.time()
 
     def read(self, kind: str, key: str) -> dict[str, int]:
         """The value of each part that has not expired. It includes all that `write` was given."""
-        with self._lock:
-            unwritten = list(self._unwritten.get((kind, key), {}).values())
-        now = self.now()
-        values = table.read(kind, key, now) if (table := self._opened()) else {}
+        unwritten, now = self._unwritten.about(kind, storable(key)), self.now()
+        values = self._ask(lambda table: table.read(kind, key, now)) or {}
         for note in unwritten:
             if note.expires > now:
                 values[note.part] = max(note.value, values.get(note.part, note.value))
         return values
 
     def write(self, note: Note) -> None:
-        with self._lock:
-            if not self._background.put(note):
-                raise SpamicityError(f"{self._state_dir / TABLE_FILE} cannot be written as fast as mail comes")
-            self._unwritten.setdefault((note.kind, note.key), {})[note.part] = note
+        note = Note(note.kind, storable(note.key), storable(note.part), note.value, note.expires)
+        if not is_sound(note):
+            raise SpamicityError(f"a note of the kind {note.kind} is too large, or has no whole numbers")
+        if not self._unwritten.add(note):
+            raise SpamicityError(f"{self._writing.path} cannot be written as fast as mail comes")
+        self._background.wake()
+
+    def start_expiring(self) -> None:
+        """Old notes go also when no check writes any more."""
+        if self._reading.exists():
+            self._background.wake()
 
     def close(self) -> None:
         self._background.close()
+        self._reading.close()
 
-    def _opened(self) -> Table | None:
-        if not self._reading and (self._state_dir / TABLE_FILE).exists():
-            self._reading = Table(self._state_dir, writing=False)
-        return self._reading
+    def _ask(self, question: Callable[[Table], Answer]) -> Answer | None:
+        if not self._reading.exists():
+            return None
+        try:
+            with self._reading.opened() as table:
+                return question(table)
+        except Damaged:
+            self._has_met_damage = True
+            self._background.wake()
+            raise
 
-    def _write(self, notes: list[Note]) -> None:
-        if not notes:
+    def _keep_up(self, _: list[None]) -> None:
+        if time.monotonic() < self._retry_at and not self._background.is_closing:
             return
-        self._writing = self._writing or Table(self._state_dir, writing=True)
-        self._writing.write(notes)
-        with self._lock:
-            for note in notes:
-                parts = self._unwritten.get((note.kind, note.key), {})
-                if parts.get(note.part) is note:
-                    del parts[note.part]
-                    if not parts:
-                        del self._unwritten[note.kind, note.key]
+        try:
+            try:
+                self._write()
+            except Damaged:  # the file has gone now
+                self._write()
+        except SpamicityError as error:
+            self.is_failing, self._retry_at = True, time.monotonic() + _RETRY_SECONDS
+            self._warnings.warn(f"{error}; until that is mended, no mail is greylisted and new counts stay in memory")
+        else:
+            self.is_failing = False
+
+    def _write(self) -> None:
+        if self._has_met_damage:
+            self._has_met_damage = False
+            self._writing.check()
+        while notes := self._unwritten.oldest():
+            with self._writing.opened() as table:
+                table.write(notes)
+            self._unwritten.remove(notes)
+            self.is_failing = False
+            if len(notes) < _NOTES_A_WRITE and not self._background.is_closing:
+                break  # any that have come meanwhile have woken the thread again
+        if time.monotonic() >= self._expiry_due and self._writing.exists():
+            with self._writing.opened() as table:
+                if table.expire():
+                    self._background.wake()
+                else:
+                    self._expiry_due = time.monotonic() + _EXPIRY_SECONDS
