@@ -26,7 +26,7 @@ _warnings = RareWarnings(logging.getLogger(__name__))
 
 class Outbox:
     def __init__(self, state_dir: Path) -> None:
-        self._sent = SentMail(TrafficMemory(state_dir))
+        self._sent = SentMail(TrafficMemory(state_dir, gather_seconds=0))  # a bounce may come at once
         self._named: dict[str, float] = {}  # when each server's name was last written
 
     def note(self, mta: Mta, mail: Mail, policy: Policy) -> None:

@@ -37,23 +37,26 @@ def main():
     arguments, rows = parser.parse_args(), []
     sets_dir = arguments.sets_dir.absolute()
     spams = [mail.raw for mail in sets.load(sets_dir, "spamassassin", "test") if mail.spam]
-    with trained_site(sets_dir) as site, sasl_settings() as sasl:
-        with Postfix(f"inet:127.0.0.1:{site.milter_port}", **sasl) as postfix:
-            site.configure(kept={"postfix_config": str(postfix.config_dir), "release_to": f"127.0.0.1:{postfix.port}"})
-            site.start()
-            for name, limits, clearing in RUNS:
-                login = f"{name}@example.net"
-                site.reload(outgoing=NO_LIMITS | limits)
-                flood(postfix, login, spams, arguments.mails)
-                relayed, held, cleared = len(postfix.delivered()), postfix.queued("hold"), ""
-                assert relayed + held == arguments.mails
-                if clearing:
-                    started = time.perf_counter()
-                    site.run("logins", clearing, login)
-                    cleared = f"`logins {clearing}`: {time.perf_counter() - started:.1f} s"
-                    assert (len(postfix.delivered()), postfix.queued("hold")) == (held * (clearing == "release"), 0)
-                logged = len(site.json("log", "--login", login))
-                rows.append([name, f"{relayed:,}", f"{held:,}", f"{logged:,}", cleared])
+    with (
+        trained_site(sets_dir) as site,
+        sasl_settings() as sasl,
+        Postfix(f"inet:127.0.0.1:{site.milter_port}", **sasl) as postfix,
+    ):
+        site.configure(kept={"postfix_config": str(postfix.config_dir), "release_to": f"127.0.0.1:{postfix.port}"})
+        site.start()
+        for name, limits, clearing in RUNS:
+            login = f"{name}@example.net"
+            site.reload(outgoing=NO_LIMITS | limits)
+            flood(postfix, login, spams, arguments.mails)
+            relayed, held, cleared = len(postfix.delivered()), postfix.queued("hold"), ""
+            assert relayed + held == arguments.mails
+            if clearing:
+                started = time.perf_counter()
+                site.run("logins", clearing, login)
+                cleared = f"`logins {clearing}`: {time.perf_counter() - started:.1f} s"
+                assert (len(postfix.delivered()), postfix.queued("hold")) == (held * (clearing == "release"), 0)
+            logged = len(site.json("log", "--login", login))
+            rows.append([name, f"{relayed:,}", f"{held:,}", f"{logged:,}", cleared])
     header = ["Limits", "Relayed", "Held", "Logged with the login", "Clearing the held mail"]
     print_table(f"{arguments.mails:,} spams by one login", header, rows)
 

@@ -40,8 +40,7 @@ def wait_until_remembered(site, message_id):
 
 def outcomes(postfix, mails):
     """How many are refused, tagged and delivered untagged."""
-    with postfix.connect(client=FAR) as connection:
-        codes = [postfix.send(mail, "", [USER], connection)[0] for mail in mails]
+    codes = [postfix.send(mail, "", [USER], client=FAR)[0] for mail in mails]  # Postfix hangs up after 20 refusals
     flags = [mail["X-Spam-Flag"] for mail in postfix.delivered()]
     return codes.count(550), flags.count("YES"), flags.count(None)
 

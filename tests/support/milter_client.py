@@ -89,8 +89,15 @@ class MilterClient:
             self._step(b"B", body[start : start + 65535])
 
     def finish(self, queue_id="4F2A1C0B7E"):
+        self.end(queue_id)
+        return self.answer()
+
+    def end(self, queue_id="4F2A1C0B7E"):
         self._write(b"D", b"Ei\0%b\0" % queue_id.encode())
         self._write(b"E")
+        self.flush()
+
+    def answer(self):
         answer = self._answer
         while not answer.outcome:
             code, data = self._read()

@@ -1,7 +1,6 @@
 """What `logins` shows: the logins that are blocked or near a limit, and limits that the site's history suggests."""
 
 import json
-import sqlite3
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import closing
@@ -9,7 +8,6 @@ from functools import cache, partial
 from typing import Any
 
 from spamicity.admin.log_text import local_time, print_notice
-from spamicity.errors import SpamicityError
 from spamicity.policy.traffic.logins import RECIPIENTS, RULE, SPAM, Limits, one_spelling
 from spamicity.policy.traffic.suggested_limits import DAY, Sent, suggest
 from spamicity.protocol.logs import open_log
@@ -92,12 +90,9 @@ def _logins(settings: Settings) -> Iterator[dict[str, Any]]:
     limits, kinds = Limits(settings), (False, True) if _has_trial(settings.policy) else (False,)
     with closing(TrafficMemory(settings.state_dir)) as memory:
         notes = LoginNotes(memory)
-        try:
-            for login in known_logins(settings.state_dir):
-                states = [_state(notes, limits, notes.standing(login, is_trial)) for is_trial in kinds]
-                yield min(states, key=lambda each: (_ORDER.index(each["state"]), -each["share"]))
-        except sqlite3.Error as error:
-            raise SpamicityError(f"cannot read the counts in {settings.state_dir}: {error}") from error
+        for login in known_logins(settings.state_dir):
+            states = [_state(notes, limits, notes.standing(login, is_trial)) for is_trial in kinds]
+            yield min(states, key=lambda each: (_ORDER.index(each["state"]), -each["share"]))
 
 
 def _has_trial(policy: Policy) -> bool:

@@ -1,4 +1,4 @@
-"""Takes one user's addresses out of the verdict log, the kept mail and the notes of releases."""
+"""Takes one user's addresses out of the verdict log, the kept mail, the notes of releases and those on logins."""
 
 import math
 from collections.abc import Callable
@@ -7,6 +7,7 @@ from spamicity.errors import SpamicityError
 from spamicity.settings.schema import Settings
 from spamicity.store.kept import KeptMail, time_of
 from spamicity.store.releases import Releases
+from spamicity.store.traffic.erasing import erase_notes
 from spamicity.store.verdicts.erasing import erase_from_log
 
 
@@ -19,6 +20,7 @@ def erase_recipients(settings: Settings, erased_until: Callable[[str], float]) -
     """Likewise, but each address only from the mail that had come by its time."""
     kept, releases = KeptMail(settings.state_dir), Releases(settings.state_dir)
     changed = erase_from_log(settings.state_dir, erased_until)
+    erase_notes(settings.state_dir, erased_until)
     damage = None
     for name in kept.sizes():
         try:

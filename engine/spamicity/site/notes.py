@@ -1,4 +1,4 @@
-"""Gives every host all the site's notes: the counts and blocks of logins, and who is greylisted.
+"""Gives every host the site's notes: the counts and blocks of logins, the ids of sent mail, and who is greylisted.
 
 A host that has made an erasure in the database has sent nothing of that user's since, because one process does both.
 """
@@ -22,7 +22,7 @@ from spamicity.store.traffic.table import Dated, Table, is_sound
 ROWS = 1000  # of each kind at a time
 
 _FOR_LOGINS = 0.05  # seconds between steps: at 10 mails a second, the other hosts then miss one at most
-_FOR_GREYLISTING = 0.25
+_FOR_THE_OTHERS = 0.25
 _EXPIRY_SECONDS = 60.0
 
 
@@ -36,10 +36,11 @@ class NotesExchange(Exchange):
         self._expiry_due = 0.0
 
     def is_wanted(self) -> bool:
-        return self.settings.outgoing.has_limits or self.settings.policy.greylists
+        settings = self.settings
+        return settings.outgoing.has_limits or settings.policy.greylists or bool(settings.senders.backscatter)
 
     def step(self, database: Database) -> bool:
-        self.pause = _FOR_LOGINS if self.settings.outgoing.has_limits else _FOR_GREYLISTING
+        self.pause = _FOR_LOGINS if self.settings.outgoing.has_limits else _FOR_THE_OTHERS
         if database is not self._prepared:
             site.prepare(database)
             self._prepared = database

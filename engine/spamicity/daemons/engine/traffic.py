@@ -21,6 +21,7 @@ class Traffic:
 
     def __init__(self, settings: Settings) -> None:
         self._memory = TrafficMemory(settings.state_dir)
+        self._memory.start_expiring()
         self._trapped = Trapped(settings)
         self.reconfigure(settings)
 

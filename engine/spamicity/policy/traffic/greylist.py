@@ -8,6 +8,7 @@ import math
 from hashlib import blake2b
 from typing import NamedTuple
 
+from spamicity.errors import SpamicityError
 from spamicity.policy.envelope import Envelope
 from spamicity.settings.addresses import split
 from spamicity.settings.policy import Policy
@@ -61,6 +62,8 @@ class Greylist:
 
     def defer(self, keys: Keys, is_trial: bool, waited: float | None = None) -> bool:
         """False if there is no room for it. A mail whose sender has already `waited` joins in that wait."""
+        if self._memory.is_failing:
+            raise SpamicityError("a deferral cannot be written down, so the mail might have to wait twice")
         now = self._memory.now()
         spent_until = max(self._spent_until, now) + 1 / _DEFERRALS_A_SECOND
         if spent_until > now + _DEFERRALS_AT_ONCE / _DEFERRALS_A_SECOND:

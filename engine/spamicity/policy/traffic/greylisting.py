@@ -101,7 +101,7 @@ def _is_in_doubt(case: Case) -> bool:
 def _limit_for(case: Case, sections: tuple[str, ...]) -> float:
     """The log-odds from which this sender's mail waits for recipients with these settings."""
     own = own_settings(case.policy, sections)
-    limit = case.card and greylist_threshold(case.card, own.policy, case.policy)
+    limit = greylist_threshold(case.card, own.policy, case.policy) if case.card else None
     if limit is None or ((listed := sender_rule(own.policy, case.envelope, own.narrower)) and listed.allows):
         return math.inf
     return limit

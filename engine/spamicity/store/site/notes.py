@@ -128,7 +128,9 @@ def expire(database: Connection) -> bool:
     query = "SELECT drop_notes(kind, extract(epoch FROM now())::bigint - 1, %s) FROM note_kind"
     if (_EXPIRING,) in database.execute(query, (_EXPIRING,)).fetchall():
         return True
-    database.execute("DELETE FROM note_write WHERE number < (SELECT max(number) - %s FROM note_write)", (_NUMBERS_KEPT,))
+    database.execute(
+        "DELETE FROM note_write WHERE number < (SELECT max(number) - %s FROM note_write)", (_NUMBERS_KEPT,)
+    )
     return False
 
 

@@ -1,4 +1,4 @@
-"""The engine's view of the notes. It reads the file, in which no writer holds up a reader, and writes from a thread."""
+"""A daemon's view of the notes. It reads the file, in which no writer holds up a reader, and writes from a thread."""
 
 import logging
 import threading
@@ -70,15 +70,16 @@ class _Unwritten:
 class TrafficMemory:
     """A method that raises has met a fault, and the mail must then pass. No file is made until a check writes."""
 
-    def __init__(self, state_dir: Path) -> None:
+    def __init__(self, state_dir: Path, gather_seconds: float = _GATHER_SECONDS) -> None:
         self.is_failing = False  # notes cannot be written now; they count here, but would not survive a restart
         self._reading, self._writing = NotesFile(state_dir, False, _BUSY_SECONDS), NotesFile(state_dir, True)
+        self._reading_lock = threading.Lock()  # libmilter has a thread for each connection
         self._unwritten = _Unwritten()
         self._has_met_damage = False
         self._retry_at = self._expiry_due = 0.0
         self._warnings = RareWarnings(logging.getLogger(__name__))
         self._background = BackgroundWriter[None](
-            "traffic", self._keep_up, 0, _GATHER_SECONDS, _RETRY_SECONDS, self._writing.close
+            "traffic", self._keep_up, 0, gather_seconds, _RETRY_SECONDS, self._writing.close
         )
 
     def now(self) -> float:
@@ -114,7 +115,7 @@ class TrafficMemory:
         if not self._reading.exists():
             return None
         try:
-            with self._reading.opened() as table:
+            with self._reading_lock, self._reading.opened() as table:
                 return question(table)
         except Damaged:
             self._has_met_damage = True

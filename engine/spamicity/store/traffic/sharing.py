@@ -1,7 +1,7 @@
 """What a host's table of notes has sent to the site's database, and what it has read from there.
 
-Each kind numbers its changes, and has its own two positions, so that none waits behind another's flood. A note that came
-from the database has a negative number. So it is not sent back, unless `sent` is moved down below all numbers.
+Each kind numbers its changes, and has its own two positions, so that none waits behind another's flood. A note that
+came from the database has a negative number. So it is not sent back, unless `sent` is moved down below all numbers.
 """
 
 from collections.abc import Mapping, Sequence
@@ -34,7 +34,9 @@ def set_clock_offset(table: Table, seconds: float) -> None:
 
 def unsent(table: Table, limit: int) -> tuple[list[Dated], dict[str, int]]:
     """So many of each kind, less any that are damaged, and each kind's last change among them."""
-    query = f"SELECT change, {', '.join(Dated._fields)} FROM notes WHERE kind = ? AND change > ? ORDER BY change LIMIT ?"
+    query = (
+        f"SELECT change, {', '.join(Dated._fields)} FROM notes WHERE kind = ? AND change > ? ORDER BY change LIMIT ?"
+    )
     notes, last_changes = list[Dated](), {}
     for kind, sent in table.connection.execute("SELECT kind, sent FROM kinds").fetchall():
         if rows := table.connection.execute(query, (kind, sent, limit)).fetchall():

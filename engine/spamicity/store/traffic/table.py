@@ -95,7 +95,9 @@ class Table:
 
     def write(self, notes: Iterable[Note]) -> None:
         made = int(self.now() * 1000)
-        dated = [Dated(kind, storable(key), storable(part), *numbers, made) for kind, key, part, *numbers in notes]
+        dated = [
+            Dated(kind, storable(key), storable(part), value, until, made) for kind, key, part, value, until in notes
+        ]
         with self.transaction():
             self.merge(dated, is_own=True)
 
