@@ -19,6 +19,7 @@ from spamicity.policy.own_reports import OwnReports
 from spamicity.policy.rule_book import lookout_of, watch_of
 from spamicity.policy.score import final_score
 from spamicity.policy.thresholds import thresholds
+from spamicity.policy.traffic.trapped_mail import TrappedMail
 from spamicity.printable import printable
 from spamicity.protocol.client import EngineClient, EngineError
 from spamicity.settings.load import load_settings
@@ -44,12 +45,15 @@ def configure(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     settings, problems = load_settings(arguments.config), Problems()
     envelope, own_reports = Envelope(recipients=arguments.recipient), OwnReports(settings.state_dir)
+    trapped = TrappedMail(settings.state_dir) if settings.training.traps else None
     needs_reading = arguments.recipient or any(lookout_of(settings.policy))  # the engine's answer has only the score
     for card, scores in (_here if needs_reading else _score)(settings, mail_files(arguments.paths), problems):
         limits, lines = thresholds(card, settings.policy), []
         for source, score, read in scores:
             personal = own_reports.about(read.text, card) if read and arguments.recipient else None
             known = envelope._replace(authors=read.authors) if read and read.authors else envelope
+            if read and trapped:
+                score = trapped.marked(score, read.text, known)
             judgement = judge(score, known, card, limits, settings.policy, personal)
             if arguments.json:
                 lines.append(json.dumps(judgement.as_check(source)))

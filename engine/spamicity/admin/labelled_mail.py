@@ -34,6 +34,7 @@ _OUTCOMES = {
     "expired": "dropped by the retention settings",
     "taste": "not trained on, as one user's taste",
     "unshared": "not trained on, as users' reports that are disputed or over training.user_share",
+    "trapped": "not trained on, as over the traps' share",
 }
 
 

@@ -16,7 +16,7 @@ from spamicity.learning.activation import tell_engine
 from spamicity.learning.added_entries import standing
 from spamicity.learning.reports import erase, restore_ledger
 from spamicity.learning.review import described, report_entries
-from spamicity.learning.speakers import names_of, site_ledger, user_named
+from spamicity.learning.speakers import names_of, site_ledger, speaker_named
 from spamicity.printable import printable
 from spamicity.settings.load import load_settings
 from spamicity.settings.schema import Settings
@@ -24,6 +24,7 @@ from spamicity.store.files import require_owner
 from spamicity.store.ledger.backup import back_up
 from spamicity.store.ledger.entries import entries
 from spamicity.store.ledger.list_changes import changes
+from spamicity.store.ledger.statements import TRAPS
 from spamicity.store.ledger.users import tallies
 
 _SCREENFUL = 40
@@ -55,7 +56,7 @@ def configure(parser: ArgumentParser) -> None:
     ):
         listing = action(name, summary, _list)
         listing.add_argument("--label", choices=("ham", "spam"), help="only mail with this label")
-        listing.add_argument("--user", metavar="ADDRESS", help="only this user's reports and mail")
+        listing.add_argument("--user", metavar="ADDRESS", help=f"only this user's reports and mail; or {TRAPS}")
         listing.add_argument("--limit", metavar="N", type=int, help=f"default: {_SCREENFUL} on a terminal, else all")
         listing.add_argument("--json", action="store_true", help="print one JSON object a line")
     relabel = action("relabel", "report entries as ham or as spam", _report)
@@ -70,7 +71,7 @@ def configure(parser: ArgumentParser) -> None:
     users = action("users", "count each user's reports and mail", _users)
     users.add_argument("--json", action="store_true", help="print one JSON object a line")
     erasing = action("erase", "delete all that the filter holds of a user", _erase)
-    erasing.add_argument("--user", metavar="ADDRESS", required=True)
+    erasing.add_argument("--user", metavar="ADDRESS", required=True, help=f"or {TRAPS}, for all that traps have caught")
     action("backup", "copy the ledger to a file", _back_up).add_argument("file", metavar="FILE", type=Path)
     action("restore", "replace the ledger by a backup", _restore).add_argument("file", metavar="FILE", type=Path)
 
@@ -84,7 +85,7 @@ def run(arguments: Namespace) -> int:
 
 def _list(settings: Settings, arguments: Namespace) -> None:
     limit, which = arguments.limit, arguments.action
-    user = None if arguments.user is None else user_named(settings, arguments.user)
+    user = None if arguments.user is None else speaker_named(settings, arguments.user)
     if limit is None:
         limit = _SCREENFUL if sys.stdout.isatty() and not arguments.json else sys.maxsize
     if limit < 1:
@@ -131,8 +132,12 @@ def _users(settings: Settings, arguments: Namespace) -> None:
 def _erase(settings: Settings, arguments: Namespace) -> None:
     from spamicity.refused.erasing import erase_recipient
 
-    user = user_named(settings, arguments.user)
+    user = speaker_named(settings, arguments.user)
     reports, mails, listed = erase(settings, user)
+    if user == TRAPS:
+        print(f"Erased what the traps have said: reports {reports:,}, learned mails {mails:,}.")
+        print(labelled_mail.UNTIL_RETRAIN)
+        return
     logged = erase_recipient(settings, lambda address: user in names_of(settings.policy.user_of(address)))
     print(f"Erased of {user}: reports {reports:,}, learned mails {mails:,}, log entries and kept copies {logged:,}.")
     if listed:

@@ -12,7 +12,7 @@ from spamicity.policy.session import session_points
 from spamicity.printable import printable
 from spamicity.settings.load import load_settings
 from spamicity.settings.schema import Settings
-from spamicity.signals.catalogue import BY_LIKENESS, HISTORY_PREFIXES, RULE_PREFIX, SIGNALS, meaning_of
+from spamicity.signals.catalogue import BY_LIKENESS, HISTORY_PREFIXES, RULE_PREFIX, SIGNALS, TRAPPED, meaning_of
 from spamicity.signals.session import SESSION_SIGNALS, session_signal
 from spamicity.store.models import ModelStore
 
@@ -53,7 +53,7 @@ def _of_mail(model: Model, settings: Settings) -> Iterator[_Row]:
     for name in [*SIGNALS, *sorted({*weights, *fixed}.difference(SIGNALS))]:
         if session_signal(name):
             continue
-        if name.startswith("user-"):
+        if name.startswith("user-") or name == TRAPPED:
             yield _Row(name, None, "reports", meaning_of(name))
         elif name in BY_LIKENESS:
             is_weighed = model.learned and model.learned.weighing

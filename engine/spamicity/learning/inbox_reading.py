@@ -1,24 +1,32 @@
-"""Reads the reports that were left in the inbox."""
+"""Reads the reports and the traps' mail that were left in the inbox."""
 
+import logging
+import time
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from functools import partial
-from itertools import groupby
+from itertools import groupby, takewhile
 from pathlib import Path
 
 from spamicity.errors import SpamicityError
 from spamicity.learning.records import TAKING_OUT, record_of, record_to_take_out
 from spamicity.learning.speakers import user_named
 from spamicity.mailboxes.files import require_mail
+from spamicity.policy.traffic.trapped_mail import UNREADABLE, told
+from spamicity.printable import printable
 from spamicity.readers import Reader
 from spamicity.settings.schema import Settings
 from spamicity.store import inbox
 from spamicity.store.ledger.mail import Record
 from spamicity.store.ledger.statements import Way
 
+log = logging.getLogger(__name__)
+
 Report = tuple[str, Sequence[Record]]  # spam, ham, undo or forget, and the mail that it applies to
 
 _INBOX_BATCH = 200  # mails a transaction
+_TRAPPED_SECONDS = 2.0  # of reading the traps' mail, before users' reports have their turn again
 
 
 def from_inbox(settings: Settings) -> Iterator[Report]:
@@ -31,6 +39,25 @@ def from_inbox(settings: Settings) -> Iterator[Report]:
             yield kind, records
             inbox.remove(entry.path for entry in entries)
     inbox.tidy(settings.state_dir)
+
+
+def trapped_in_inbox(settings: Settings, fates: Counter[str]) -> Iterator[Sequence[Record]]:
+    """One batch, if any wait. Their files go once it has been learned. Counts those that cannot be read."""
+    waiting, records = [], []
+    until = time.monotonic() + _TRAPPED_SECONDS
+    with Reader(partial(_record, "spam", None)) as reader:
+        for path in takewhile(lambda _: time.monotonic() < until, inbox.trapped(settings.state_dir)):
+            reader.start()  # if that fails, the mail is not to blame
+            waiting.append(path)
+            origin = inbox.origin_of_trapped(path)
+            try:
+                records.append(reader.read(inbox.read_left(path))._replace(origin=origin, wrapper=None))
+            except (SpamicityError, OSError) as error:  # it is not put aside, since anyone could then fill the disk
+                fates[UNREADABLE] += 1
+                log.info("trap mail %s: %s (%s)", printable(origin), told(UNREADABLE), printable(str(error)))
+    if records:
+        yield records
+    inbox.remove(waiting)
 
 
 def _read(settings: Settings, paths: list[Path]) -> Iterator[tuple[inbox.Left, Record]]:

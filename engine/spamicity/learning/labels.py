@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Sequence
 
-from spamicity.store.ledger.statements import ADMINISTRATOR, Label, Standing, Statement, Way
+from spamicity.store.ledger.statements import ADMINISTRATOR, TRAPS, Label, Standing, Statement, Way
 
 
 def label_of(statements: Iterable[Statement], agreed: bool | None = None) -> Label | None:
@@ -13,6 +13,7 @@ def label_of(statements: Iterable[Statement], agreed: bool | None = None) -> Lab
     said = _in_force(statements)
     if not said:
         return None
+    said = [each for each in said if each.speaker != TRAPS] or said  # they have no vote beside anyone else's
     voter = voters({each.speaker for each in said})
     reports = {voter[each.speaker]: each for each in said if each.speaker and each.way == Way.REPORT}
     folders = {voter[each.speaker]: each for each in said if each.way == Way.FOLDER}
@@ -23,7 +24,7 @@ def label_of(statements: Iterable[Statement], agreed: bool | None = None) -> Lab
         standing, deciding = Standing.VOUCHED, single[-1]
     elif bulk := [each for each in own if each.way == Way.BULK]:
         standing, deciding = Standing.REPORTED, bulk[-1]
-    elif agreeing := [each for each in reports.values() if each.spam == agreed]:
+    elif agreeing := [each for each in reports.values() if each.spam == agreed and each.speaker != TRAPS]:
         standing, deciding = Standing.AGREED, _earliest(agreeing)._replace(origin="users")
     elif filed:
         # Spam lies unnoticed in an inbox far more often than good mail is put into Junk.

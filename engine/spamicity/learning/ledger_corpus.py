@@ -9,8 +9,8 @@ from pathlib import Path
 from spamicity.learning.records import StoredText, scan_text_of, stored_text, undated_place
 from spamicity.store.ledger.connection import Ledger, ledger_path, open_ledger
 from spamicity.store.ledger.mail import count_taught, sole_users, taught
-from spamicity.store.ledger.statements import Standing
-from spamicity.training.corpus.examples import Example, Shards
+from spamicity.store.ledger.statements import TRAPS, Standing
+from spamicity.training.corpus.examples import TRAPS_NUMBER, Example, Shards
 from spamicity.training.corpus.shard_file import ShardFile
 from spamicity.training.corpus.sharding import shard_count
 from spamicity.training.corpus.worker_shards import worker_shards
@@ -44,7 +44,7 @@ def ledger_corpus(state_dir: Path, processes: int) -> Iterator[LedgerCorpus]:
 
 def speaker_numbers(users: Iterable[str]) -> dict[str, int]:
     """For Example.speaker. They go by the names, so that the order of learning has no part in the model."""
-    return {user: number for number, user in enumerate(sorted({"", *users}))}
+    return {user: number for number, user in enumerate(sorted({"", *users} - {TRAPS}))} | {TRAPS: TRAPS_NUMBER}
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from spamicity.learning.user_reports import take_in_changes
 from spamicity.settings.schema import Settings
 from spamicity.store.ledger.connection import Ledger
 from spamicity.store.ledger.mail import sole_users
+from spamicity.store.ledger.statements import TRAPS
 from spamicity.store.ledger.users import Following, following, has_several_speakers, set_at_odds
 from spamicity.store.locks import locked
 from spamicity.training.corpus.quota import speakers_quota
@@ -36,6 +37,7 @@ def oversized_mailboxes(ledger: Ledger) -> Iterator[Oversized]:
     """Those that training weighed down to under half."""
     counts = sole_users(ledger)
     rest = counts.pop("", (0, 0))
+    counts.pop(TRAPS, None)
     for spam in (False, True):
         most = speakers_quota([each[spam] for each in counts.values()], rest[spam])
         weighed_alike = not rest[spam] and all(each[spam] > most or not each[spam] for each in counts.values())

@@ -3,14 +3,14 @@
 import logging
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cache
+from functools import cache, partial
 
 from spamicity.learning.added_entries import erase_entries, publish
 from spamicity.learning.intake import derive_labels
 from spamicity.learning.records import as_read_before, text_of, text_to_learn
 from spamicity.learning.site_judge import active_number
+from spamicity.learning.speakers import spelled
 from spamicity.mail.limits import MAX_MESSAGE_BYTES
-from spamicity.printable import printable
 from spamicity.readers import Reader, Unreadable
 from spamicity.settings.schema import Settings
 from spamicity.store.ledger import list_changes, sharing
@@ -54,7 +54,7 @@ def records_of(mails: Iterable[SharedMail]) -> dict[bytes, Record]:
 
 def take_rows(settings: Settings, ledger: Ledger, rows: Sequence[Shared], records: Mapping[bytes, Record]) -> None:
     """Needs a transaction. A statement about a mail that is neither here nor among the records is left out."""
-    speaker_of = cache(lambda named: named and (printable(settings.policy.user_of(named)) or named))
+    speaker_of = cache(partial(spelled, settings.policy))
     new_mail, news = [], []
     with sharing.not_recording(ledger):
         for row in rows:

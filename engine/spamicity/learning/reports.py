@@ -12,12 +12,13 @@ from spamicity.errors import SpamicityError
 from spamicity.learning import intake
 from spamicity.learning.activation import correct, tell_engine
 from spamicity.learning.added_entries import erase_entries, publish
-from spamicity.learning.inbox_reading import Report, from_inbox
+from spamicity.learning.inbox_reading import Report, from_inbox, trapped_in_inbox
 from spamicity.learning.own_mail import publish_afresh
 from spamicity.learning.records import reported_records
 from spamicity.learning.retention import advance_clock, expire, expire_witnesses
 from spamicity.learning.site_judge import SiteJudge, active_number
 from spamicity.learning.speakers import site_ledger, user_named
+from spamicity.learning.traps import learn_trapped, publish_catch
 from spamicity.learning.user_reports import take_in_changes
 from spamicity.mailboxes.files import require_mail
 from spamicity.settings.schema import Settings
@@ -52,8 +53,20 @@ def teach(settings: Settings, kind: str, message: bytes, origin: str = "", user:
     return outcome
 
 
-def apply_reports(settings: Settings, reports: Iterable[Report] = (), expiring: bool = True) -> Counter[str]:
-    """Takes in the inbox, whose reports are the earlier, and then these. Counts the outcomes of these."""
+def take_in_inbox(settings: Settings) -> Counter[str]:
+    """For the engine's helper. Counts what became of the traps' mail."""
+    fates: Counter[str] = Counter()
+    apply_reports(settings, trapped=fates)
+    return fates
+
+
+def apply_reports(
+    settings: Settings, reports: Iterable[Report] = (), expiring: bool = True, trapped: Counter[str] | None = None
+) -> Counter[str]:
+    """Takes in the inbox, whose reports are the earlier, and then these. Counts the outcomes of these.
+
+    The traps' mail is taken in only with a counter for it, so that no command waits for a flood.
+    """
     state_dir, outcomes = settings.state_dir, Counter[str]()
     require_owner(state_dir)
     with site_ledger(settings) as ledger:
@@ -62,6 +75,10 @@ def apply_reports(settings: Settings, reports: Iterable[Report] = (), expiring: 
                 advance_clock(ledger, settings.ledger)
             if taken := sum((_record(settings, ledger, *report) for report in from_inbox(settings)), Counter[str]()):
                 log.info("inbox: %s", " ".join(f"{outcome}={count}" for outcome, count in taken.items()))
+        if trapped is not None:
+            for caught in trapped_in_inbox(settings, trapped):
+                with locked(state_dir, "models"), ledger.transaction():
+                    trapped.update(learn_trapped(settings, ledger, caught))
         for kind, records in reports:  # reading them may take long, so the lock is let go in between
             with locked(state_dir, "models"):
                 outcomes += _record(settings, ledger, kind, records)
@@ -102,6 +119,7 @@ def restore_ledger(settings: Settings, backup: Path, on_wait: Callable[[], None]
             with ledger.transaction():
                 publish(settings, ledger)
             publish_afresh(settings.state_dir, ledger)
+            publish_catch(settings, ledger, afresh=True)
             with suppress(SpamicityError):  # the retrain that comes next replaces a damaged model
                 _correct_active_model(settings, ledger, afresh=True)
     return replaced

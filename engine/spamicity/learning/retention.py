@@ -10,8 +10,10 @@ from pathlib import Path
 from spamicity.settings.schema import LedgerSettings
 from spamicity.store.ledger import retention
 from spamicity.store.ledger.connection import Ledger
+from spamicity.store.ledger.statements import TRAPS
 
 _MOST_UNSEEN = 36 * 3600  # seconds: a machine may be off between two nightly retrains
+_TRAPS_ROOM = 0.03  # of a full ledger, as a stranger could otherwise push out as much as the largest mailbox has
 
 
 def advance_clock(ledger: Ledger, limits: LedgerSettings) -> None:
@@ -37,10 +39,13 @@ def expire(ledger: Ledger, limits: LedgerSettings) -> Counter[str]:
         groups: defaultdict[tuple[bool, str], list[int]] = defaultdict(list)
         for mail_id, user, spam in retention.by_worth(ledger):
             groups[spam, user].append(mail_id)
-        room = _room({group: len(ids) for group, ids in groups.items()}, limits.max_messages)
+        sizes = {group: len(ids) for group, ids in groups.items()}
+        if (True, TRAPS) in sizes:
+            sizes[True, TRAPS] = min(sizes[True, TRAPS], int(_TRAPS_ROOM * limits.max_messages))
+        room = _room(sizes, limits.max_messages)
         surplus = []
         for (spam, user), ids in groups.items():
-            surplus += _thinned_out(ids, room[spam, user]) if user else ids[room[spam, user] :]
+            surplus += ids[room[spam, user] :] if user in ("", TRAPS) else _thinned_out(ids, room[spam, user])
             dropped[user] += len(ids) - room[spam, user]
         retention.drop_mail(ledger, surplus)
     return dropped

@@ -10,7 +10,7 @@ from spamicity.learning.activation import add_model
 from spamicity.learning.ledger_corpus import ledger_corpus
 from spamicity.learning.records import as_read_before, text_of, text_to_learn
 from spamicity.learning.retention import expire
-from spamicity.learning.share import admit_reports
+from spamicity.learning.share import admit_reports, share_of_traps
 from spamicity.learning.speakers import site_ledger
 from spamicity.learning.taste import mark_tastes
 from spamicity.learning.user_reports import take_in_changes
@@ -47,7 +47,7 @@ def prepare(
             mark_tastes(ledger)
         take_in_changes(settings, ledger)
         with ledger.transaction():
-            left_out = admit_reports(ledger, settings.training.user_share)
+            left_out = admit_reports(ledger, settings.training.user_share, share_of_traps(settings))
     return left_out + Counter(expired=dropped.total()), dropped
 
 

@@ -1,10 +1,12 @@
-"""Bounds how much of a retrain's mail one user's reports alone can label."""
+"""Bounds how much of a retrain's mail one user's reports alone, or the traps, can label."""
 
 from bisect import bisect_left
 from collections import Counter
 
+from spamicity.settings.schema import Settings
 from spamicity.store.ledger.connection import Ledger
 from spamicity.store.ledger.reports import admit, claimed_mail, count_unclaimed, scored_reports, set_sweeping
+from spamicity.store.ledger.traps import trapped_alone
 from spamicity.store.ledger.users import has_several_speakers
 from spamicity.training.corpus.quota import quota
 
@@ -29,12 +31,12 @@ def mark_sweeping(ledger: Ledger, user: str) -> None:
                 set_sweeping(ledger, report.id, around > _MOST_SURE)
 
 
-def admit_reports(ledger: Ledger, share: float) -> Counter[str]:
-    """Chooses each user's latest reports for training. Counts the mail left out as taste or unshared.
+def admit_reports(ledger: Ledger, share: float, traps_share: float = 0.0) -> Counter[str]:
+    """Chooses each user's latest reports for training, and the traps'. Needs a transaction.
 
-    Needs a transaction.
+    Counts the mail left out as taste, unshared or trapped.
     """
-    chosen, is_bounded = [], has_several_speakers(ledger)
+    chosen, is_bounded, spams = [], has_several_speakers(ledger), count_unclaimed(ledger, True)
     for spam in (False, True):
         candidates = claimed_mail(ledger, spam)
         counts = Counter(user for _, user in candidates)
@@ -43,5 +45,17 @@ def admit_reports(ledger: Ledger, share: float) -> Counter[str]:
             taken[user] += 1
             if taken[user] <= most or not is_bounded:
                 chosen.append(mail_id)
-    taste, unshared = admit(ledger, chosen)
-    return +Counter(taste=taste, unshared=unshared)
+                spams += spam
+    trapped = trapped_alone(ledger)  # a stranger gets no more for the site's having little spam
+    of_traps = trapped[: int(traps_share * spams)]
+    taste, unshared = admit(ledger, chosen + of_traps)
+    return +Counter(taste=taste, unshared=unshared, trapped=len(trapped) - len(of_traps))
+
+
+def share_of_traps(settings: Settings) -> float:
+    """Nothing where a threshold refuses or holds mail without evidence: there any weight could tip a mail over it."""
+    policy = settings.policy
+    own = [limit for each in policy.recipients.values() for limit in (each.reject_above, each.quarantine_above)]
+    limits = (policy.reject_above, policy.quarantine_above, *own)
+    asks_for_evidence = all(limit in (None, "auto", "never") for limit in limits)
+    return settings.training.user_share if settings.training.traps and asks_for_evidence else 0.0

@@ -1,4 +1,4 @@
-"""Brings all that derives from users' statements up to date: agreement, the labels that follow, and users' files."""
+"""Brings all that derives from users' statements up to date: agreement, labels, and users' and traps' files."""
 
 from contextlib import suppress
 from functools import partial
@@ -9,6 +9,7 @@ from spamicity.learning.own_mail import publish
 from spamicity.learning.records import scan_text_of, stored_text, text_of, text_to_learn
 from spamicity.learning.share import mark_sweeping
 from spamicity.learning.site_judge import SiteJudge, active_number
+from spamicity.learning.traps import publish_catch
 from spamicity.policy.own_reports import MOST_NUDGE
 from spamicity.readers import Reader
 from spamicity.settings.schema import Settings
@@ -21,9 +22,16 @@ _SCORED_TOGETHER = 200
 
 def take_in_changes(settings: Settings, ledger: Ledger) -> bool:
     """Returns whether there was anything to do. Needs the "models" lock. After a crash it only has to run again."""
+    has_changes = _take_in_reports(settings, ledger)
+    publish_catch(settings, ledger)
+    return has_changes
+
+
+def _take_in_reports(settings: Settings, ledger: Ledger) -> bool:
     with ledger.transaction():
         derive_labels(ledger)
         if not reports.changes(ledger):
+            reports.changes_done(ledger, 0)
             return False
         _score_new_reports(settings, ledger)
         if on_reports := [each for each in reports.changes(ledger) if each.sketch]:

@@ -12,6 +12,7 @@ from spamicity.policy.own_reports import OwnReports
 from spamicity.policy.scanning import Scanned, read, scanned
 from spamicity.policy.score import final_score
 from spamicity.policy.thresholds import thresholds
+from spamicity.policy.traffic.trapped_mail import TrappedMail
 from spamicity.readers import AS_RAW_TEXT, begin_reading
 from spamicity.settings.schema import Settings
 
@@ -35,7 +36,8 @@ def explain_verdict(
     explanation = explain(scorer, scan_text, wording)
     personal = OwnReports(settings.state_dir).about(scan_text, card) if envelope.recipients else None
     score = final_score(explanation.score, gtube)
-    judgement = judge(score, envelope, card, thresholds(card, policy), policy, personal)
+    marked = TrappedMail(settings.state_dir).marked(score, scan_text, envelope) if settings.training.traps else score
+    judgement = judge(marked, envelope, card, thresholds(card, policy), policy, personal)
     if as_raw_text:
         judgement = judgement.remarking(AS_RAW_TEXT)
     added = {name: points for name, points in judgement.signals.items() if name not in score.signals}

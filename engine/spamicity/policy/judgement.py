@@ -1,6 +1,7 @@
 """The engine's whole answer about one message, headers included."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from spamicity.model.card import STARTER, ModelCard
@@ -15,12 +16,16 @@ from spamicity.policy.score import GTUBE_LOG_ODDS, TAG_POINTS, points_of, spamic
 from spamicity.policy.session import session_points, with_list_excused
 from spamicity.policy.thresholds import Scale, Thresholds, scale_of
 from spamicity.policy.traffic.running import after_traffic_checks
+from spamicity.policy.traffic.traps import CHECK as TRAPS
 from spamicity.settings.schema import Policy
+from spamicity.signals.catalogue import TRAPPED
 
 RESULT_HEADERS = ("X-Spamicity", "X-Spam-Flag", "X-Spam-Status", "X-Spam-Score", "X-Spam-Level")
 _ANSWERED = ("reject", "tempfail")
 _MAX_STARS = 50
 _MAX_TESTS = 20  # keeps the header under the 998 characters of a line
+_TRAPS_MARGIN = 0.1  # log-odds over the tag threshold: no more, since some clients refuse mail by its points
+_BEYOND_NUDGES = 10.0  # log-odds: only a report of this very kind of mail takes away as much
 
 
 class Judgement(NamedTuple):
@@ -47,7 +52,10 @@ class Judgement(NamedTuple):
 
     def score(self) -> Score:
         """For judging the mail again under other settings."""
-        return Score(self.log_odds, self.signals, self.unfamiliar, (), (), self.resembles_spam, self.is_bounce)
+        score = Score(self.log_odds, self.signals, self.unfamiliar, (), (), self.resembles_spam, self.is_bounce)
+        if TRAPPED in self.signals:
+            return score._replace(log_odds=self.log_odds - self.signals[TRAPPED]).plus({TRAPPED: 0.0})
+        return score
 
     def remarking(self, remark: str) -> "Judgement":
         """With more in its `rule`, unless that is GTUBE's."""
@@ -117,6 +125,8 @@ def judge(
     if envelope.only_counted:
         outcome = _unscanned(rulings.for_all.found.added_to(score), limits, policy)
     else:
+        if TRAPPED in score.signals:
+            personal = partial(_with_traps, personal)
         outcome = outcome_for(score, envelope, card, limits, policy, personal, rulings)
     decision, threshold, reject_text, prefix, reported = outcome
     if in_part and score.log_odds != GTUBE_LOG_ODDS:
@@ -126,7 +136,10 @@ def judge(
             decision = at_best.decision if at_best.decision.withholds else Decision("tag")
         decision = decision._replace(rule=decision.rule or READ_IN_PART)
     score = rulings.for_all.found.added_to(score)
-    if reported:
+    if reported > 0 and TRAPPED in score.signals:
+        score = with_points(score, {TRAPPED: reported})
+        decision = decision._replace(check=TRAPS) if decision.action == "tag" else decision
+    elif reported:
         score = with_points(score, {"user-junked" if reported > 0 else "user-rescued": reported})
     if traffic:
         case = Case(score, envelope, limits, policy, so_far=decision, card=card, rulings=rulings, in_part=in_part)
@@ -158,6 +171,15 @@ def judge(
         check=decision.check,
     )
     return judgement.only_observed() if is_observed(policy, envelope.recipients) else judgement
+
+
+def _with_traps(personal: Personal | None, user: str, log_odds: float, threshold: float) -> float:
+    """The traps speak as if each recipient had junked the mail, which only ever tags it."""
+    own = personal(user, log_odds, threshold) if personal else 0.0
+    if (short := threshold - log_odds) <= max(own, 0):
+        return own
+    is_rescued = personal and personal(user, threshold + _BEYOND_NUDGES, threshold) <= -_BEYOND_NUDGES
+    return own if is_rescued else round(short + _TRAPS_MARGIN, 2)
 
 
 def _unscanned(score: Score, limits: Thresholds, policy: Policy) -> Outcome:

@@ -59,10 +59,12 @@ def outcome_for(
     best = best_case(score, envelope, card, policy) or (
         BestCase(rulings.fault, score, envelope) if rulings.fault else None
     )
-    if personal and max(score.log_odds, limits.tag) < GTUBE_LOG_ODDS and len(recipients) == 1 and not has_sections:
+    is_for_one = not recipients or (len(recipients) == 1 and not has_sections)
+    if personal and max(score.log_odds, limits.tag) < GTUBE_LOG_ODDS and is_for_one:
         # The usual mail needs deciding only once.
         log_odds = score.log_odds + rulings.for_all.found.total
-        reported, personal = personal(policy.user_of(recipients[0]), log_odds, limits.tag), None
+        user = policy.user_of(recipients[0]) if recipients else ""
+        reported, personal = personal(user, log_odds, limits.tag), None
     decision = decide(score, envelope, limits, policy, (), reported, best, rulings.for_all)
     site = Outcome(decision, limits.tag, policy.reject_text, policy.subject_prefix, reported)
     if not recipients:

@@ -14,6 +14,7 @@ HISTORY_PREFIXES = ("sender-", "thread-")
 RULE_PREFIX = "rule-"
 _UNTRAINED_SHARE = 0.85  # of a prior. Nothing speaks for a newsletter then, and in full they tag three times as many
 BOUNCE = "bounce"
+TRAPPED = "trapped"
 LIKE_SPAM, LIKE_HAM, UNFAMILIAR = "resembles-spam", "resembles-ham", "unfamiliar"
 BY_LIKENESS = frozenset({LIKE_SPAM, LIKE_HAM, UNFAMILIAR})
 
@@ -30,9 +31,10 @@ SIGNALS = {
     LIKE_SPAM: Signal(0, "it is more like the learned spam than the learned good mail"),
     LIKE_HAM: Signal(0, "it is more like the learned good mail than the learned spam"),
     UNFAMILIAR: Signal(0, "it is unlike the learned spam, so its words count for less"),
-    # What the recipient has reported; never learned
+    # What the recipient has reported, or the traps have caught; never learned
     "user-junked": Signal(0, "the recipient has reported mail like this as spam"),
     "user-rescued": Signal(0, "the recipient has reported mail like this as good"),
+    TRAPPED: Signal(0, "a near copy came to a trap"),
     # The sender
     "from-blank": Signal(2.5, "From is missing or empty"),
     "from-malformed": Signal(3, "From holds no address"),

@@ -2,7 +2,7 @@
 
 from difflib import get_close_matches
 
-from spamicity.signals.catalogue import BY_LIKENESS, RULE_PREFIX, SIGNALS, meaning_of
+from spamicity.signals.catalogue import BY_LIKENESS, RULE_PREFIX, SIGNALS, TRAPPED, meaning_of
 from spamicity.signals.session import SESSION_SIGNALS
 from spamicity.signals.weights import SIGNAL_NAME
 
@@ -15,7 +15,7 @@ def known_name(name: str) -> str:
 
 def check_name(name: str) -> str:
     """For fixed points."""
-    if known_name(name).startswith("user-"):
+    if known_name(name).startswith("user-") or name == TRAPPED:
         raise _unknown(name)
     if name in BY_LIKENESS:
         raise ValueError("each mail gets its own points for this signal, so they cannot be fixed")

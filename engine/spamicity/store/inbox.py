@@ -1,7 +1,8 @@
 """Where members of the filter's group, who cannot open the ledger, leave mail to be learned or forgotten.
 
 A file is one message, named TIME-RANDOM[.bulk][+USER].KIND, where bulk marks mail from a folder, and a / in USER is
-written as a tab. Others cannot list the inbox, so the random name keeps it private.
+written as a tab. Others cannot list the inbox, so the random name keeps it private. The engine leaves the traps'
+mail here too, as TIME-RANDOM+ORIGIN.trap.
 """
 
 import logging
@@ -9,7 +10,7 @@ import os
 import re
 import stat
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -23,6 +24,8 @@ from spamicity.store.owner import as_owner
 log = logging.getLogger(__name__)
 
 _NAME = re.compile(r"\d+-[0-9a-f-]+(?P<bulk>\.bulk)?(?:\+(?P<user>.*))?\.(?P<kind>spam|ham|forget|undo)")
+_TRAPPED = re.compile(r"\d+-[0-9a-f]+\+(?P<origin>.*)\.trap")
+_MOST_ORIGIN_BYTES = 160  # so that the name fits
 
 
 class Left(NamedTuple):
@@ -43,14 +46,39 @@ def leave(state_dir: Path, kind: str, message: bytes, in_bulk: bool = False, use
         draft.write_bytes(message)
 
 
+def leave_trapped(state_dir: Path, message: bytes, origin: str) -> None:
+    leave(state_dir, "trap", message, user=printable(origin).encode()[:_MOST_ORIGIN_BYTES].decode(errors="ignore"))
+
+
 def waiting(state_dir: Path) -> list[Path]:
+    """The reports, oldest first."""
+    return _named(state_dir, _NAME)
+
+
+def trapped(state_dir: Path) -> list[Path]:
     """Oldest first."""
+    return _named(state_dir, _TRAPPED)
+
+
+def sizes_of_trapped(state_dir: Path) -> Iterator[int]:
+    for path in trapped(state_dir):
+        with suppress(OSError):
+            yield path.lstat().st_size
+
+
+def origin_of_trapped(path: Path) -> str:
+    name = _TRAPPED.fullmatch(path.name)
+    assert name
+    return name["origin"].replace("\t", "/")
+
+
+def _named(state_dir: Path, pattern: re.Pattern[str]) -> list[Path]:
     try:
         with as_owner(state_dir):
             names = os.listdir(state_dir / INBOX)
     except OSError:
         return []
-    return [state_dir / INBOX / name for name in sorted(names) if _NAME.fullmatch(name)]
+    return [state_dir / INBOX / name for name in sorted(names) if pattern.fullmatch(name)]
 
 
 def described(path: Path) -> Left:

@@ -13,7 +13,7 @@ from spamicity.model.mail_index import MAX_POSTINGS, MailIndex, features_of
 from spamicity.model.model import Model
 from spamicity.model.resemblance import LearnedMail
 from spamicity.model.windows import compared_content
-from spamicity.training.corpus.examples import Corpus, Example
+from spamicity.training.corpus.examples import TRAPS_NUMBER, Corpus, Example
 from spamicity.training.held_out.folds import Folds, cut_folds
 from spamicity.training.held_out.table import label_columns, positions_by_group
 
@@ -30,8 +30,8 @@ class Indexed(NamedTuple):
 
 
 def with_index(model: Model, corpus: Corpus) -> Model:
-    spam, _, _ = label_columns(corpus)
-    indexed = mail_to_index(corpus, cut_folds(corpus), spam, np.ones(len(spam), bool))
+    spam, _, speakers = label_columns(corpus)
+    indexed = mail_to_index(corpus, cut_folds(corpus), spam, speakers != TRAPS_NUMBER)
     return replace(model, learned=LearnedMail(index_of(indexed)))
 
 

@@ -18,6 +18,10 @@ class KnownSenders:
         """A correspondent needs no proof here, since a forger gains only a few minutes. A fault counts as a yes."""
         if (client := ip_address_in(envelope.client)) and is_inside(client):  # a printer or fetchmail may not retry
             return True
+        return self.is_correspondent(envelope)
+
+    def is_correspondent(self, envelope: Envelope) -> bool:
+        """Unproven, and also after a fault."""
         if not self._correspondents or seems_forged(envelope.signals):
             return False
         addresses = filter(None, map(mail_address, {envelope.sender, *envelope.authors[:1]}))

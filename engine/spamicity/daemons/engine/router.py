@@ -134,14 +134,14 @@ class Router:
                 score = Score._make((*score[:3], (), (), *score[5:]))
             if job.envelope.signals:  # as the log, and so training, is to have them
                 job.envelope = with_list_excused(job.envelope, score)
-            score = final_score(score, job.gtube)
+            score = self._traffic.beside_trapped(job, final_score(score, job.gtube))
             personal = self._own_reports.about(job.scan_text, card) if has_reports else None
             is_released = self._recorder.is_released(job)
             traffic = self._traffic.checks if job.origin == "milter" and not is_released else ()
             envelope = self._traffic.envelope_to_judge(job) if traffic else job.envelope
             judgement = judge(score, envelope, card, self._thresholds, policy, personal, job.is_cut_short, traffic)
             if traffic:
-                judgement = self._traffic.with_traps_told(job, judgement)
+                judgement = self._traffic.with_traps_told(job, score, judgement)
             judgements.append(self._recorder.reviewed(job, judgement, is_released))
         for job, judgement in zip(batch, judgements, strict=True):  # close together, so that a client wakes once
             job.asker.answer(answer_fields(judgement, job.origin))
@@ -194,5 +194,6 @@ class Router:
             "failed_devices": self._batcher.failed_devices,
             "in_hand": self.jobs,
             "blocked_logins": self._traffic.blocked_logins(),
+            "trapped": self._traffic.trapped_fates() + self._watch.trapped,
             "log_entries_lost": self._recorder.dropped,
         }

@@ -1,9 +1,10 @@
-"""Notices what the engine was not told of: reports and list entries at once, and a new model when mail arrives."""
+"""Notices what the engine was not told of: reports, traps' mail and list entries at once, and a new model later."""
 
 import asyncio
 import ctypes
 import logging
 import os
+from collections import Counter
 from collections.abc import Callable
 
 from spamicity.daemons.engine.lists_watch import ListsWatch
@@ -15,6 +16,7 @@ from spamicity.settings.schema import Settings
 from spamicity.store import inbox
 from spamicity.store.files import INBOX
 from spamicity.store.models import ModelStore
+from spamicity.store.trap_file import read_catch
 
 log = logging.getLogger(__name__)
 
@@ -31,11 +33,12 @@ class StateWatch:
         self._on_models_changed = on_models_changed
         self._next_look = 0.0
         self._seen = {name: self._changed_at(name) for name in ("models", INBOX)}
-        self._learner = Helper("learn", "spamicity.learning.reports:apply_reports", _LEARN_SECONDS)
+        self._learner = Helper("learn", "spamicity.learning.reports:take_in_inbox", _LEARN_SECONDS)
         self._wanted = asyncio.Event()
         self._learning: asyncio.Task[None] | None = None
         self._events = -1
-        self._must_correct = False
+        self._must_run = _lacks_catch(settings)
+        self.trapped: Counter[str] = Counter()  # what became of the traps' mail in the inbox
 
     @property
     def settings(self) -> Settings:
@@ -46,6 +49,9 @@ class StateWatch:
         self._settings = settings
         if self._lists:
             self._lists.reconfigure(settings)
+        if _lacks_catch(settings):
+            self._must_run = True
+            self._wanted.set()
 
     def start(self) -> None:
         self._learning = asyncio.create_task(self._learn())
@@ -76,7 +82,7 @@ class StateWatch:
         """Has them made again if they were made for other thresholds or rules."""
         made_for = ModelStore(self.settings.state_dir).basis(card.name) if card.feedback else ""
         if made_for and made_for != basis_of(card, self.settings.policy):
-            self._must_correct = True
+            self._must_run = True
             self._wanted.set()
 
     def look(self, now: float) -> None:
@@ -100,10 +106,13 @@ class StateWatch:
         """Learning never runs in a process that serves mail. After a failure, only a change starts another try."""
         while await self._wanted.wait():
             self._wanted.clear()
-            if self._must_correct or inbox.waiting(self.settings.state_dir):
-                self._must_correct = False
+            state_dir = self.settings.state_dir
+            if self._must_run or inbox.waiting(state_dir) or inbox.trapped(state_dir):
+                self._must_run = False
                 try:
-                    await self._learner.run(self.settings)
+                    if fates := await self._learner.run(self.settings):
+                        self.trapped += fates
+                        self._wanted.set()  # a round takes only so much of the traps' mail
                 except SpamicityError as error:
                     log.error("cannot learn from the inbox: %s", error)
                 self._on_models_changed()
@@ -114,3 +123,7 @@ class StateWatch:
             return os.stat(self.settings.state_dir / name).st_mtime_ns
         except OSError:
             return None
+
+
+def _lacks_catch(settings: Settings) -> bool:
+    return bool(settings.training.traps) and read_catch(settings.state_dir) is None

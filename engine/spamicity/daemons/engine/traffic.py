@@ -1,11 +1,13 @@
 """The traffic checks that the settings turn on, and what they need besides the mail."""
 
+from collections import Counter
 from contextlib import suppress
 
 from spamicity.daemons.engine.job import Job
 from spamicity.daemons.engine.known_senders import KnownSenders
 from spamicity.daemons.engine.trapped import Trapped
 from spamicity.errors import SpamicityError
+from spamicity.model.score import Score
 from spamicity.policy.check import Check
 from spamicity.policy.envelope import Envelope
 from spamicity.policy.judgement import Judgement
@@ -22,13 +24,13 @@ class Traffic:
     def __init__(self, settings: Settings) -> None:
         self._memory = TrafficMemory(settings.state_dir)
         self._memory.start_expiring()
-        self._trapped = Trapped(settings)
+        self._trapped = Trapped(settings.state_dir)
         self.reconfigure(settings)
 
     def reconfigure(self, settings: Settings) -> None:
         self._settings = settings
-        self._trapped.reconfigure(settings)
         known = KnownSenders(settings)
+        self._trapped.reconfigure(settings.policy, known.is_correspondent)
         checks = (
             traps.check_for(settings),
             logins.check_for(settings, self._memory),
@@ -54,13 +56,20 @@ class Traffic:
         envelope = job.envelope._replace(message_id=job.details.message_id, quoted=job.quoted)
         return traps.for_the_others(self._settings, envelope) if self._settings.training.traps else envelope
 
-    def with_traps_told(self, job: Job, judgement: Judgement) -> Judgement:
+    def trapped_fates(self) -> Counter[str]:
+        return self._trapped.fates
+
+    def beside_trapped(self, job: Job, score: Score) -> Score:
+        """With the signal for a near copy of what the traps have caught."""
+        return self._trapped.marked(job, score) if self._settings.training.traps else score
+
+    def with_traps_told(self, job: Job, score: Score, judgement: Judgement) -> Judgement:
         """Has mail to a trap learned, and says so for the log."""
         if not self._settings.training.traps:
             return judgement
         if not (hit := [trap for each in job.envelope.recipients if (trap := traps.trap_of(self._settings, each))]):
             return judgement
-        fate = self._trapped.take(job, judgement, hit)
-        if judgement.check == traps.CHECK:
+        fate = self._trapped.take(job, score, hit[0])
+        if len(hit) == len(job.envelope.recipients):
             return judgement.remarking(fate)
         return judgement.remarking(f"also to the trap {hit[0]}; {fate}")._replace(check=judgement.check or traps.CHECK)

@@ -4,12 +4,12 @@ from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from spamicity.store.ledger.connection import Ledger
-from spamicity.store.ledger.statements import WITHDRAWAL, Standing, Way, leave_withdrawal
+from spamicity.store.ledger.statements import TRAPS, WITHDRAWAL, Standing, Way, leave_withdrawal
 
 MOST_REPORTS = 500  # of one user; the oldest give way. It bounds the work for each mail to that user
 
 # Spelled as the index users_reports is, so that SQLite uses it.
-IS_USERS_REPORT = f"way = {Way.REPORT:d} AND speaker != '' AND statement.spam IS NOT NULL"
+IS_USERS_REPORT = f"way = {Way.REPORT:d} AND speaker != '' AND statement.spam IS NOT NULL AND speaker != '{TRAPS}'"
 
 
 class Change(NamedTuple):
@@ -52,13 +52,14 @@ def drop_oldest_reports(ledger: Ledger, user: str) -> None:
 
 
 def changes(ledger: Ledger) -> list[Change]:
-    query = """SELECT user_change.rowid, speaker, identity, iif(added IS NULL, user_change.sketch, mail.sketch), added
-        FROM user_change LEFT JOIN mail USING (identity) ORDER BY 1"""
+    """The traps are no user: they have no file of their own reports, and no part in agreement."""
+    query = f"""SELECT user_change.rowid, speaker, identity, iif(added IS NULL, user_change.sketch, mail.sketch), added
+        FROM user_change LEFT JOIN mail USING (identity) WHERE speaker != '{TRAPS}' ORDER BY 1"""
     return list(map(Change._make, ledger.execute(query)))
 
 
 def changes_done(ledger: Ledger, last: int) -> None:
-    ledger.execute("DELETE FROM user_change WHERE rowid <= ?", (last,))
+    ledger.execute("DELETE FROM user_change WHERE rowid <= ? OR speaker = ?", (last, TRAPS))
 
 
 def not_scored(ledger: Ledger) -> list[int]:
@@ -124,12 +125,12 @@ def count_unclaimed(ledger: Ledger, spam: bool) -> int:
 
 
 def admit(ledger: Ledger, mail_ids: Iterable[int]) -> tuple[int, int]:
-    """Of the claimed mail, a retrain learns only this. Returns how much it leaves out as taste, and how much else."""
+    """Of the claimed mail, a retrain learns only this. Returns how much of users' it leaves out as taste, and else."""
     ledger.execute("DELETE FROM admitted")
     ledger.database.executemany("INSERT INTO admitted VALUES (?)", ((mail_id,) for mail_id in mail_ids))
     left_out, taste = ledger.execute(
         f"""SELECT count(*), total(EXISTS (SELECT 1 FROM statement WHERE identity = mail.identity AND taste))
-        FROM mail WHERE standing = {Standing.CLAIMED:d} AND id NOT IN admitted"""
+        FROM mail WHERE standing = {Standing.CLAIMED:d} AND user != '{TRAPS}' AND id NOT IN admitted"""
     ).fetchone()
     return int(taste), left_out - int(taste)
 

@@ -10,6 +10,7 @@ from spamicity.printable import printable
 from spamicity.store.ledger.connection import RECORDING, Ledger
 
 ADMINISTRATOR = ""  # as a speaker
+TRAPS = ":traps"  # all of them, as one speaker. No login or address starts with a colon
 WITHDRAWAL = "identity, speaker, named, way, said_at"  # the columns that `leave_withdrawal` takes
 
 
@@ -32,7 +33,7 @@ class Taste(IntEnum):
 class Standing(IntEnum):
     """How much a label counts."""
 
-    CLAIMED = -1  # only users' reports or their taste give it
+    CLAIMED = -1  # only users' reports, their taste or the traps give it
     FILED = 0
     AGREED = 1  # enough users have reported it or its near copies alike
     REPORTED = 2  # by the administrator, in bulk

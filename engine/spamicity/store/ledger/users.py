@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from spamicity.store.ledger.connection import Ledger
-from spamicity.store.ledger.statements import Standing, Taste, Way, mark_of
+from spamicity.store.ledger.statements import TRAPS, Standing, Taste, Way, mark_of
 
 _MOST_OF_A_SENDER = 500  # good mails that are looked at, so that a sender to all costs each user little
 _REPORT = f"{Way.REPORT:d}"
@@ -14,7 +14,8 @@ _OWN_WORD = """statement.spam IS NOT NULL AND (way OR NOT EXISTS (
     WHERE report.identity = statement.identity AND report.speaker = statement.speaker AND way AND spam IS NOT NULL
 ))"""
 _WITH_MAIL = "statement CROSS JOIN mail USING (identity)"
-_FOR_OWN_MAIL = f"statement.spam IS NOT NULL AND (way = {_REPORT} OR taste OR at_odds)"
+_NO_TRAP = f"speaker != '{TRAPS}'"
+_FOR_OWN_MAIL = f"{_NO_TRAP} AND statement.spam IS NOT NULL AND (way = {_REPORT} OR taste OR at_odds)"
 # What the administrator or several users have settled is no longer the matter of one mailbox.
 _NOT_FOLLOWED = f"(taste OR standing <= {Standing.FILED:d} AND (statement.spam != mail.spam OR doubted IS 1))"
 
@@ -78,14 +79,16 @@ def tallies(ledger: Ledger) -> list[Tally]:
 
 
 def has_several_speakers(ledger: Ledger) -> bool:
-    query = "SELECT (SELECT min(speaker) FROM statement) < (SELECT max(speaker) FROM statement)"
+    """Besides the traps."""
+    others = f"FROM statement WHERE {_NO_TRAP}"
+    query = f"SELECT (SELECT min(speaker) {others}) < (SELECT max(speaker) {others})"
     return bool(ledger.execute(query).fetchone()[0])
 
 
 def sorted_mail(ledger: Ledger, spam: bool) -> Iterator[Sorted]:
     """Each speaker's latest first, and the speakers in turn: the start of it is a fair sample."""
     query = f"""SELECT statement.id, speaker, mail.id, sketch, sender, list_key, session FROM {_WITH_MAIL}
-        WHERE statement.spam = ? AND {_OWN_WORD} AND sketch IS NOT NULL
+        WHERE statement.spam = ? AND {_NO_TRAP} AND {_OWN_WORD} AND sketch IS NOT NULL
         AND (statement.spam = mail.spam OR statement.spam OR standing <= {Standing.FILED:d})
         ORDER BY row_number() OVER (PARTITION BY speaker ORDER BY sent_at DESC, identity), speaker"""
     return map(Sorted._make, ledger.execute(query, (spam,)))
@@ -99,7 +102,7 @@ def set_tastes(ledger: Ledger, tastes: Mapping[int, Taste]) -> None:
 def following(ledger: Ledger) -> list[Following]:
     query = f"""SELECT speaker, statement.spam, count(*), sum({_NOT_FOLLOWED})
         FROM {_WITH_MAIL} LEFT JOIN held_out ON held_out.id = mail.id
-        WHERE speaker != '' AND {_OWN_WORD} GROUP BY speaker, statement.spam"""
+        WHERE speaker != '' AND {_NO_TRAP} AND {_OWN_WORD} GROUP BY speaker, statement.spam"""
     return [Following(user, bool(spam), mails, others) for user, spam, mails, others in ledger.execute(query)]
 
 
@@ -171,9 +174,10 @@ def erase_user(ledger: Ledger, user: str, until: int) -> int:
     theirs = f"SELECT identity FROM statement WHERE {which}"
     (reports,) = ledger.execute(f"SELECT count(*) FROM ({theirs} AND way AND spam IS NOT NULL)", given).fetchone()
     names = [name for (name,) in ledger.execute(f"SELECT DISTINCT named FROM statement WHERE {which}", given)]
-    ledger.execute(
-        f"UPDATE statement SET origin = '' WHERE speaker = '' AND origin != '' AND identity IN ({theirs})", given
-    )
+    if user != TRAPS:  # the path of a user's mail names her
+        ledger.execute(
+            f"UPDATE statement SET origin = '' WHERE speaker = '' AND origin != '' AND identity IN ({theirs})", given
+        )
     ledger.execute("INSERT OR IGNORE INTO stale SELECT identity FROM mail WHERE user = ?", (user,))
     ledger.execute(f"DELETE FROM statement WHERE {which}", given)
     for table in ("folder", "witness"):

@@ -10,6 +10,9 @@ from typing import NamedTuple, Protocol, TypeVar
 
 SHARD_SIZE = 2000  # mails: keeps the temporary arrays of a step under about 200 MB
 LOT_STEP = 0.6180339887498949  # multiples of the golden ratio spread evenly, in any rhythm of labels
+# The speaker of what only traps have caught. Anyone can write that, so it moves the weights and nothing else: it sets
+# no threshold, is no sender's history, and no mail is withheld for resembling it.
+TRAPS_NUMBER = -1
 
 Shard = TypeVar("Shard")
 Shard_co = TypeVar("Shard_co", covariant=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from spamicity.training.corpus.examples import Corpus
+from spamicity.training.corpus.examples import TRAPS_NUMBER, Corpus
 from spamicity.training.held_out.table import label_columns, positions_by_group
 
 FOLDS = 3  # with the final model that makes four fits, whose columns fill a vector register
@@ -27,7 +27,7 @@ def cut_folds(corpus: Corpus, turns: tuple[int, int] = (1, 1)) -> Folds:
     seen nothing like it.
     """
     spam, _, speakers = label_columns(corpus)
-    groups = 2 * speakers + spam
+    groups = 2 * np.where(speakers == TRAPS_NUMBER, speakers.max() + 1, speakers) + spam
     groups = np.where(np.bincount(groups)[groups] >= _LEAST_APART, groups, spam)
     folds = np.zeros(len(groups), np.int8)
     for positions in positions_by_group(groups):

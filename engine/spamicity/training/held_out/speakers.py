@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from spamicity.training.corpus.examples import LOT_STEP
+from spamicity.training.corpus.examples import LOT_STEP, TRAPS_NUMBER
 from spamicity.training.corpus.quota import speakers_quota
 from spamicity.training.held_out.calibration import BULK, Floats
 from spamicity.training.held_out.table import MailTable, positions_by_group
@@ -30,8 +30,9 @@ class AtOdds(NamedTuple):
 
 
 def speakers_weights(table: MailTable) -> Weights:
-    weights, chances = np.ones(len(table.spam)), np.ones(len(table.spam))
-    for of_label in (~table.spam, table.spam):
+    """The traps' share has been bounded already, and must not grow where a mailbox is weighed down."""
+    weights, chances = np.ones(len(table.spam)), np.where(table.trapped, 0.0, 1.0)
+    for of_label in (~table.spam, table.spam & ~table.trapped):
         speakers = table.speakers[of_label]
         counts = np.bincount(speakers)
         if np.count_nonzero(counts) > 1:
@@ -49,7 +50,7 @@ def at_odds(table: MailTable, scores: Floats) -> AtOdds:
     """
     found = AtOdds(np.zeros(len(scores), bool), np.zeros(len(scores), bool))
     groups = [_Group.of(table, scores, each) for each in positions_by_group(2 * table.speakers + table.spam)]
-    groups = [group for group in groups if len(group.positions) >= _LEAST_ASTRAY]
+    groups = [group for group in groups if len(group.positions) >= _LEAST_ASTRAY and group.speaker != TRAPS_NUMBER]
     for _ in range(_MOST_ROUNDS):
         if not (worst := _worst(groups)):
             break

@@ -14,7 +14,7 @@ from spamicity.mail.sections import main_reading
 from spamicity.model.kinds import kinds_of
 from spamicity.signals.facts import Facts, facts_in
 from spamicity.signals.session import session_signal
-from spamicity.training.corpus.examples import Corpus, Example, Shard, Shards
+from spamicity.training.corpus.examples import TRAPS_NUMBER, Corpus, Example, Shard, Shards
 
 MAX_RECENT = 30_000  # mails of a label whose facts are held: plenty for a few hundred weights
 
@@ -32,6 +32,10 @@ class MailTable:
     vouched: NDArray[np.bool_]
     speakers: NDArray[np.int64]
     recent: list[Recent]  # oldest first
+
+    @property
+    def trapped(self) -> NDArray[np.bool_]:
+        return np.equal(self.speakers, TRAPS_NUMBER)
 
 
 def mail_table(corpus: Corpus) -> MailTable:

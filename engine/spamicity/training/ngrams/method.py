@@ -62,7 +62,7 @@ def train(corpus: Corpus, options: Options, progress: Progress) -> Model:
 
     progress("weighing signals and setting thresholds")
     fold_of = folds.of(np.arange(len(table.spam)))
-    trusted = content.doubts <= 0.5
+    trusted = (content.doubts <= 0.5) & ~table.trapped
     stage = fit_signals(table, content.log_odds, fold_of, trusted, content.counted)
     ham, spam = (trusted & content.counted & (table.spam == label) for label in (False, True))
     indexed = mail_to_index(corpus, folds, table.spam, ham | spam)
