@@ -63,12 +63,16 @@ NO_ROOM = Refusal("452", "4.3.1", "No room for a large message just now, try aga
 UNAVAILABLE = Refusal("451", "4.7.1", "The spam filter is unavailable, try again later")
 DISCARD = Refusal("", "", "")  # the client is told that the mail was accepted
 
+_CODES = {"reject": ("550", "5.7.1"), "tempfail": ("451", "4.7.1")}
+
+
+def refusal_for(action: str, text: str) -> Refusal:
+    return Refusal(*_CODES[action], text.replace("%", "%%") or "Refused")
+
 
 def apply_judgement(mta: Mta, mail: Mail, judgement: Judgement) -> Refusal | None:
-    if judgement.action == "reject":
-        return Refusal("550", "5.7.1", judgement.reject_text.replace("%", "%%") or "Refused")
-    if judgement.action == "tempfail":
-        return Refusal("451", "4.7.1", judgement.reject_text.replace("%", "%%"))
+    if judgement.action in _CODES:
+        return refusal_for(judgement.action, judgement.reject_text)
     if mail.is_only_for_traps:
         return DISCARD
     if judgement.observed:  # the engine has taken new settings before the milter

@@ -175,6 +175,11 @@ class Conversation:
             if mail.has_too_many_forgeries or (mail.scanned and worker.settings.milter.on_error == "tempfail"):
                 worker.note_unscored(envelope, mail.spool.size, "tempfail", rule, started)
                 return actions.UNAVAILABLE
+            if mail.login and worker.settings.outgoing.has_limits:
+                from spamicity_milter import blocked
+
+                if blocked.is_stopped(worker.settings, mail):
+                    return blocked.stop(worker, mta, mail, envelope, rule, started)
         finally:
             self.end_mail()
         worker.note_unscored(

@@ -1,7 +1,7 @@
 """How well bounces of our mail are told from others: python -m tests.bench.bounces SETS_DIR
 
-Every mail of the `machine` set goes to the milter with an empty sender, twice: while the site has sent nothing, and after
-a login has sent a mail with each id that the set's bounces quote.
+Every mail of the `machine` set goes to the milter with an empty sender, twice: while the site has sent nothing, and
+after a login has sent a mail with each id that the set's bounces quote.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""The traffic checks on two hosts, under a million senders, and what they cost: python -m tests.bench.traffic SETS_DIR"""
+"""The traffic checks on two hosts and under a million senders, and their cost: python -m tests.bench.traffic SETS_DIR"""
 
 import argparse
 import shutil
@@ -81,7 +81,7 @@ def send_all(site, count, mail_of):
 
 
 def many_senders(site, count):
-    """Each mail has its own sender and id. Every other one is a login's, and the rest are a stranger's doubtful mail."""
+    """Each mail has its own sender and id. Half are from a login, and the rest are a stranger's doubtful mail."""
 
     def mail_of(number):
         sender = f"user@{number}.d{number}.example"

@@ -1,6 +1,8 @@
 """What becomes of a bounce, by whose mail it returns, and by the lists and rules."""
 
+import os
 import time
+from contextlib import closing
 from email.utils import formatdate
 
 import pytest
@@ -18,6 +20,7 @@ from spamicity.policy.traffic.sent_mail import SentMail
 from spamicity.senders.correspondents import Correspondents
 from spamicity.store import correspondents
 from spamicity.store.site_hosts import HostList, KnownHost, Report, write_hosts
+from spamicity.store.traffic import file, table
 from spamicity.store.traffic.file import TABLE_FILE
 from spamicity.store.traffic.memory import TrafficMemory
 from tests.support.bounces import USER, bounce, original, plain
@@ -160,6 +163,30 @@ def test_ids_from_before_the_check_was_on_count(judged, tmp_path):
 def test_a_bounce_is_left_to_the_score_while_the_ids_cannot_be_read(judged, tmp_path, name):
     (tmp_path / name).write_bytes(b"damaged" * 1000)
     assert is_left_to_the_score(judged, bounce(THEIRS), senders={"correspondents": "1d"})
+
+
+def test_no_bounce_is_called_forged_for_a_week_after_the_ids_were_lost(judged, memory, tmp_path):
+    (tmp_path / TABLE_FILE).write_bytes(b"damaged" * 1000)
+    judged(bounce(THEIRS))
+    wait_for(lambda: not (tmp_path / TABLE_FILE).exists(), "the file to go")
+    assert is_left_to_the_score(judged, bounce(THEIRS))
+    os.utime(tmp_path / f"{TABLE_FILE}.lost", (time.time() - 8 * 86400,) * 2)
+    assert judged(bounce(THEIRS)).action == "reject"
+
+
+def test_no_bounce_is_called_forged_while_the_disk_is_full(judged, monkeypatch):
+    monkeypatch.setattr(file, "_LEAST_ROOM", 1 << 62)
+    assert is_left_to_the_score(judged, bounce(THEIRS))
+
+
+def test_a_thief_who_floods_the_memory_gets_no_bounce_of_ours_refused(judged, memory, tmp_path, monkeypatch):
+    monkeypatch.setattr(table, "MAX_NOTES", 20)
+    with closing(TrafficMemory(tmp_path)) as milters:
+        for number in range(50):
+            SentMail(milters).remember(MessageId(b"%d@example.net" % number), [USER], settings_of().policy)
+    assert is_left_to_the_score(judged, bounce(THEIRS))
+    memory.now = lambda: time.time() + 8 * 86400
+    assert judged(bounce(THEIRS)).action == "reject"
 
 
 def tell_of_hosts(state_dir, age=0, silent_for=0, problems=None):

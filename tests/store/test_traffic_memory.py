@@ -79,6 +79,21 @@ def test_a_flood_of_one_kind_drives_out_no_other_and_nothing_that_lasts_longer(t
     assert "lasting" in stored(tmp_path)
 
 
+def test_a_look_up_and_a_write_take_no_more_steps_in_a_full_table(tmp_path):
+    def steps(table, key):
+        taken = []
+        table.connection.set_progress_handler(lambda: taken.append(1), 1)
+        table.write([Note("kind", key, "", 1, LATER)])
+        assert table.read("kind", key, 0) == {"": 1}
+        table.connection.set_progress_handler(None, 1)
+        return len(taken)
+
+    with open_table(tmp_path, writing=True) as table:
+        at_first = steps(table, "ann")
+        table.write(Note("kind", str(number), "", 1, LATER) for number in range(2000))
+        assert steps(table, "bob") < 2 * at_first
+
+
 def test_notes_wait_in_a_bounded_queue_while_the_file_cannot_be_written(memory, tmp_path, monkeypatch):
     monkeypatch.setattr(memory_module, "MAX_UNWRITTEN", 3)
     (obstacle := tmp_path / f"{TABLE_FILE}.new").mkdir()

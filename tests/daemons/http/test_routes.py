@@ -6,6 +6,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from spamicity.mail.limits import MAX_MESSAGE_BYTES
+from tests.support.bounces import bounce
 from tests.support.fronts import WITH_TOKEN, connect, spamd_request
 from tests.support.letters import gtube, letter, words
 from tests.support.milter_client import through_milter
@@ -219,3 +220,21 @@ def test_the_service_outlives_the_engine(stopped):
         assert math.isnan(samples(stopped)["spamicity_model_age_seconds",])
         stopped.stop("engine")
     assert stopped.stop("http") == 0
+
+
+def test_the_metrics_count_what_each_traffic_check_decided(stopped):
+    stopped.configure(
+        outgoing={"max_recipients": ["1/1h"]},
+        policy={"greylist_above": 0},
+        senders={"backscatter": "tag"},
+        training={"traps": ["trap@example.net"]},
+    )
+    port = stopped.start().milter_port
+    through_milter(port, letter("spam"), recipients=["trap@example.net"])
+    through_milter(port, letter("ham"), recipients=["a@example.org", "b@example.org"], login="ann")
+    through_milter(port, bounce("9f8e7d6c5b4a3210@example.net"), sender="")
+    through_milter(port, letter("ham").replace(b"From: sender", b"From: stranger"))
+    decided = {"traps": "discard", "logins": "quarantine", "bounces": "tag", "greylisting": "tempfail"}
+    names = [("spamicity_traffic_checks_total", *sorted(["", *each])) for each in decided.items()]
+    assert list(map(samples(stopped).get, names)) == [1] * 4
+    wait_for(lambda: samples(stopped)[("spamicity_blocked_logins",)] == 1, "the block to be written")

@@ -70,6 +70,7 @@ class _Bounces(NamedTuple):
             return True
         if any(map(self.sent.has_server, {hop.host for hop in quoted.hops})):
             return True
+        self.sent.require_all()
         if not self.settings.site.database:
             return False
         _require_all_hosts(self.settings)

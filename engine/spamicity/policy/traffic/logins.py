@@ -4,6 +4,7 @@ import logging
 from typing import NamedTuple
 
 from spamicity.policy.check import Case, Check, Decision
+from spamicity.policy.envelope import Envelope
 from spamicity.policy.observing import is_observed
 from spamicity.policy.traffic.running import is_dry_run
 from spamicity.printable import key_values
@@ -18,8 +19,7 @@ log = logging.getLogger(__name__)
 CHECK = "logins"
 RULE = "login blocked"  # begins the rule of each mail that a block stopped
 RECIPIENTS, SPAM = "max_recipients", "max_spam"
-
-_REPLY = "This account has sent too much mail and is blocked; ask your mail administrator"
+REPLY = "This account has sent too much mail and is blocked; ask your mail administrator"
 
 
 class Use(NamedTuple):
@@ -65,7 +65,7 @@ def check_for(settings: Settings, memory: TrafficMemory) -> Check | None:
         if not standing.is_blocked and (is_dry_run(case.policy, recipients) or is_observed(case.policy, recipients)):
             standing = notes.standing(login, is_trial=True)
         if standing.is_blocked:
-            return _stopped(case, settings.outgoing.action, RULE)
+            return _stopped(case, settings, RULE)
         uses = [
             (use, amount) for name, amount in _amounts(case) if amount for use in limits.uses(notes, standing, name)
         ]
@@ -75,11 +75,16 @@ def check_for(settings: Settings, memory: TrafficMemory) -> Check | None:
                 notes.block(standing, host, reason)
                 fields = key_values(login=login, client=case.envelope.client, reason=reason)
                 log.warning("a login %s blocked: %s", "would be" if standing.is_trial else "is", fields)
-                return _stopped(case, settings.outgoing.action, f"{RULE}: {reason}")
+                return _stopped(case, settings, f"{RULE}: {reason}")
         notes.add((use.counted, amount) for use, amount in uses)
         return None
 
     return check
+
+
+def action_for(settings: Settings, envelope: Envelope) -> str:
+    """A relay that is refused would send a bounce."""
+    return "quarantine" if envelope.relayed and settings.outgoing.action == "reject" else settings.outgoing.action
 
 
 def _amounts(case: Case) -> list[tuple[str, int]]:
@@ -93,12 +98,11 @@ def _is_refused(case: Case) -> bool:
     return (case.so_far.would or case.so_far.action) == "reject"
 
 
-def _stopped(case: Case, action: str, rule: str) -> Decision:
+def _stopped(case: Case, settings: Settings, rule: str) -> Decision:
     so_far = case.so_far
     if so_far.withholds and so_far.reason:
         rule = f"{rule}; {so_far.reason}"
     if _is_refused(case):
         return Decision("reject", rule, check=CHECK, stated_verdict=so_far.verdict)
-    if action == "reject" and case.envelope.relayed:  # it would send a bounce
-        action = "quarantine"
-    return Decision(action, rule, check=CHECK, stated_verdict=so_far.verdict, reply=_REPLY)
+    action = action_for(settings, case.envelope)
+    return Decision(action, rule, check=CHECK, stated_verdict=so_far.verdict, reply=REPLY)

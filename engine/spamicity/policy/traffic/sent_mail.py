@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from hashlib import blake2b
 
+from spamicity.errors import SpamicityError
 from spamicity.mail.message_ids import MessageId
 from spamicity.settings.policy import Policy
 from spamicity.store.traffic.memory import TrafficMemory
@@ -11,6 +12,7 @@ from spamicity.store.traffic.table import Note
 
 REMEMBERED_SECONDS = 30 * 86400  # servers give up after about five days, and mail may be held here before that
 
+_BOUNCING_SECONDS = 7 * 86400
 _SENT, _SERVER = "sent", "server"
 _OWN_NAME = re.compile(r"(?!localhost\b)[a-z0-9-]{1,63}(\.[a-z0-9-]{1,63})+")  # any spammer may be localhost
 
@@ -37,6 +39,11 @@ class SentMail:
         """From each of them."""
         known = self._memory.read(_SENT, _hash(message_id.key))
         return all(_sender_hash(message_id, sender, policy) in known for sender in senders)
+
+    def require_all(self) -> None:
+        """Raises unless an id that is not here is sure not to be ours."""
+        if why := self._memory.why_incomplete(_SENT, REMEMBERED_SECONDS, _BOUNCING_SECONDS):
+            raise SpamicityError(f"the ids of some sent mail may be missing, since {why}")
 
     def has_server(self, name: str) -> bool:
         return bool(self._memory.read(_SERVER, name))

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import shutil
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
@@ -21,6 +22,7 @@ TABLE_FILE = "traffic.db"
 _OPENING = f"""PRAGMA synchronous = NORMAL; PRAGMA secure_delete = ON; PRAGMA temp_store = MEMORY;
     PRAGMA journal_size_limit = {8 << 20}"""
 _BUSY_SECONDS = 10.0
+_LEAST_ROOM = 1 << 20
 
 
 class Damaged(SpamicityError):
@@ -43,6 +45,17 @@ class NotesFile:
             return _inode_of(self.path) is not None
         except OSError:
             return True
+
+    def is_writable(self) -> bool:
+        """As far as can be told without trying."""
+        is_allowed = all(os.access(path, os.W_OK) for path in (self._state_dir, self.path) if path.exists())
+        return is_allowed and shutil.disk_usage(self._state_dir).free >= _LEAST_ROOM
+
+    def lost_at(self) -> float:
+        """When it was last found damaged, or 0."""
+        with suppress(FileNotFoundError):
+            return self._beside(".lost").stat().st_mtime
+        return 0.0
 
     @contextmanager
     def opened(self) -> Iterator[Table]:
@@ -117,6 +130,7 @@ class NotesFile:
         """It is not set aside, since no erasure could reach the logins in it."""
         with suppress(OSError), as_owner(self._state_dir), locked(self._state_dir, "traffic"):
             if _inode_of(self.path) == self._inode:  # or another process has been quicker
+                self._beside(".lost").touch(PRIVATE)
                 self._unlink("", "-wal", "-shm")
                 lost = "but for what a site's database has, counts, blocks and greylisting start afresh"
                 log.warning("%s was damaged (%s), and is deleted; %s", self.path, damage, lost)

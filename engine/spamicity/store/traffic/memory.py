@@ -22,6 +22,7 @@ _NOTES_A_WRITE = 1000  # of each kind, so that none waits behind another's flood
 _GATHER_SECONDS = 0.01  # the site's other hosts are waiting for them
 _RETRY_SECONDS = 1.0
 _EXPIRY_SECONDS = 60.0
+_CLOCK_SECONDS = 0.25
 _BUSY_SECONDS = 0.05  # a reader waits only while another process opens or closes the file as its sole user
 
 
@@ -76,14 +77,20 @@ class TrafficMemory:
         self._reading_lock = threading.Lock()  # libmilter has a thread for each connection
         self._unwritten = _Unwritten()
         self._has_met_damage = False
-        self._retry_at = self._expiry_due = 0.0
+        self._retry_at = self._expiry_due = self._clock_due = self._clock_offset = 0.0
         self._warnings = RareWarnings(logging.getLogger(__name__))
         self._background = BackgroundWriter[None](
             "traffic", self._keep_up, 0, gather_seconds, _RETRY_SECONDS, self._writing.close
         )
 
     def now(self) -> float:
-        return self._ask(Table.now) or time.time()
+        """By the site's clock."""
+        if time.monotonic() >= self._clock_due:
+            self._clock_offset, self._clock_due = (
+                self._ask(Table.clock_offset) or 0.0,
+                time.monotonic() + _CLOCK_SECONDS,
+            )
+        return time.time() + self._clock_offset
 
     def read(self, kind: str, key: str) -> dict[str, int]:
         """The value of each part that has not expired. It includes all that `write` was given."""
@@ -101,6 +108,15 @@ class TrafficMemory:
         if not self._unwritten.add(note):
             raise SpamicityError(f"{self._writing.path} cannot be written as fast as mail comes")
         self._background.wake()
+
+    def why_incomplete(self, kind: str, life: float, recent: float) -> str:
+        """Why notes of the last `recent` seconds may be missing, whichever process wrote them. Empty if none is."""
+        if not self._reading.is_writable():
+            return f"{self._reading.path} cannot be written"
+        if self._reading.lost_at() > time.time() - recent:
+            return f"{self._reading.path} was damaged not long ago"
+        dropped_until = self._ask(lambda table: table.dropped_until(kind)) or 0
+        return f"{self._reading.path} is full" if dropped_until - life > self.now() - recent else ""
 
     def start_expiring(self) -> None:
         """Old notes go also when no check writes any more."""

@@ -90,8 +90,14 @@ class Table:
         return float(self.connection.execute("SELECT total(ahead) FROM clock").fetchall()[0][0])
 
     def read(self, kind: str, key: str, now: float) -> dict[str, int]:
-        query = "SELECT part, value FROM notes WHERE kind = ? AND key = ? AND expires > ?"
+        """Without the `+`, SQLite goes through the whole kind by its expiry."""
+        query = "SELECT part, value FROM notes WHERE kind = ? AND key = ? AND +expires > ?"
         return dict(self.connection.execute(query, (kind, storable(key), now)).fetchall())
+
+    def dropped_until(self, kind: str) -> int:
+        """Notes with an earlier expiry may have given way to others."""
+        query = "SELECT (SELECT min(expires) FROM notes WHERE kind = ?1) FROM kinds WHERE kind = ?1 AND count >= ?2"
+        return next((expiry for (expiry,) in self.connection.execute(query, (kind, MAX_NOTES)).fetchall()), 0)
 
     def write(self, notes: Iterable[Note]) -> None:
         made = int(self.now() * 1000)
