@@ -1,4 +1,4 @@
-"""The traffic checks on two hosts and under a million senders, and their cost: python -m tests.bench.traffic SETS_DIR"""
+"""The traffic checks on two hosts and under many senders, and their cost: python -m tests.bench.traffic SETS_DIR"""
 
 import argparse
 import shutil
