@@ -19,14 +19,16 @@ def find_program(name: str) -> str | None:
     return shutil.which(name) or shutil.which(name, path="/usr/sbin:/usr/local/sbin")
 
 
-def ask_program(program: str, *words: str | Path, seconds: float = PATIENCE_SECONDS) -> bytes:
+def ask_program(
+    program: str, *words: str | Path, seconds: float = PATIENCE_SECONDS, despite_failure: bool = False
+) -> bytes:
     """Its output, unless it fails."""
     name = Path(program).name
     try:
         done = subprocess.run([program, *words], stdin=subprocess.DEVNULL, capture_output=True, timeout=seconds)
     except subprocess.TimeoutExpired:
         raise ProgramError(f"{name} did not answer within {seconds:g}s") from None
-    if done.returncode:
+    if done.returncode and not despite_failure:
         raise ProgramError(f"{name} says: {complaint(done.stderr or done.stdout, done.returncode)}")
     return done.stdout
 

@@ -3,9 +3,9 @@
 import pytest
 
 from spamicity.admin.checks.dovecot import check_dovecot
-from spamicity.admin.doveconf import read_dovecot, sieve_key, words_of
 from spamicity.admin.snippets.dovecot import SNIPPET, dovecot_files
 from spamicity.mailboxes.doveadm import dovecot_version
+from spamicity.mailboxes.doveconf import read_dovecot, sieve_key, words_of
 from spamicity.settings.load import load_settings
 from tests.support.dovecot import Dovecot, running_dovecot
 from tests.support.ledgers import put

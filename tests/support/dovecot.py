@@ -2,6 +2,7 @@
 
 import imaplib
 import pwd
+import re
 import smtplib
 import subprocess
 from contextlib import contextmanager
@@ -42,6 +43,10 @@ userdb static {{
   }}
 }}
 """,
+}
+_LISTING = {
+    "2.3": "userdb {{\n  driver = passwd-file\n  args = {}\n}}\n",
+    "2.4": "userdb passwd-file {{\n  passwd_file_path = {}\n}}\n",
 }
 _CONFIG = """\
 base_dir = {folder}/run
@@ -88,12 +93,23 @@ class Dovecot:
         config = _BY_VERSION[dovecot_version()] + _CONFIG
         self.config.write_text(config.format(**vars(self), user=pwd.getpwnam(MAIL_USER)))
 
+    def list_users(self, names):
+        """Before the start: a database that can list its users, in the place of the static one."""
+        user = pwd.getpwnam(MAIL_USER)
+        lines = (f"{name}@example.net::{user.pw_uid}:{user.pw_gid}::{self.folder}/home/{name}\n" for name in names)
+        users = put(self.folder / "users", "".join(lines).encode())
+        database = _LISTING[dovecot_version()].format(users)
+        self.config.write_text(re.sub(r"(?ms)^userdb .*?^}\n", database, self.config.read_text()))
+
     def postfix_in_front(self, milter_port):
         return Postfix(f"inet:127.0.0.1:{milter_port}", default_transport=f"lmtp:inet:127.0.0.1:{self.lmtp_port}")
 
-    def deliver(self, user, message):
+    def deliver(self, users, message):
+        """To one user, or to several at once."""
+        recipients = [f"{user}@example.net" for user in ([users] if isinstance(users, str) else users)]
         with smtplib.LMTP("127.0.0.1", self.lmtp_port, local_hostname="mx.example.net", timeout=60) as connection:
-            connection.sendmail("sender@example.org", [f"{user}@example.net"], message)
+            connection.sendmail("sender@example.org", recipients, message)
+            assert all(connection.getreply()[0] == 250 for _ in recipients[1:])
 
     @contextmanager
     def imap(self, user):
@@ -105,10 +121,10 @@ class Dovecot:
         with self.imap(user) as connection:
             return int(connection.select(mailbox)[1][0])
 
-    def append(self, user, mailbox, message, flags="\\Seen"):
+    def append(self, user, mailbox, message, flags="\\Seen", received=None):
         with self.imap(user) as connection:
             connection.create(f'"{mailbox}"')
-            assert connection.append(f'"{mailbox}"', flags and f"({flags})", None, message)[0] == "OK"
+            assert connection.append(f'"{mailbox}"', flags and f"({flags})", received, message)[0] == "OK"
 
     def move(self, user, source, target):
         """Every message of the mailbox."""
@@ -117,13 +133,34 @@ class Dovecot:
             connection.select(source)
             assert connection.uid("MOVE", "1:*", f'"{target}"')[0] == "OK"
 
+    def flag(self, user, mailbox, flags):
+        """Every message of the mailbox."""
+        with self.imap(user) as connection:
+            connection.select(f'"{mailbox}"')
+            assert connection.store("1:*", "+FLAGS", f"({flags})")[0] == "OK"
+
+    def contents(self, user, mailbox="INBOX"):
+        """Each message's text, flags and date of arrival, in the order of the texts."""
+        with self.imap(user) as connection:
+            status, (count,) = connection.select(f'"{mailbox}"', readonly=True)
+            if status != "OK" or not int(count):
+                return []
+            parts = [part for part in connection.fetch("1:*", "(FLAGS INTERNALDATE BODY.PEEK[])")[1] if part != b")"]
+        return sorted(
+            (text, sorted(set(imaplib.ParseFlags(head)) - {b"\\Recent"}), imaplib.Internaldate2tuple(head))
+            for head, text in parts
+        )
+
     def log(self):
         return (self.folder / "log").read_text()
 
 
 @contextmanager
-def running_dovecot(folder):
+def running_dovecot(folder, users=()):
+    """With `users`, it knows only those."""
     dovecot = Dovecot(folder)
+    if users:
+        dovecot.list_users(users)
     process = subprocess.Popen([*WITH_CODE_IN_REACH, need_program("dovecot"), "-F", "-c", dovecot.config])
     try:
         ports = (dovecot.lmtp_port, dovecot.imap_port)

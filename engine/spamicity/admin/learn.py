@@ -121,7 +121,13 @@ def _report(settings: Settings, reports: Iterable[Report], user: str, has_spam: 
     )
     if user and outcomes["added"] > MOST_REPORTS:
         note(f"Only a user's latest {MOST_REPORTS} reports are kept; train on whole folders with `spamicity retrain`.")
-    if began is not None and (ids := " ".join(map(str, like_good_mail(settings, began)))):
+    if began is not None:
+        warn_if_like_good_mail(settings, began)
+
+
+def warn_if_like_good_mail(settings: Settings, after: int) -> None:
+    """Of the spam that was reported after that position in the ledger."""
+    if ids := " ".join(map(str, like_good_mail(settings, after))):
         note(
             "Warning: the ledger has good mail that is just like this, so the report leaves such mail alone. "
             f"If it is all spam, run `spamicity ledger confirm {ids}`. `spamicity learn --undo` takes a report back."

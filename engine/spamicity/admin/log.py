@@ -12,7 +12,7 @@ from spamicity.errors import SpamicityError
 from spamicity.protocol.logs import open_log
 from spamicity.settings.load import load_settings
 from spamicity.settings.schema import Settings
-from spamicity.store.verdicts.entry import ACTIONS, ORIGINS, VERDICTS
+from spamicity.store.verdicts.entry import LOGGED_ACTIONS, ORIGINS, VERDICTS
 from spamicity.store.verdicts.host_log import HostLog
 from spamicity.store.verdicts.query import Query
 from spamicity.store.verdicts.reader import file_identity
@@ -36,8 +36,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     filters.add_argument("--recipient", metavar="ADDRESS", help="any envelope recipient")
     filters.add_argument("--login", help="who sent it: a SASL login, client:IP or local:USER; * is a wildcard")
     filters.add_argument("--verdict", type=str.lower, choices=VERDICTS, help="none: the mail was not scored")
-    filters.add_argument("--action", type=str.lower, choices=ACTIONS, help="what was done with the mail")
-    filters.add_argument("--would", type=str.lower, choices=ACTIONS, help="what a dry run or a trial withheld")
+    filters.add_argument("--action", type=str.lower, choices=LOGGED_ACTIONS, help="what was done with the mail")
+    filters.add_argument("--would", type=str.lower, choices=LOGGED_ACTIONS, help="what a dry run or a trial withheld")
     filters.add_argument(
         "--dry-run", action="store_const", const=True, help="a dry run or a trial withheld some action"
     )

@@ -6,7 +6,6 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Mapping
 from pathlib import Path
 
-from spamicity.admin.doveconf import DovecotConfig
 from spamicity.admin.postconf import add_postfix_option, read_postfix
 from spamicity.admin.snippets.dovecot import (
     DOVECOT_DIR,
@@ -26,6 +25,7 @@ from spamicity.admin.snippets.writing import write_checked
 from spamicity.admin.terminal import note
 from spamicity.errors import SpamicityError
 from spamicity.mailboxes.doveadm import dovecot_version
+from spamicity.mailboxes.doveconf import DovecotConfig
 from spamicity.settings.load import load_settings
 from spamicity.settings.schema import Settings
 

@@ -12,6 +12,7 @@ from typing import BinaryIO
 
 from spamicity.errors import NotMail, SpamicityError
 from spamicity.learning.folder_reading import Copy, FolderReading
+from spamicity.learning.recalled_mail import IN_JUNK, RecalledMail
 from spamicity.learning.records import not_learned
 from spamicity.mail.identity import identity, sent_at
 from spamicity.mail.limits import MAX_MESSAGE_BYTES
@@ -44,6 +45,7 @@ class Sorting:
         self._dovecot = lru_cache(maxsize=1)(partial(DovecotStore, config=settings.dovecot_config))
         self._ledger, self._erased = reading.ledger, dict[str, float]()
         self._have_junk: set[str] = set()
+        self._recalled = RecalledMail(site, on_problem)
         self._newest = time.time() - (settings.min_age or 0)
 
     def picked(self) -> Picked:
@@ -197,13 +199,19 @@ class Sorting:
         if erased and min(arrived, stored_at) <= erased:
             self.tally[kind]["left out"] += 1
             return
+        recalled = self._recalled.fate(found.raw, copy.place.user)
+        if recalled == IN_JUNK and copy.place.spam:
+            self.tally[kind]["left out"] += 1
+            return
         is_settled = not self._settings.min_age or arrived <= self._newest
         self.tally[kind]["taken" if is_settled else "new"] += 1
         if is_settled:
-            yield found, copy._replace(moved=self._was_moved(found.raw, copy.place)), kind
+            yield found, copy._replace(moved=self._was_moved(found.raw, copy.place, recalled)), kind
 
-    def _was_moved(self, message: bytes, place: Place) -> bool:
-        """Where there is no Junk, tagged mail lies in the inbox without anyone's doing."""
+    def _was_moved(self, message: bytes, place: Place, recalled: str) -> bool:
+        """Tagged mail lies in the inbox without its user's doing where there is no Junk, and after a recall's undo."""
+        if recalled and not place.spam:
+            return False
         tagged = Marks(message).tagged
         return tagged is False if place.spam else bool(tagged) and place.user in self._have_junk
 

@@ -55,10 +55,15 @@ def report_entries(settings: Settings, ids: Iterable[int], kind: str) -> Counter
         by_kind = defaultdict(list)
         for found in [entry(ledger, mail_id) for mail_id in dict.fromkeys(ids)]:
             its_kind = ("ham", "spam")[label_to_confirm(ledger, found.id)] if kind == "confirm" else kind
-            text = text_of(scan_text_of(stored_text(ledger, found.id)._replace(session="")))
-            kept = zlib.compress(mail.message_of(ledger, found.id), 1)
-            by_kind[its_kind].append(mail.Record(found.identity, found.sent_at, text, kept, way, origin))
+            by_kind[its_kind].append(stored_record(ledger, found.id, way, origin))
     return apply_reports(settings, by_kind.items())
+
+
+def stored_record(ledger: Ledger, mail_id: int, way: Way, origin: str) -> mail.Record:
+    """For a report of a mail that the ledger has."""
+    found, text = entry(ledger, mail_id), text_of(scan_text_of(stored_text(ledger, mail_id)._replace(session="")))
+    kept = zlib.compress(mail.message_of(ledger, mail_id), 1)
+    return mail.Record(found.identity, found.sent_at, text, kept, way, origin)
 
 
 def latest_position(settings: Settings) -> int:

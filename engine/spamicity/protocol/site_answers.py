@@ -14,7 +14,7 @@ from spamicity.protocol.site_client import SECONDS, ask_site
 from spamicity.settings.schema import Settings
 from spamicity.settings.site import HOST_NAME
 from spamicity.store.verdicts.comparison import Case, Kind
-from spamicity.store.verdicts.entry import ACTIONS, VERDICTS
+from spamicity.store.verdicts.entry import LOGGED_ACTIONS, VERDICTS
 from spamicity.store.verdicts.query import Query
 from spamicity.store.verdicts.rows import stored_text
 from spamicity.store.verdicts.schema import Logged
@@ -59,7 +59,7 @@ def checked_summary(answer: list[Any], notice: Notice) -> Summary:
         [
             (start, score_bin, verdict, action, would, count)
             for start, score_bin, verdict, action, would, count in tallies
-            if verdict in VERDICTS and action in ACTIONS and would in ("", *ACTIONS)
+            if verdict in VERDICTS and action in LOGGED_ACTIONS and would in ("", *LOGGED_ACTIONS)
             if 0 <= (start or 0) < LAST_ID / IDS_A_SECOND and start is not None
         ],
         [Sender(stored_text(sender or ""), total, ham or 0, spam or 0) for sender, total, ham, spam in senders],

@@ -1,4 +1,4 @@
-"""Takes one user's addresses out of the verdict log, the kept mail, the notes of releases and those on logins."""
+"""Takes one user's addresses out of the verdict log, the kept mail, and the notes of releases, logins and recalls."""
 
 import math
 from collections.abc import Callable
@@ -6,6 +6,7 @@ from collections.abc import Callable
 from spamicity.errors import SpamicityError
 from spamicity.settings.schema import Settings
 from spamicity.store.kept import KeptMail, time_of
+from spamicity.store.recalls import Recalls
 from spamicity.store.releases import Releases
 from spamicity.store.traffic.erasing import erase_notes
 from spamicity.store.verdicts.erasing import erase_from_log
@@ -37,6 +38,7 @@ def erase_recipients(settings: Settings, erased_until: Callable[[str], float]) -
                 else:
                     kept.remove(name)
     releases.erase(lambda address, name: time_of(name) <= erased_until(address))
+    Recalls(settings.state_dir).erase(erased_until)
     if damage:
         raise damage
     return changed

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from spamicity.admin.checks.finding import Finding, failure, ok, warning
-from spamicity.admin.doveconf import read_dovecot, read_dovecot_without
 from spamicity.admin.observing import observes
 from spamicity.admin.snippets.dovecot import DOVECOT_DIR, FILING, SNIPPET, UNLESS_OBSERVED
 from spamicity.admin.snippets.dovecot_clashes import clashes
 from spamicity.admin.snippets.installation import account
 from spamicity.mailboxes.doveadm import dovecot_version
+from spamicity.mailboxes.doveconf import read_dovecot, read_dovecot_without
 from spamicity.programs import ProgramError, find_program
 from spamicity.settings.schema import Settings
 

@@ -5,12 +5,12 @@ import tempfile
 import zlib
 from pathlib import Path
 
-from spamicity.admin.doveconf import DovecotConfig, read_dovecot, read_dovecot_without
 from spamicity.admin.observing import observes
 from spamicity.admin.snippets.dovecot_clashes import PROGRAM, clashes
 from spamicity.admin.snippets.dovecot_fitting import fitted_filing, fitted_snippet, programs_folder
 from spamicity.admin.snippets.installation import SHIPPED_ACCOUNT, account
 from spamicity.errors import SpamicityError
+from spamicity.mailboxes.doveconf import DovecotConfig, read_dovecot, read_dovecot_without
 from spamicity.programs import ask_program, find_program
 from spamicity.settings.schema import SYSTEM_STATE_DIR, Settings
 from spamicity.shipped import shipped_file

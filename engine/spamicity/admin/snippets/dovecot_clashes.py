@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from spamicity.admin.doveconf import DovecotConfig, Values, sieve_key, words_of
 from spamicity.admin.snippets.dovecot_rules import is_our_script, scripts_in_use
+from spamicity.mailboxes.doveconf import DovecotConfig, Values, sieve_key, words_of
 
 PROGRAM = "spamicity-learn"
 _DERIVED = "managesieve_"  # doveconf works these out from the Sieve settings

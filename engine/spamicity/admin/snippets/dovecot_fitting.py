@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
-from spamicity.admin.doveconf import DovecotConfig, Values, sieve_key, words_of
 from spamicity.admin.snippets.dovecot_rules import free_before_script, free_mailbox_rules
+from spamicity.mailboxes.doveconf import DovecotConfig, Values, sieve_key, words_of
 
 JUNK = "Junk"
 _SHIPPED_RULE = re.compile(r"imapsieve_mailbox(\d)_")

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from itertools import count, takewhile
 
-from spamicity.admin.doveconf import DovecotConfig, Values
+from spamicity.mailboxes.doveconf import DovecotConfig, Values
 
 
 def before_script(number: int) -> str:

@@ -29,6 +29,7 @@ from spamicity.printable import key_values
 from spamicity.protocol import wire
 from spamicity.protocol.messages import answer_fields, request_in
 from spamicity.settings.schema import Settings
+from spamicity.store.recalls import recalled_mails
 
 log = logging.getLogger(__name__)
 
@@ -195,5 +196,6 @@ class Router:
             "in_hand": self.jobs,
             "blocked_logins": self._traffic.blocked_logins(),
             "trapped": self._traffic.trapped_fates() + self._watch.trapped,
+            "recalled": recalled_mails(self.settings.state_dir),
             "log_entries_lost": self._recorder.dropped,
         }

@@ -52,6 +52,8 @@ def _of_mail(engine: Fields) -> Iterator[Metric]:
         yield _gauge("blocked_logins", "Logins that are blocked until `logins unblock`.", blocked)
     fates = {(fate,): count for fate, count in engine.get("trapped", {}).items()}
     yield _counter("trapped_mails", "Mails to traps: learned, known already, or why they were not.", ["fate"], fates)
+    recalled = {(outcome,): count for outcome, count in engine.get("recalled", {}).items()}
+    yield _counter("recalled_mails", "Delivered mails that `recall` acted on, ever.", ["outcome"], recalled)
     errors = {(cause,): count for cause, count in (_USUAL_ERRORS | engine["errors"]).items()}
     yield _counter("errors", "Requests to the engine that got no verdict.", ["cause"], errors)
     yield _histogram("latency_seconds", "From a mail's arrival in the engine to its verdict.", engine["seconds"])

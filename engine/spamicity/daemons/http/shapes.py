@@ -10,6 +10,7 @@ from spamicity.store.verdicts.summary import Period, ScoreBin, Sender
 
 Verdict = Literal["ham", "spam", "none"]
 Action = Literal["accept", "tag", "quarantine", "reject", "tempfail", "discard"]
+LoggedAction = Literal[Action, "recall", "restore"]
 
 _LAST_TIME, _LAST_ID = 1e11, 1 << 53
 _MAX_FILTER = 256  # characters: the log keeps no longer value
@@ -132,10 +133,10 @@ class LogFilter(BaseModel):
     recipient: str | None = Field(None, max_length=_MAX_FILTER)
     login: str | None = Field(None, max_length=_MAX_FILTER, description="A whole login, or a pattern with *.")
     verdict: Verdict | None = None
-    action: Action | None = None
-    would: Action | None = Field(None, description="The action that a dry run or a trial withheld.")
+    action: LoggedAction | None = None
+    would: LoggedAction | None = Field(None, description="The action that a dry run or a trial withheld.")
     dry_run: bool | None = Field(None, description="Whether a dry run or a trial withheld any.")
-    origin: Literal["milter", "http", "spamd"] | None = None
+    origin: Literal["milter", "http", "spamd", "recall"] | None = None
     host: str | None = Field(None, max_length=_MAX_FILTER, description="The host that judged the mail.")
     signal: str | None = Field(None, max_length=_MAX_FILTER, description="A signal that fired; * is a wildcard.")
     since: float | None = Field(None, ge=0, le=_LAST_TIME, description="Unix time, inclusive.")
@@ -168,7 +169,7 @@ class LogEntry(BaseModel):
     subject: str
     header_from: str
     verdict: Verdict
-    action: Action
+    action: LoggedAction
     rule: str = Field(description="What decided, if not the score alone, and the evidence for a refusal.")
     would: str = Field(description="The action that a dry run or a trial withheld.")
     observed: bool = Field(description="Whether policy.observe applied to the mail.")

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 VERDICTS = ("ham", "spam", "none")  # none: not scored
 ACTIONS = ("accept", "tag", "reject", "quarantine", "tempfail", "discard")
-ORIGINS = ("milter", "http", "spamd")
+LOGGED_ACTIONS = (*ACTIONS, "recall", "restore")  # with what `recall` and its --undo do to delivered mail
+ORIGINS = ("milter", "http", "spamd", "recall")
 DOCTOR_QUEUE_ID = "DOCTOR"  # of the test mail that `doctor` sends
 
 
@@ -20,7 +21,7 @@ class Entry(NamedTuple):
     recipients: Sequence[str]
     size: int
     verdict: str  # one of VERDICTS
-    action: str  # one of ACTIONS
+    action: str  # one of LOGGED_ACTIONS
     spamicity: float | None
     log_odds: float | None
     threshold: float | None  # for tagging, in log-odds

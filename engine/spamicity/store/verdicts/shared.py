@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from spamicity.store.files import write_atomically
 from spamicity.store.owner import as_owner
 from spamicity.store.site_progress import make_site_directory, site_directory
-from spamicity.store.verdicts.entry import ACTIONS, VERDICTS
+from spamicity.store.verdicts.entry import LOGGED_ACTIONS, VERDICTS
 from spamicity.store.verdicts.query import Query, condition
 from spamicity.store.verdicts.reader import fetch
 from spamicity.store.verdicts.rows import from_row, to_row
@@ -113,7 +113,7 @@ def checked_entry(row: Sequence[Any], host: str = "") -> Logged:
         entry = from_row((entry_id, *to_row(given.entry))).entry
     except (TypeError, AttributeError, OverflowError, IndexError):
         raise ValueError("a field is missing or of the wrong type") from None
-    is_known = entry.verdict in VERDICTS and entry.action in ACTIONS and entry.would in ("", *ACTIONS)
+    is_known = entry.verdict in VERDICTS and entry.action in LOGGED_ACTIONS and entry.would in ("", *LOGGED_ACTIONS)
     is_bounded = 0 <= entry.time < LAST_ID / IDS_A_SECOND and all(abs(each) < 1e18 for each in entry.signals.values())
     if not (is_known and is_bounded and entry.other_verdict in ("", "ham", "spam") and 0 <= entry_id < LAST_ID):
         raise ValueError("the engine makes no such entry")

@@ -7,6 +7,8 @@ export const ACTIONS = {
   reject: "refused",
   tempfail: "deferred",
   discard: "trapped",
+  recall: "recalled into Junk",
+  restore: "put back from Junk",
 };
 
 export const OUTCOMES = {

@@ -19,6 +19,11 @@ def read_dovecot(doveconf: str, config: Path) -> DovecotConfig:
     return {protocol: _values(output, protocol) for protocol in PROTOCOLS}
 
 
+def read_values(doveconf: str, config: Path | None) -> Values:
+    """Those for IMAP. Without `config`, from Dovecot's usual file."""
+    return _values(ask_program(doveconf, *(["-c", str(config)] if config else []), "-n"), "imap")
+
+
 def read_dovecot_without(doveconf: str, config: Path, left_out: Path) -> DovecotConfig:
     """As if one file were empty. Dovecot may be running, so this reads a folder of links to its files."""
     folder = config.parent

@@ -1,0 +1,1 @@
+"""Moves the delivered copies of a spam into their users' Junk, and back."""
