@@ -10,6 +10,7 @@ import pytest
 
 from spamicity.protocol.sockets import listening, listening_user
 from spamicity.settings.address import TcpAddress, UnixAddress
+from tests.support.bounces import USER, bounce, original
 from tests.support.letters import gtube
 from tests.support.milter_client import through_milter
 from tests.support.parts import need_root
@@ -55,3 +56,14 @@ def test_the_user_who_listens_is_found(tmp_path, host):
     assert listening_user(address) is None
     with listening(address, "a setting"):
         assert listening_user(address) == os.geteuid()
+
+
+def test_a_milter_that_cannot_note_sent_mail_gets_no_bounce_refused():
+    need_root()
+    group = grp.getgrgid(pwd.getpwnam(FILTER_USER).pw_gid)
+    with open_folder() as folder, SplitSite(folder, senders={"backscatter": "reject"}) as site:
+        site.configure(engine={"socket": "engine.sock", "socket_group": group.gr_name, "device": "none"})
+        site.start("engine").start("milter")
+        through_milter(site.milter_port, original("1.0c1d2e3f@example.net").encode(), sender=USER, login="user")
+        assert through_milter(site.milter_port, bounce("1.0c1d2e3f@example.net"), sender="").outcome == "accept"
+        assert "senders.backscatter does nothing" in site.log()

@@ -1,6 +1,8 @@
 """The traffic checks that the settings turn on, and what they need besides the mail."""
 
 from collections import Counter
+import logging
+import os
 from contextlib import suppress
 
 from spamicity.daemons.engine.job import Job
@@ -14,8 +16,11 @@ from spamicity.policy.judgement import Judgement
 from spamicity.policy.traffic import bounces, greylisting, logins, traps
 from spamicity.policy.withholding import may_be_bounce
 from spamicity.settings.schema import Settings
+from spamicity.store.background import RareWarnings
 from spamicity.store.traffic.logins import blocked_logins
 from spamicity.store.traffic.memory import TrafficMemory
+
+_warnings = RareWarnings(logging.getLogger(__name__))
 
 
 class Traffic:
@@ -50,7 +55,12 @@ class Traffic:
         return None
 
     def seeks_quoted_ids(self, job: Job) -> bool:
-        return bool(self._settings.senders.backscatter) and job.origin == "milter" and may_be_bounce(job.envelope)
+        if not (self._settings.senders.backscatter and job.origin == "milter" and may_be_bounce(job.envelope)):
+            return False
+        if job.asker.user not in (0, os.geteuid()):
+            _warnings.warn("senders.backscatter does nothing: the milter has its own user, and cannot note sent mail")
+            return False
+        return True
 
     def envelope_to_judge(self, job: Job) -> Envelope:
         envelope = job.envelope._replace(message_id=job.details.message_id, quoted=job.quoted)
