@@ -1,8 +1,8 @@
 """The traffic checks that the settings turn on, and what they need besides the mail."""
 
-from collections import Counter
 import logging
 import os
+from collections import Counter
 from contextlib import suppress
 
 from spamicity.daemons.engine.job import Job
