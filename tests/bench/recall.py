@@ -28,7 +28,8 @@ def pairs(arguments):
     header = ["Spams", "Good mails", "Good mails moved by any spam", "Shown as a lookalike, and left"]
     print_table("Good mail", header, [[len(spams), len(hams), len(moved), len(alike)]])
     for spam, ham, kind in found:
-        print(kind.name.lower(), spam, ham)
+        if kind == Match.COPY:
+            print(f"{spam} would move {ham}")
 
 
 def copies(arguments):
@@ -65,9 +66,7 @@ def speed(arguments):
                 row.append(f"{seconds:.1f} s for {count}")
             rows.append(row)
     title = f"{len(users)} Maildirs of {arguments.mails:,} mails, {arguments.a_day} a day"
-    print_table(
-        f"{title}, {sum(map(len, good)) // len(good):,} bytes each", ["Spam's bytes", "Recall", "Undo"], rows
-    )
+    print_table(f"{title}, {sum(map(len, good)) // len(good):,} bytes each", ["Spam's bytes", "Recall", "Undo"], rows)
 
 
 def _test_mail(arguments, name, spam):

@@ -59,7 +59,7 @@ def personalised(raw, seed, other_sender=False):
     address = f"{name.lower().replace(' ', '.')}@example.net"
     message = email.message_from_bytes(raw, policy=email.policy.compat32)
     fields = {"To": address, "Message-ID": f"<{token}@mailer.example>"}
-    if other_sender or "From" not in message:  # some sets have only subjects
+    if other_sender or "@" not in str(message["From"]):  # some sets leave it out
         fields["From"] = "info@second.example" if other_sender else "info@first.example"
     for field, value in fields.items():
         del message[field]

@@ -11,6 +11,8 @@ INVOICE = (
     "Hello {name}, our invoice for the paving in March is now due. Please pay the full amount within two weeks to the "
     "account DE%d at the savings bank, and quote your customer number. See https://{site}/terms for our terms."
 )
+BOUNCE = "This is the mail system. We are sorry to say that your message could not be delivered to %s, who is unknown."
+DAEMON = {"From": "MAILER-DAEMON@a.example", "Subject": "Undelivered mail"}
 CHINESE = (
     "尊敬的{name}，您的邮箱存储空间已满，请在二十四小时内登录验证账户，否则将无法接收新邮件。https://{site}/{token}"
 )
@@ -68,6 +70,8 @@ def test_nor_is_a_colleagues_mail_with_the_very_same_words():
     ("spam", "good"),
     [
         (phish("ann"), phish("bob", site="desk.example")),
+        (phish("ann", f"{TEXT} Write to help@evil.example"), phish("bob", f"{TEXT} Write to it@desk.example")),
+        (phish("ann", BOUNCE % "x@a.example", **DAEMON), phish("bob", BOUNCE % "pat@a.example", **DAEMON)),
         (phish("ann", Reply_To="help@evil.example", site="desk.example"), phish("bob", site="desk.example")),
         (phish("ann", site="desk.example"), phish("bob", site="desk.example", headers=[SIGNED])),
         (phish("ann", f"{TEXT} Call our agent at once to claim the refund that is waiting for you."), phish("bob")),

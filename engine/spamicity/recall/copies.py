@@ -66,6 +66,7 @@ class Outline(NamedTuple):
     is_signed: bool  # by its sender's domain, as far as it claims
     answers: int  # how many signs it has of being a reply or a forward
     named: frozenset[str]  # the addresses in its text
+    contacts: frozenset[str]  # those of them that are not there for its recipient or its sender
     sites: frozenset[str]  # the domains of its links and its Reply-To
     files: frozenset[str]  # the endings of its files' names
 
@@ -95,6 +96,8 @@ def outline_from(message: bytes, reading: Reading) -> Outline:
     sender = next(reversed(_addresses(fields.get("from", ""))), "")
     recipients = _addresses(f"{fields.get('to', '')} {fields.get('cc', '')}")
     signers = _SIGNER.findall(";".join(value for name, value in reading.headers if name == "dkim-signature"))
+    named, domains = frozenset(_addresses(text)), {each.partition("@")[2] for each in recipients}
+    contacts = [each for each in named - {sender} if each.partition("@")[2] not in domains]
     return Outline(
         identity(message),
         Heading(reading.message_id.strip("<>"), sender, reading.author, reading.subject, len(message)),
@@ -104,7 +107,8 @@ def outline_from(message: bytes, reading: Reading) -> Outline:
         any(each.partition("@")[2] == sender.partition("@")[2] for each in recipients if each != sender),
         _site(sender.partition("@")[2]) in map(_site, signers),
         len(_PREFIX.findall(subject)) + ("in-reply-to" in fields or "references" in fields),
-        frozenset(_addresses(text)),
+        named,
+        frozenset(_WITH_DIGITS.sub("0", each) for each in contacts),
         _sites(reading, fields.get("reply-to", "")),
         frozenset(value.rpartition(".")[2] for name, value in reading.headers if name == "attachment"),
     )
@@ -129,8 +133,9 @@ def _speaks_of(spam: Outline, mail: Outline) -> bool:
 
 
 def _leads_alike(spam: Outline, mail: Outline) -> bool:
-    """A spam that imitates a good mail must change something to gain by it: a link, a file, or an account's number."""
-    if (spam.sites, spam.files) != (mail.sites, mail.files):
+    """A spam that imitates a good mail must change something to gain by it: a link, an address, a file, or an
+    account's number. Two bounces, too, may differ in nothing but the address that failed."""
+    if (spam.sites, spam.contacts, spam.files) != (mail.sites, mail.contacts, mail.files):
         return False
     if spam.sender and mail.domain == spam.domain:
         return mail.is_signed <= spam.is_signed
