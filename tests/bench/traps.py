@@ -82,7 +82,7 @@ def attacks(train, test):
     spams, sources = [mail for mail in train if mail.spam], set().union(*map(sources_of, kept))
     new = [mail for mail in test if not mail.spam]
     newsletters = [mail for mail in kept if list_key(scan_text(mail.raw))]
-    issues = [mail for mail in new if list_key(scan_text(mail.raw)) in sources]
+    issues = [mail for mail in new if sources & sources_of(mail)]  # or any other new mail of a kept sender
 
     def unchanged(mail):
         return b"Message-ID: <%x@copies.example>\n" % rng.getrandbits(60) + mail.raw

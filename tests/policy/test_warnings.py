@@ -1,5 +1,6 @@
 import pytest
 
+from spamicity.errors import SpamicityError
 from spamicity.policy.warnings import settings_warnings
 from tests.support.judging import CARD
 from tests.support.settings import settings_of
@@ -42,3 +43,20 @@ def test_a_verifier_without_its_methods():
     (warning,) = settings_warnings(settings_of(senders={"trusted_results": trusted}), CARD)
     assert warning.text.startswith("senders.trusted_results names no methods for bare.test")
     assert not list(settings_warnings(settings_of(senders={"trusted_results": trusted, "verify": True}), CARD))
+
+
+@pytest.mark.parametrize(
+    "policy",
+    [{"user_domain": "b.example"}, {"recipients": {"a@b.example": {}}}, {"aliases": {"c@d.example": "a@b.example"}}],
+)
+def test_a_trap_that_takes_a_real_users_mail(policy):
+    (warning,) = settings_warnings(settings_of(policy=policy, training={"traps": ["@b.example"]}), CARD)
+    assert warning.text.startswith("training.traps has *@b.example, so the mail of ")
+    assert not list(settings_warnings(settings_of(policy=policy, training={"traps": ["old@b.example"]}), CARD))
+
+
+@pytest.mark.parametrize("entry", ["*", "*@*", "@*", "*@*.org", "trap", "*@mail*"])
+def test_a_trap_for_everybody_is_refused(entry):
+    with pytest.raises(SpamicityError, match=r"training\.traps.*is not delivered"):
+        settings_of(training={"traps": [entry]})
+    assert len(settings_of(training={"traps": ["old@", "@*.old.example", "!" + entry]}).training.traps) >= 2

@@ -10,6 +10,7 @@ from spamicity.policy.recipients import own_settings, sections_for
 from spamicity.policy.rule_warnings import rule_warnings
 from spamicity.policy.score import log_odds_of, spamicity_of
 from spamicity.policy.thresholds import greylist_threshold, thresholds
+from spamicity.policy.traffic.traps import trap_of
 from spamicity.settings.added_lists import LOST_WARNING, VERIFIED
 from spamicity.settings.schema import Policy, Settings
 from spamicity.settings.values import Points, Threshold
@@ -30,6 +31,7 @@ def settings_warnings(settings: Settings, card: ModelCard | None = None) -> Iter
             if (text, fix) not in of_site:
                 yield Caution(f"for {name}, {text}", fix)
     yield from _about_greylisting(policy, card)
+    yield from _about_traps(settings)
     yield from rule_warnings(settings)
     if policy.added.is_lost():
         yield Caution(LOST_WARNING, "run `spamicity allow`, which takes them from the ledger again")
@@ -65,6 +67,18 @@ def _about_greylisting(site: Policy, card: ModelCard | None) -> Iterator[Caution
     if site.greylists and site.greylist_delay > _LONG_DELAY:
         text = "policy.greylist_delay is over an hour, and some senders give up within hours"
         yield Caution(text, "set it to a few minutes")
+
+
+def _about_traps(settings: Settings) -> Iterator[Caution]:
+    """Whom the other settings show to be a real user."""
+    if not settings.training.traps:
+        return
+    policy = settings.policy
+    named = (*policy.recipients, *policy.aliases.values(), f"@{policy.user_domain}", settings.outgoing.notify or "")
+    users = {name: trap_of(settings, f"anyone{name}" if name[:1] == "@" else name) for name in named}
+    for trap, user in {trap: user for user, trap in users.items() if trap and "*" in trap}.items():
+        text = f"training.traps has {trap}, so the mail of {user}, whom other settings name, is not delivered"
+        yield Caution(text, "list the traps one by one, or except each real user with ! before the address")
 
 
 def _about_thresholds(policy: Policy, card: ModelCard | None, site: Policy) -> Iterator[Caution]:

@@ -30,6 +30,8 @@ def list_of(setting: str, of: str, sources: list[list[Key]]) -> Networks | Addre
             try:
                 entry = _Entry(access.counts(key.effect, allows) if key.effect else key.text[:1] != "!", key)
                 for at, value in enumerate(_values(entry, of)):
+                    if setting == "training.traps" and entry.listed:
+                        _check_trap(str(value))
                     if at and of != "clients":
                         implied.setdefault(value, entry)
                         continue
@@ -68,6 +70,13 @@ def _values(entry: _Entry, of: str) -> Iterable[Network | str]:
     if of == "clients":
         return list_keys.networks(text, in_map)
     return [] if text == "<>" and not entry.listed else list_keys.address_patterns(text, in_map)
+
+
+def _check_trap(pattern: str) -> None:
+    """A slip here would discard the whole site's mail."""
+    name, _, domain = pattern.rpartition("@")
+    if not name.strip("*") and "." not in domain.rpartition("*")[2].strip("."):
+        raise ValueError("mail to a trap is not delivered, so give a whole address, or a domain as in @old.example.org")
 
 
 def _check_order(entries: dict[Network, _Entry], setting: str) -> None:
