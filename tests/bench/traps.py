@@ -28,7 +28,7 @@ from tests.support.milter_client import through_milter
 from tests.support.site import Site, wait_for
 
 TRAP = "trap@example.net"
-COPIES, AT_A_TIME, TO_TRAPS, DRAWS, RETRAINS = 1000, 50, 0.1, 3, 3
+COPIES, AT_A_TIME, DRAWS, RETRAINS = 1000, 50, 3, 3
 SECTIONS = {"training": {"traps": [TRAP]}, "policy": {"reject_above": "auto"}, "engine": {"device": "none"}}
 _NAMING_THE_SOURCE = re.compile(rb"^(?:From|Sender|Reply-To|Message-ID|List-[\w-]+):.*\n(?:[ \t].*\n)*", re.M | re.I)
 
@@ -144,12 +144,12 @@ def attacked(trained, train, test):
     print_table(title, ["Sent to the trap", "Different mails", "Learned", "At once", "After a retrain"], rows)
 
 
-def replayed(trained, test):
+def replayed(trained, test, share):
     with running_copy(trained) as site:
         without = list(map(site.action, test))
     spams, rows, seconds = [place for place, mail in enumerate(test) if mail.spam], [], []
     for draw, retrains in ((draw, retrains) for retrains in (0, RETRAINS) for draw in range(DRAWS)):
-        trapped, actions = set(random.Random(draw).sample(spams, round(TO_TRAPS * len(spams)))), {}
+        trapped, actions = set(random.Random(draw).sample(spams, round(share * len(spams)))), {}
         with running_copy(trained) as site:
             for place, mail in enumerate(test):
                 if place * (retrains + 1) % len(test) <= retrains < place:
@@ -166,20 +166,21 @@ def replayed(trained, test):
             wrong = [sum((each[place] == "accept") == spam for place in places) for each in (without, actions)]
             rows[-1].append(f"{wrong[0]} → {wrong[1]} of {len(places)}")
     header = ["Draw", "Retrains", "Learned", "Spam missed", "Good mail lost"]
-    print_table("A tenth of the spam goes to traps: the other mail, without → with them", header, rows)
+    print_table(f"{share:.0%} of the spam goes to traps: the other mail, without → with them", header, rows)
     print(f"\nUntil a trap's mail counts: {statistics.median(seconds):.2f} s, and {max(seconds):.2f} s at most.")
 
 
 def main():
     parser = sets.argument_parser(__doc__, ["today"])
     parser.add_argument("--only", choices=("attacks", "replay"))
+    parser.add_argument("--share", type=float, default=0.1, help="of the spam that goes to traps in the replay")
     arguments = parser.parse_args()
     for name in arguments.sets:
         train, test = (sets.load(arguments.sets_dir, name, part) for part in ("train", "test"))
         print(f"\n## {name}")
         with trained_site(arguments.sets_dir, name, **SECTIONS) as trained:
             if arguments.only != "attacks":
-                replayed(trained, test)
+                replayed(trained, test, arguments.share)
             if arguments.only != "replay":
                 attacked(trained, train, test)
 

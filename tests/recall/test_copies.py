@@ -72,6 +72,7 @@ def test_nor_is_a_colleagues_mail_with_the_very_same_words():
         (phish("ann"), phish("bob", site="desk.example")),
         (phish("ann", f"{TEXT} Write to help@evil.example"), phish("bob", f"{TEXT} Write to it@desk.example")),
         (phish("ann", BOUNCE % "x@a.example", **DAEMON), phish("bob", BOUNCE % "pat@a.example", **DAEMON)),
+        (phish("ann", BOUNCE % "Pat", **DAEMON), phish("bob", BOUNCE % "Pat", **DAEMON | {"From": "mail@b.example"})),
         (phish("ann", Reply_To="help@evil.example", site="desk.example"), phish("bob", site="desk.example")),
         (phish("ann", site="desk.example"), phish("bob", site="desk.example", headers=[SIGNED])),
         (phish("ann", f"{TEXT} Call our agent at once to claim the refund that is waiting for you."), phish("bob")),

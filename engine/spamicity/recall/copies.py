@@ -61,7 +61,7 @@ class Outline(NamedTuple):
     heading: Heading
     words: list[str]  # of the subject and the text, with 0 for each number or id, and @ for each address
     runs: frozenset[tuple[str, str, str]]
-    figures: bytes  # a hash of the numbers and ids
+    figures: bytes  # a hash of the numbers and ids, if it has any
     is_from_colleague: bool  # its sender has the domain of a recipient
     is_signed: bool  # by its sender's domain, as far as it claims
     answers: int  # how many signs it has of being a reply or a forward
@@ -98,12 +98,13 @@ def outline_from(message: bytes, reading: Reading) -> Outline:
     signers = _SIGNER.findall(";".join(value for name, value in reading.headers if name == "dkim-signature"))
     named, domains = frozenset(_addresses(text)), {each.partition("@")[2] for each in recipients}
     contacts = [each for each in named - {sender} if each.partition("@")[2] not in domains]
+    figures = " ".join(_WITH_DIGITS.findall(plain))
     return Outline(
         identity(message),
         Heading(reading.message_id.strip("<>"), sender, reading.author, reading.subject, len(message)),
         words,
         frozenset(_runs(words)),
-        blake2b(" ".join(_WITH_DIGITS.findall(plain)).encode(errors="replace"), digest_size=8).digest(),
+        blake2b(figures.encode(errors="replace"), digest_size=8).digest() if figures else b"",
         any(each.partition("@")[2] == sender.partition("@")[2] for each in recipients if each != sender),
         _site(sender.partition("@")[2]) in map(_site, signers),
         len(_PREFIX.findall(subject)) + ("in-reply-to" in fields or "references" in fields),
@@ -139,7 +140,8 @@ def _leads_alike(spam: Outline, mail: Outline) -> bool:
         return False
     if spam.sender and mail.domain == spam.domain:
         return mail.is_signed <= spam.is_signed
-    return mail.figures == spam.figures or (bool(spam.sites) and mail.domain not in spam.sites)
+    # Without a number or a link in common, two senders may just use the same form letter.
+    return (bool(spam.figures) and mail.figures == spam.figures) or (bool(spam.sites) and mail.domain not in spam.sites)
 
 
 def _differs_little(spam: Outline, mail: Outline, is_same_sender: bool) -> bool:

@@ -113,7 +113,7 @@ def _noted_as(mail: Found, releases: Releases) -> str:
     queue_id, names = mail.name.partition(".")[0], []
     if mail.held_as or mail.quarantined:
         since = mail.arrived - (0 if mail.held_as else _COPY_DELAY)
-        names = [name for name in releases.without_copy() if name.startswith(f"{queue_id}.") and time_of(name) >= since]
+        names = [name for name in releases.without_copy(queue_id) if time_of(name) >= since]
     names.append(mail.name if mail.is_copy else f"{queue_id}.{int(mail.arrived) * 10**6}")
     # A row in the site's database must not lead a release away from this host's own notes.
     return max(names, key=lambda name: (releases.has_own_notes(name), bool(releases.attempts(name))))

@@ -141,10 +141,11 @@ class Releases:
             old = [path.stem for path in self._copies.glob(f"*{OLD_NOTE}")]
             return set(filter(MAIL_NAME.fullmatch, [*_listed(self._folder), *old]))
 
-    def without_copy(self) -> list[str]:
+    def without_copy(self, queue_id: str = "") -> list[str]:
         """The names of released mails whose copy has gone, or that never had one."""
         with in_private(self._state_dir):
-            return [name for name in _listed(self._folder) if not (self._copies / name).exists()]
+            names = [name for name in _listed(self._folder) if not queue_id or name.startswith(f"{queue_id}.")]
+            return [name for name in names if not (self._copies / name).exists()]
 
     def erase(self, is_theirs: Callable[[str, str], bool]) -> None:
         """`is_theirs` takes an address and the mail's name."""
