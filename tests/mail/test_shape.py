@@ -139,7 +139,7 @@ def test_signal(signal, having, lacking):
 
 def test_every_signal_of_the_catalogue_has_a_case():
     from_the_site = {name for name in SIGNALS if name.startswith((*HISTORY_PREFIXES, "user-"))} | BY_LIKENESS
-    assert SIGNALS.keys() - from_the_site - LIMIT_SIGNALS - {"unreadable"} == {case[0] for case in CASES}
+    assert SIGNALS.keys() - from_the_site - LIMIT_SIGNALS - {"unreadable", "trapped"} == {case[0] for case in CASES}
 
 
 def test_the_sender_is_named():

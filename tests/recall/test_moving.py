@@ -161,6 +161,7 @@ def test_a_recall_and_an_undo_that_end_half_way_are_undone(monkeypatch):
         command(site, "recall", site.spam, status=130)
         assert counts(dovecot, "Junk") == [1, 1, 0]
         command(site, "recall", "--undo", status=130)
+        monkeypatch.undo()
         assert outcomes(site, "--undo") == {"ann": "in the inbox", "bob": "restored", "cyd": "in the inbox"}
         assert [dovecot.contents(user) for user in USERS] == before
 

@@ -67,8 +67,7 @@ def run(arguments: Namespace) -> int:
             _marked_text(explanation, colour),
             _sum(explanation, arguments.top, colour),
         ]
-        text = "\n" * (explained > 1) + "\n\n".join(sections)
-        print(text.encode(sys.stdout.encoding, "backslashreplace").decode(sys.stdout.encoding))
+        print("\n" * (explained > 1) + "\n\n".join(sections))
     if not explained and not problems.count:
         raise SpamicityError(f"{arguments.path}: there is no mail here; give a message")
     return problems.exit_status

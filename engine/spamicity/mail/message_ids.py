@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 LONGEST_QUOTATION = 1000  # bytes after a field's name
 
-_LINE_MARKS = re.compile(rb"\n[ \t]*+(?:[>|][ \t]*+)++(?=[^\r\n])")
-_BRACKETED = re.compile(rb"\s*+(?:\([^()]*+\)\s*+)?<++\s*+([^<>\s]++(?:\s++[^<>\s:]++){0,3}+)\s*+>")
+_LINE_MARKS = re.compile(rb"\n[ \t]*+(?>[>|][ \t]*+)++(?=[^\r\n])")
+_BRACKETED = re.compile(rb"\s*+(?:\([^()]*+\)\s*+)?<++\s*+([^<>\s]++(?>\s++[^<>\s:]++){0,3}+)\s*+>")
 _OPEN = re.compile(rb"""\s*+(?:<([^<>\s]++)|["']?([^<>\s:;@"']++@[^<>\s]*+))""")
-_NOISE = re.compile(rb"=(?:3d)++|[^a-z0-9]")  # also the traces of a quoted-printable that was not declared
+_NOISE = re.compile(rb"=(?>3d)++|[^a-z0-9]")  # also the traces of a quoted-printable that was not declared
 _MASKED = re.compile(rb"\.\.\.|\*\*|[\x80-\xff]")
 _UNIQUE_LENGTH = 16  # letters and digits before the @, from which the domain adds nothing
 

@@ -25,11 +25,11 @@ _FEWEST_WORDS = 15  # with fewer, even one sender's mails are alike by chance
 _MOST_WORDS = 10_000
 HEADER_SLACK = 8000  # bytes, for the fields that servers and filters add
 
-_ADDRESS = re.compile(r"(?<![\w.+=-])[\w.+=-]++@([\w-]++(?:\.[\w-]++)*+)")
+_ADDRESS = re.compile(r"(?<![\w.+=-])[\w.+=-]++@([\w-]++(?>\.[\w-]++)*+)")
 _LINK = re.compile(r"(?:https?://|www\.)\S+")
 _SIGNS = "\u0e00-\u0e7f\u3040-\u30ff\u3400-\u9fff"  # of scripts without spaces: each counts as a word
 _WORD = re.compile(rf"[{_SIGNS}]|[^\W{_SIGNS}]+|@")
-_WITH_DIGITS = re.compile(r"(?<![a-z\d])[a-z]*+\d[a-z\d]*+(?:[-./:,_][a-z]*+\d[a-z\d]*+)*+")
+_WITH_DIGITS = re.compile(r"(?<![a-z\d])[a-z]*+\d[a-z\d]*+(?>[-./:,_][a-z]*+\d[a-z\d]*+)*+")
 _DIGITS = re.compile(r"\d+")
 _SIGNER = re.compile(r"(?:^|;) ?d ?= ?([\w.-]+)")
 _PREFIX = re.compile(  # of a reply or a forward
