@@ -6,12 +6,11 @@ from collections.abc import Callable
 from spamicity.policy.check import Case, Check, Decision
 from spamicity.policy.envelope import Envelope
 from spamicity.policy.lists import client_address, is_postmaster, recipient_rule, sender_rule
-from spamicity.policy.observing import is_observed
 from spamicity.policy.recipients import own_settings, sections_for
 from spamicity.policy.score import GTUBE_LOG_ODDS
 from spamicity.policy.thresholds import greylist_threshold
 from spamicity.policy.traffic.greylist import Greylist, Keys, keys_of
-from spamicity.policy.traffic.running import is_dry_run
+from spamicity.policy.traffic.running import is_on_trial
 from spamicity.settings.schema import Settings
 from spamicity.signals.history import KNOWN_SENDER
 from spamicity.signals.session import VOUCHING, seems_forged
@@ -34,7 +33,7 @@ def check_for(settings: Settings, memory: TrafficMemory, is_known: IsKnown = lam
         if not _is_from_outside(envelope) or case.score.log_odds == GTUBE_LOG_ODDS:
             return None
         keys = keys_of(policy, envelope)
-        is_trial = is_observed(policy, envelope.recipients) or is_dry_run(policy, envelope.recipients)
+        is_trial = is_on_trial(policy, envelope.recipients)
         if _is_in_doubt(case) and not is_known(envelope) and (decision := _held_up(case, greylist, keys, is_trial)):
             return decision
         if (waited := greylist.waited(keys.mail)) is None:

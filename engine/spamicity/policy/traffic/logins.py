@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 from spamicity.policy.check import Case, Check, Decision
 from spamicity.policy.envelope import Envelope
-from spamicity.policy.observing import is_observed
-from spamicity.policy.traffic.running import is_dry_run
+from spamicity.policy.traffic.running import is_on_trial
 from spamicity.printable import key_values
 from spamicity.settings.outgoing import APPLICATIONS, Limit, LoginLimits
 from spamicity.settings.policy import Policy
@@ -60,9 +59,9 @@ def check_for(settings: Settings, memory: TrafficMemory) -> Check | None:
     def check(case: Case) -> Decision | None:
         if not case.envelope.login:
             return None
-        login, recipients = one_spelling(case.policy, case.envelope.login), case.envelope.recipients
+        login = one_spelling(case.policy, case.envelope.login)
         standing = notes.standing(login)
-        if not standing.is_blocked and (is_dry_run(case.policy, recipients) or is_observed(case.policy, recipients)):
+        if not standing.is_blocked and is_on_trial(case.policy, case.envelope.recipients):
             standing = notes.standing(login, is_trial=True)
         if standing.is_blocked:
             return _stopped(case, settings, RULE)

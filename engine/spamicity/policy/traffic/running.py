@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 
 from spamicity.policy.check import Case, Check, Decision
+from spamicity.policy.observing import is_observed
 from spamicity.policy.recipients import own_settings, sections_for
 from spamicity.settings.policy import Policy
 from spamicity.store.background import RareWarnings
@@ -22,6 +23,11 @@ def after_traffic_checks(case: Case, checks: Sequence[Check]) -> Decision:
         if decision:
             return decision.rehearsed() if is_dry_run(case.policy, case.envelope.recipients) else decision
     return case.so_far
+
+
+def is_on_trial(policy: Policy, recipients: Sequence[str]) -> bool:
+    """What a check then remembers must not count after the trial."""
+    return is_observed(policy, recipients) or is_dry_run(policy, recipients)
 
 
 def is_dry_run(policy: Policy, recipients: Sequence[str]) -> bool:
