@@ -178,6 +178,14 @@ http:
   #listen: off
   # Holds the bearer token that learning, the verdict log, and any address beyond loopback require.
   #token_file: null
+  # Lets the page learn and recall delivered mail: /run/spamicity-recall.sock, with spamicity-recall.socket enabled.
+  #recall_socket: off
+
+health:
+  # An older model is a warning. Or never.
+  #max_model_age: 14d
+  # Checks to leave out, such as [milter] on a host that only has the mailboxes.
+  #ignore: []
 
 spamd:
   # SpamAssassin's protocol, for spamc and Exim, such as 127.0.0.1:783.

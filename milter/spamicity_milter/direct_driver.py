@@ -48,6 +48,7 @@ async def serving(worker: Worker, listener: socket.socket) -> AsyncIterator[Call
     yield worker.reload
     await wait_while(worker.finishing(), FINISH_SECONDS)
     server.close()
+    worker.entries.close()
 
 
 class _Connection(asyncio.Protocol):

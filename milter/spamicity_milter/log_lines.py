@@ -1,9 +1,8 @@
 """The milter's log: one `key=value` line a mail, led by the queue id."""
 
-import os
 import time
-from contextlib import suppress
 
+from spamicity.daemons.log import write_line
 from spamicity.policy.envelope import Envelope
 from spamicity.policy.judgement import Judgement
 from spamicity.printable import key_values, quoted
@@ -41,8 +40,6 @@ def _since(started: float) -> str:
 
 
 def _write(envelope: Envelope, fields: str) -> None:
-    """One write, so that the lines of several processes never mix."""
     if envelope.login:
         fields += f" login={quoted(envelope.login)}"
-    with suppress(OSError):
-        os.write(2, f"{quoted(envelope.queue_id or 'NOQUEUE')}: {fields}\n".encode())
+    write_line(f"{quoted(envelope.queue_id or 'NOQUEUE')}: {fields}")

@@ -80,6 +80,7 @@ def _obey(worker: Worker) -> None:
     while is_busy() and time.monotonic() < deadline:
         time.sleep(0.01)
     time.sleep(0.02)  # libmilter writes a reply after its callback has returned
+    worker.entries.close()
     os._exit(0)
 
 

@@ -2,28 +2,23 @@
 
 import logging
 import time
-from collections import deque
 from collections.abc import Callable
-from contextlib import closing, suppress
 
 from spamicity.daemons.lifecycle import reloaded
 from spamicity.policy.envelope import Envelope
 from spamicity.policy.judgement import Judgement
 from spamicity.policy.observing import Observation
-from spamicity.protocol.client import EngineClient, EngineError, EngineLink
-from spamicity.protocol.messages import Unscored
+from spamicity.protocol.client import EngineLink
 from spamicity.senders import reload_verifier, verifier_for
 from spamicity.settings.schema import Settings
-from spamicity.store.background import BackgroundWriter
 from spamicity.store.passes import PASS_FIELD
+from spamicity_milter.log_entries import LogEntries
 from spamicity_milter.log_lines import log_unscored
 from spamicity_milter.mail import Mail
 from spamicity_milter.spool import SpoolRoom
 
 FINISH_SECONDS = 16.0
 _LULL_SECONDS = 1.0
-_TELLING_SECONDS = 0.1
-_MAX_UNSCORED, _UNSCORED_A_REQUEST, _UNSCORED_RECIPIENTS = 2000, 100, 10
 
 
 class Worker:
@@ -33,8 +28,7 @@ class Worker:
         self.room = SpoolRoom(workers)
         self._engine = engine
         self._engine.timeout = settings.milter.timeout
-        self._unscored: deque[Unscored] = deque(maxlen=_MAX_UNSCORED)  # for the log, when the engine next answers
-        self._teller = BackgroundWriter[None]("unscored", self._tell_unscored, 0, _TELLING_SECONDS)
+        self.entries = LogEntries(settings.state_dir, settings.engine_socket)
         verifier_for(settings)  # loads its libraries now, and for all workers
 
     def reload(self, quietly: bool = True) -> None:
@@ -54,14 +48,10 @@ class Worker:
     async def judge(
         self, mail: Mail, envelope: Envelope, observation: Observation | None = None, deadline: float = 0.0
     ) -> Judgement:
-        unscored = self._some_unscored() if self._unscored else []
-        try:
-            return await self._engine.scan(
-                mail.spool.content(), envelope, "milter", unscored, mail.spool.size, observation, deadline
-            )
-        except EngineError:
-            self._unscored.extendleft(reversed(unscored))
-            raise
+        asked, size = time.time(), mail.spool.size
+        judgement = await self._engine.scan(mail.spool.content(), envelope, "milter", size, observation, deadline)
+        self.entries.add_scored(asked, envelope, size, judgement)
+        return judgement
 
     async def link_hosts(self, start: memoryview, deadline: float) -> list[str]:
         return await self._engine.link_hosts(start, "milter", deadline)
@@ -75,13 +65,8 @@ class Worker:
         started: float,
         observation: Observation | None = None,
     ) -> None:
-        would = observation.would if observation else ""
-        log_unscored(envelope, size, action, rule, started, would)
-        short = envelope._replace(recipients=envelope.recipients[:_UNSCORED_RECIPIENTS])
-        count = len(envelope.recipients)
-        self._unscored.append(Unscored(time.time(), short, size, action, rule, would, bool(observation), count))
-        if envelope.login:  # where only logins send, the engine may not be asked about any mail for days
-            self._teller.wake()
+        log_unscored(envelope, size, action, rule, started, observation.would if observation else "")
+        self.entries.add_unscored(envelope, size, action, rule, observation)
 
     def finishing(self) -> Callable[[], bool]:
         """Gives a test of whether to go on serving after the order to stop.
@@ -97,19 +82,3 @@ class Worker:
             return bool(self.in_hand) and time.monotonic() < lull_ends
 
         return is_busy
-
-    def _some_unscored(self) -> list[Unscored]:
-        unscored: list[Unscored] = []
-        with suppress(IndexError):  # there are no more
-            while len(unscored) < _UNSCORED_A_REQUEST:
-                unscored.append(self._unscored.popleft())
-        return unscored
-
-    def _tell_unscored(self, nothing: list[None]) -> None:
-        with closing(EngineClient(self.settings.engine_socket)) as engine:
-            while unscored := self._some_unscored():
-                try:
-                    engine.log_unscored(unscored)
-                except EngineError:
-                    self._unscored.extendleft(reversed(unscored))
-                    return

@@ -21,13 +21,15 @@ STRANGER = "bin"
 INVENTING = """
 import pathlib, sys, time
 from spamicity.policy.envelope import Envelope
-from spamicity.protocol.messages import Unscored
-from spamicity.protocol.client import BlockingConnection, EngineLink, run_blocking
+from spamicity.protocol.client import BlockingConnection, EngineClient, EngineError, EngineLink, run_blocking
 
 link, envelope = EngineLink(pathlib.Path(sys.argv[1]), BlockingConnection, 60), Envelope("INVENTED")
-unscored = Unscored(time.time(), envelope, 1, "reject", "")
+try:
+    EngineClient(pathlib.Path(sys.argv[1])).log(b"5")
+except EngineError:
+    print("refused")
 for origin in ("milter", "http", ""):
-    print(run_blocking(link.scan(sys.stdin.buffer.read(), envelope, origin, [unscored])).verdict)
+    print(run_blocking(link.scan(sys.stdin.buffer.read(), envelope, origin)).verdict)
 """
 
 
@@ -44,10 +46,14 @@ def test_a_stranger_gets_scores_and_a_milter_under_its_own_user_is_logged():
         site.start("engine").start("milter")
         in_the_group = [*as_user(STRANGER)[:-1], f"--groups={group.gr_gid}"]
         command = [*in_the_group, sys.executable, "-c", INVENTING, folder / "engine.sock"]
-        assert subprocess.check_output(command, input=gtube()).split() == [b"spam", b"ham", b"ham"]
+        assert subprocess.check_output(command, input=gtube()).split() == [b"refused", b"spam", b"ham", b"ham"]
         through_milter(site.milter_port, gtube(), queue_id="REAL")
         assert [entry["queue_id"] for entry in wait_for(lambda: site.json("log"), "the log")] == ["REAL"]
         assert site.log().count("not logging it") == 1
+        site.stop("engine")
+        through_milter(site.milter_port, gtube(), queue_id="UNSCORED")  # which cannot be left in the state directory
+        site.start("engine")
+        wait_for(lambda: [entry["queue_id"] for entry in site.json("log")] == ["REAL", "UNSCORED"], "the second entry")
 
 
 @pytest.mark.parametrize("host", ["127.0.0.1", "::1", None])

@@ -130,8 +130,6 @@ def test_more_than_the_engine_can_hold_is_refused_at_once(running, client):
         (wire.SCAN, {"envelope": ["", "", "", []]}),
         (wire.SCAN, {"origin": ["milter"]}),
         (wire.SCAN, {"size": "large"}),
-        (wire.SCAN, {"unscored": [{"time": "now"}]}),
-        (wire.SCAN, {"unscored": "none"}),
     ],
 )
 def test_a_bad_request_gets_an_error_and_changes_nothing(running, client, kind, fields):

@@ -7,6 +7,7 @@ from spamicity.learning import retention
 from spamicity.learning.intake import known_as, report_as_user
 from spamicity.learning.records import record_of
 from spamicity.settings.schema import LedgerSettings
+from spamicity.store import steady_clock
 from spamicity.store.ledger.connection import open_ledger
 from spamicity.store.ledger.entries import entries
 from spamicity.store.ledger.retention import witnesses
@@ -25,9 +26,9 @@ def ledger(tmp_path):
 @pytest.fixture
 def passes(monkeypatch):
     """Moves the date on by some days, of which the machine runs for some."""
-    now, (boot, uptime) = [time.time_ns(), 0], retention._uptime()
+    now, (boot, uptime) = [time.time_ns(), 0], steady_clock.uptime()
     monkeypatch.setattr(time, "time_ns", lambda: now[0])
-    monkeypatch.setattr(retention, "_uptime", lambda: (boot, uptime + now[1]))
+    monkeypatch.setattr(steady_clock, "uptime", lambda: (boot, uptime + now[1]))
 
     def move(days, running):
         now[:] = now[0] + int(days * DAY * 1e9), now[1] + int(running * DAY * 1e9)

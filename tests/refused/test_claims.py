@@ -41,7 +41,7 @@ def sent_to(server):
 
 
 def state(settings):
-    return KeptMail(settings.state_dir).state_of(NAME)
+    return KeptMail(settings.state_dir).state_of(NAME).state
 
 
 def test_a_second_release_stands_back_and_a_kill_leaves_the_outcome_unknown(site, server, settings):
@@ -123,7 +123,7 @@ def test_a_copy_and_its_note_as_the_last_version_wrote_them(site, server, settin
         b'"recipients": ["ann@example.net", "cy@example.net", "di@example.net"], "whole": true}\n' + MESSAGE
     )
     (folder / f"{name}.released").write_bytes(b'["ann@example.net", "cy@example.net"]')
-    assert find_mail(settings, name).message == MESSAGE and KeptMail(site.state_dir).state_of(name) == "released"
+    assert find_mail(settings, name).message == MESSAGE and KeptMail(site.state_dir).state_of(name).state == "released"
     erase_recipient(settings, ANN.__eq__)
     assert not any(ANN.encode() in path.read_bytes() for path in site.state_dir.rglob("*") if path.is_file())
     assert release(settings, name).recipients == ["di@example.net"]

@@ -25,6 +25,7 @@ from spamicity.store.passes import PASS_FIELD, PASS_LENGTH
 from spamicity.store.releases import BeingReleased, recipient_mark
 from spamicity.store.restore_sign import restored_at
 from spamicity.store.site import kept_questions as questions
+from spamicity.store.verdicts.schema import Logged
 from tests.support.browser import chromium
 from tests.support.fronts import TOKEN, WITH_TOKEN
 from tests.support.hosts import Host
@@ -32,9 +33,15 @@ from tests.support.letters import GTUBE, letter
 from tests.support.postfix import Postfix
 from tests.support.releasing import smtp_server
 from tests.support.site import free_port, wait_for
+from tests.support.verdicts import make_entry
 
 ANN, BOB = "ann@example.net", "bob@example.net"
 _numbers = count(1)
+
+
+def states_of(settings, copies):
+    entries = [Logged(0, make_entry(kept=name, recipients=()), 0, host) for host, name in copies]
+    return [each.state for each in copy_states(settings, entries)]
 
 
 @pytest.fixture(scope="module")
@@ -122,7 +129,7 @@ def test_the_commands_reach_the_mail_of_another_host(site):
         with pytest.raises(AlreadyReleased):
             release_on_any_host(host.settings, queue_id)
     wanted = [("mx1", name), ("mx1", keep(site.mx1)[1]), ("mx1", "4F2A1C.1000000"), ("imap", name), ("mx1", "")]
-    assert copy_states(site.mx2.settings, wanted) == ["released", "kept", "gone", "gone", ""]
+    assert states_of(site.mx2.settings, wanted) == ["released", "kept", "gone", "gone", ""]
     with site.connect() as database:
         assert not database.execute("SELECT 1 FROM kept_question").fetchall()
         assert "example" not in str(database.execute("SELECT * FROM release_attempt").fetchall())
@@ -218,7 +225,7 @@ def test_a_host_that_is_killed_while_it_sends_leaves_the_outcome_unknown(site):
     site.smtp.may_answer.set()
     stop(site, site.mx1)
     connect(site)
-    assert copy_states(site.imap.settings, [("mx1", name)]) == ["unknown"]
+    assert states_of(site.imap.settings, [("mx1", name)]) == ["unknown"]
     with pytest.raises(OutcomeUnknown, match="--again"):
         release_on_any_host(site.imap.settings, queue_id)
     assert release_on_any_host(site.imap.settings, queue_id, again=True).recipients == [ANN, BOB]
@@ -232,7 +239,7 @@ def test_a_refusal_by_the_mail_server_can_be_tried_again(site):
     site.smtp.replies["DATA"] = b"451 not now"
     with pytest.raises(SpamicityError, match=r"mx1: cannot release .* 451 not now"):
         release_on_any_host(site.imap.settings, queue_id)
-    assert copy_states(site.imap.settings, [("mx1", name)]) == ["kept"]
+    assert states_of(site.imap.settings, [("mx1", name)]) == ["kept"]
     site.smtp.replies.clear()
     assert release_on_any_host(site.imap.settings, queue_id).recipients == [ANN, BOB]
 
@@ -250,7 +257,7 @@ def test_once_through_a_partition_and_the_restores_of_database_and_host(site, po
 
     postgres.restore(site.name, dump)
     connect(site)
-    wait_for(lambda: copy_states(site.imap.settings, [("mx1", early_name)]) == ["released"], "the notes")
+    wait_for(lambda: states_of(site.imap.settings, [("mx1", early_name)]) == ["released"], "the notes")
 
     stop(site, site.mx1)
     state.rename(tmp_path / "broken")

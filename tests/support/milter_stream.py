@@ -2,6 +2,7 @@
 
 import zlib
 from pathlib import Path
+from unittest.mock import Mock
 
 from spamicity.policy.judgement import Judgement
 from spamicity.protocol.client import run_blocking
@@ -24,7 +25,7 @@ class RecordingEngine:
     def __init__(self):
         self.asked = []
 
-    async def scan(self, message, envelope, origin, unscored, size, observation, deadline):
+    async def scan(self, message, envelope, origin, size, observation, deadline):
         assert size == len(message)
         self.asked.append((bytes(message), envelope))
         action = ("accept", "tag", "quarantine", "reject")[zlib.crc32(message) % 4]
@@ -42,6 +43,7 @@ def converse(pieces):
     """Returns the replies as whole packets, and the messages and envelopes that reached the engine."""
     engine = RecordingEngine()
     worker = Worker(SETTINGS, engine)
+    worker.entries = Mock()  # or each stream would leave threads behind
     packets = Packets(worker)
     try:
         for piece in pieces:

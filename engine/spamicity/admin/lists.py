@@ -5,34 +5,19 @@ import os
 import pwd
 import time
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator
-from contextlib import closing, suppress
+from contextlib import suppress
 from pathlib import Path
 
-from spamicity.admin.list_cautions import cautions, entries_in, require_narrow
 from spamicity.admin.model_text import date_of
 from spamicity.admin.terminal import note
 from spamicity.errors import SpamicityError
-from spamicity.learning.added_entries import is_published, publish, standing
-from spamicity.learning.speakers import site_ledger, user_named
+from spamicity.learning.list_editing import additions, as_plain, edit, in_force, owner_named, removals
 from spamicity.printable import printable
-from spamicity.protocol.client import EngineClient, EngineError
 from spamicity.settings import values
-from spamicity.settings.added_lists import CLIENT, ENVELOPE, ENVELOPE_OR_FROM, SITE, VERIFIED
+from spamicity.settings.added_lists import ENVELOPE, SITE, VERIFIED
 from spamicity.settings.load import load_settings
-from spamicity.settings.policy import user_or_domain
 from spamicity.settings.schema import Settings
-from spamicity.store.files import require_owner
-from spamicity.store.ledger.connection import Ledger
-from spamicity.store.ledger.list_changes import Change, changes, say
-
-_LISTS = {True: "allow", False: "deny"}
-_MEANINGS = {
-    CLIENT: "It matches the client's IP address.",
-    ENVELOPE_OR_FROM: "It matches the envelope sender and From.",
-    VERIFIED: "It matches as a verified sender: the From address, and only when SPF or DKIM proves its domain.",
-    ENVELOPE: "It matches the envelope sender, which anyone can forge. For a safer form, set senders.verify.",
-}
+from spamicity.store.ledger.list_changes import Change
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -46,27 +31,15 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     settings, allows = load_settings(arguments.config), arguments.command == "allow"
-    owner = None if arguments.recipient is None else _owner_named(settings, arguments.recipient)
-    wanted = _wanted(settings, arguments, owner or SITE, allows)
-    require_owner(settings.state_dir)
-    with site_ledger(settings) as ledger:
-        if not is_published(settings, ledger):
-            with ledger.transaction():
-                if publish(settings, ledger):
-                    note("The entries in force were not those of the ledger, and have been made again from it.")
-        if not wanted:
-            found = standing(changes(ledger), settings.policy, time.time())
-            _show(settings, [each for each in found if each.allows == allows and owner in (None, each.user)], arguments)
-            return 0
-        with ledger.transaction():
-            lines = [line for change in wanted for line in _make(settings, ledger, change)]
-            publish(settings, ledger)
-        if arguments.json:
-            lines = [json.dumps(_as_json(changes(ledger, change.entry)[-1])) for change in wanted]
-    _await_engine(settings)
-    print("\n".join(lines if arguments.json else map(printable, lines)))
-    for caution in dict.fromkeys(text for change in wanted if change.form for text in cautions(settings, change)):
-        note(f"Warning: {printable(caution)}.")
+    owner = None if arguments.recipient is None else owner_named(settings, arguments.recipient)
+    if not (wanted := _wanted(settings, arguments, owner or SITE, allows)):
+        found = in_force(settings, note)
+        _show(settings, [each for each in found if each.allows == allows and owner in (None, each.user)], arguments)
+        return 0
+    done = edit(settings, wanted, note)
+    print("\n".join(map(json.dumps, map(as_plain, done.made)) if arguments.json else map(printable, done.lines)))
+    for warning in done.warnings:
+        note(f"Warning: {printable(warning)}.")
     return 0
 
 
@@ -75,38 +48,15 @@ def _wanted(settings: Settings, arguments: Namespace, owner: str, allows: bool) 
         if arguments.remove or arguments.time is not None:
             raise SpamicityError(f"{'--remove' if arguments.remove else '--for'} needs an entry")
         return []
-    entries = entries_in(arguments.entry, arguments.command)
     if arguments.remove:
         if arguments.time is not None:
             raise SpamicityError("--remove is for good, and takes no --for")
-        return [Change(owner, entry, allows, "", None, _person()) for entry in entries]
+        return removals(arguments.entry, owner, allows, _person())
     try:
         until = None if arguments.time is None else time.time() + values.seconds(arguments.time)
     except ValueError as error:
         raise SpamicityError(f"--for is '{arguments.time}': {error}") from error
-    for entry in entries:
-        require_narrow(entry, arguments.command)
-    return [Change(owner, entry, allows, _form(settings, entry, allows), until, _person()) for entry in entries]
-
-
-def _owner_named(settings: Settings, given: str) -> str:
-    try:
-        if "@" not in given and settings.policy.user_domain:
-            values.recipient(given)
-        elif (name := user_or_domain(given)).startswith("@"):
-            return name
-    except ValueError as error:
-        raise SpamicityError(f"--recipient is '{given}': {error}") from error
-    return user_named(settings, given)
-
-
-def _form(settings: Settings, entry: str, allows: bool) -> str:
-    """It stays as it is when the settings change: a weaker one could be forged, and a stronger one lose mail."""
-    if "@" not in entry:
-        return CLIENT
-    if not allows:
-        return ENVELOPE_OR_FROM
-    return VERIFIED if settings.senders.proves_authors else ENVELOPE
+    return additions(settings, arguments.entry, owner, allows, until, _person())
 
 
 def _person() -> str:
@@ -120,56 +70,11 @@ def _person() -> str:
     return str(os.getuid())
 
 
-def _make(settings: Settings, ledger: Ledger, change: Change) -> Iterator[str]:
-    """Records the change, and says what it does."""
-    found = standing(changes(ledger, change.entry), settings.policy, time.time())
-    before = {bool(each.allows): each for each in found if each.user == change.user}
-    same, opposite = before.get(change.allows), before.get(not change.allows)
-    name, other, whose = _LISTS[change.allows], _LISTS[not change.allows], change.user or "the site"
-    if not change.form:
-        if not same:
-            raise SpamicityError(f"`{name}` has no entry {change.entry} for {whose}; {_where_else(change, found)}")
-        say(ledger, change)
-        yield f"Removed {change.entry} from the {name} list of {whose}."
-        if opposite:
-            yield f"It is in the {other} list {_lasting(opposite)}."
-        return
-    if opposite and change.until is None:
-        say(ledger, change._replace(allows=not change.allows, form=""))
-    say(ledger, change)
-    yield f"{'Allowed' if change.allows else 'Denied'} {change.entry} for {whose}, {_lasting(change)}."
-    yield _MEANINGS[change.form]
-    if same:
-        yield f"This replaces the entry that {same.said_by} added {_lasting(same)}."
-    if opposite and change.until is None:
-        yield f"It is no longer in the {other} list."
-    elif opposite and change.until and (opposite.until is None or opposite.until > change.until):
-        yield f"After that, its entry in the {other} list counts again."
-
-
-def _where_else(change: Change, found: list[Change]) -> str:
-    if not found:
-        return f"one that is in policy.{_LISTS[change.allows]} must be removed from the settings file"
-    option = f" --recipient {found[0].user}" if found[0].user else ""
-    return f"did you mean `spamicity {_LISTS[found[0].allows]} --remove '{change.entry}'{option}`?"
-
-
-def _lasting(change: Change) -> str:
-    return "for good" if change.until is None else f"until {date_of(change.until)}"
-
-
-def _await_engine(settings: Settings) -> None:
-    """It has been notified of the new file, and answers only once it has dealt with that."""
-    with closing(EngineClient(settings.engine_socket, 3)) as client, suppress(EngineError):
-        if (in_use := client.status()["state_dir"]) != str(settings.state_dir):
-            note(f"Warning: the running engine uses {in_use}, not {settings.state_dir}.")
-
-
 def _show(settings: Settings, entries: list[Change], arguments: Namespace) -> None:
     entries.sort(key=lambda each: (each.user, each.entry))
     if arguments.json:
         for entry in entries:
-            print(json.dumps(_as_json(entry)))
+            print(json.dumps(as_plain(entry)))
         return
     rows = [("entry", "recipient", "matches", "until", "added", "by")] if entries else []
     for each in entries:
@@ -185,16 +90,3 @@ def _show(settings: Settings, entries: list[Change], arguments: Namespace) -> No
         note("Warning: no sender is verified now, so verified senders match nothing. Allow them again to change that.")
     if ENVELOPE in forms and settings.senders.proves_authors:
         note("Senders are verified now. Allow a sender again to give it that safer form.")
-
-
-def _as_json(change: Change) -> dict[str, object]:
-    return {
-        "list": _LISTS[change.allows],
-        "entry": change.entry,
-        "recipient": change.user or None,
-        "matches": change.form or None,
-        "until": change.until,
-        "added": change.said_at / 1e9,
-        "by": change.said_by,
-        "host": change.host,
-    }

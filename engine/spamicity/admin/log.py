@@ -6,11 +6,12 @@ import json
 import sys
 from dataclasses import asdict, fields, replace
 
-from spamicity.admin.log_text import entry_details, entry_line, local_time, print_notice, summary_lines
+from spamicity.admin.log_text import entry_details, entry_line, group_lines, local_time, print_notice, summary_lines
 from spamicity.admin.log_times import parse_time
 from spamicity.errors import SpamicityError
-from spamicity.protocol.logs import open_log
-from spamicity.settings.load import load_settings
+from spamicity.policy.log_users import GROUPINGS, grouping, with_aliases
+from spamicity.protocol.logs import gaps_in, open_log
+from spamicity.settings.load import load_despite_faults
 from spamicity.settings.schema import Settings
 from spamicity.store.verdicts.entry import LOGGED_ACTIONS, ORIGINS, VERDICTS
 from spamicity.store.verdicts.host_log import HostLog
@@ -18,6 +19,7 @@ from spamicity.store.verdicts.query import Query
 from spamicity.store.verdicts.reader import file_identity
 from spamicity.store.verdicts.schema import Logged, log_path
 from spamicity.store.verdicts.search import as_plain
+from spamicity.store.verdicts.summary import groups_of
 
 SCREENFUL = 50
 BEFORE_FOLLOWING = 10  # as tail -f
@@ -33,7 +35,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     filters.add_argument("--queue-id", metavar="ID", help="the mail server's queue id; shows the entry in full")
     filters.add_argument("--message-id", metavar="ID", help="with or without <>; shows the entry in full")
     filters.add_argument("--sender", metavar="ADDRESS", help="the envelope sender")
-    filters.add_argument("--recipient", metavar="ADDRESS", help="any envelope recipient")
+    filters.add_argument(
+        "--recipient", metavar="ADDRESS", help="any envelope recipient; a whole address also finds its user's aliases"
+    )
     filters.add_argument("--login", help="who sent it: a SASL login, client:IP or local:USER; * is a wildcard")
     filters.add_argument("--verdict", type=str.lower, choices=VERDICTS, help="none: the mail was not scored")
     filters.add_argument("--action", type=str.lower, choices=LOGGED_ACTIONS, help="what was done with the mail")
@@ -43,6 +47,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     filters.add_argument("--signal", metavar="NAME", help="a signal that fired; * is a wildcard")
     filters.add_argument("--origin", type=str.lower, choices=ORIGINS, help="the daemon that asked")
+    filters.add_argument(
+        "--mail-only", action="store_const", const=True, help="not checks through HTTP, recalls or doctor's test mail"
+    )
     filters.add_argument("--host", metavar="NAME", help="the host that judged the mail, as in site.host")
     filters.add_argument(
         "--text", help="found anywhere in the ids, client, login, addresses, subject, rule or evidence"
@@ -58,18 +65,23 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="volume by hour, score histogram, top senders and near misses (default: of the last 24 hours)",
     )
+    parser.add_argument("--by", choices=GROUPINGS, help="with --summary: count the mail to each domain or each user")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    settings = load_settings(arguments.config)
+    if arguments.by and not arguments.summary:
+        raise SpamicityError("--by needs --summary")
+    settings = load_despite_faults(arguments.config, ["site"], print_notice)
     log = open_log(settings, print_notice)
-    query = _query(arguments, log.now())
+    query = with_aliases(_query(arguments, log.now()), settings.policy)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace", line_buffering=arguments.follow or None)
     if _is_missing(log):
         print_notice(f"{log_path(log.state_dir)} does not exist yet; the engine creates it when it starts")
+    for gap in gaps_in(log, query.since):
+        print_notice(gap)
     if arguments.summary:
-        _print_summary(log, query, arguments.json)
+        _print_summary(settings, log, query, arguments.by, arguments.json)
     elif arguments.follow:
         if query.limit is None and query.since is None and not arguments.json:
             query = replace(query, limit=BEFORE_FOLLOWING)
@@ -111,24 +123,26 @@ def _rendered(settings: Settings, log: HostLog, logged: Logged, query: Query, as
     if query.queue_id or query.message_id:
         from spamicity.refused.any_host import copy_states  # slow to import
 
-        (copy,) = copy_states(settings, [(logged.host, logged.entry.kept)])
-        return entry_details(logged, copy, log.is_shared)
+        (copy,) = copy_states(settings, [logged])
+        return entry_details(logged, copy.state, log.is_shared)
     return entry_line(logged, log.is_shared)
 
 
-def _print_summary(log: HostLog, query: Query, as_json: bool) -> None:
+def _print_summary(settings: Settings, log: HostLog, query: Query, by: str | None, as_json: bool) -> None:
     period = ""
     if query.since is None and query.until is None and query.limit is None:
         query = replace(query, since=log.now() - SUMMARY_SECONDS)
         period = f" in the last 24 hours, since {local_time(query.since or 0)}"
     summary = log.summarise(query)
+    groups = groups_of(log.recipient_counts(query), grouping(by, settings.policy)) if by else []
     if as_json:
-        near_misses = [as_plain(logged) for logged in summary.near_misses]
-        print(json.dumps({"since": query.since, "until": query.until, **asdict(summary), "near_misses": near_misses}))
+        whole = {**asdict(summary), "near_misses": list(map(as_plain, summary.near_misses))}
+        asked = {"by": by, "groups": list(map(asdict, groups))} if by else {}
+        print(json.dumps({"since": query.since, "until": query.until, **whole, **asked}))
         return
     print(f"{'Mails:':<10}{summary.total}{period}")
     if summary.total:
-        print("\n".join(summary_lines(summary, log.is_shared)))
+        print("\n".join(group_lines(by, groups) if by else summary_lines(summary, log.is_shared)))
 
 
 def _is_missing(log: HostLog) -> bool:

@@ -8,7 +8,7 @@ from spamicity.printable import key_values, printable
 from spamicity.signals.tally import tally
 from spamicity.store.verdicts.entry import Entry
 from spamicity.store.verdicts.schema import Logged
-from spamicity.store.verdicts.summary import Period, ScoreBin, Summary
+from spamicity.store.verdicts.summary import Group, Period, ScoreBin, Summary
 
 BAR_WIDTH = 30
 RECIPIENTS_IN_A_LINE = SIGNALS_IN_A_LINE = 3
@@ -16,6 +16,7 @@ RECIPIENTS_IN_A_LINE = SIGNALS_IN_A_LINE = 3
 _COPY_STATES = {
     "kept": "kept as {}",
     "released": "kept as {}, and released",
+    "partly": "kept as {}, and released to some of its recipients",
     "unknown": "kept as {}; the outcome of its release is unknown",
     "gone": "no longer kept",
     "": "{}",
@@ -92,6 +93,14 @@ def summary_lines(summary: Summary, with_host: bool = False) -> Iterator[str]:
         yield "\nNear misses, in log-odds from the threshold"
     for logged in summary.near_misses:
         yield f"  {(logged.entry.log_odds or 0) - (logged.entry.threshold or 0):+.2f}  {entry_line(logged, with_host)}"
+
+
+def group_lines(by: str, groups: Sequence[Group]) -> Iterator[str]:
+    row = "{:>9}" * 6 + "  {}"
+    yield "\n" + row.format("total", "ham", "spam", "tagged", "held", "refused", by)
+    for group in groups:
+        done = (group.actions.get(action, 0) for action in ("tag", "quarantine", "reject"))
+        yield row.format(group.total, group.ham, group.spam, *done, printable(group.name) or "(none)")
 
 
 def _chart(title: str, labels: Sequence[str], rows: Sequence[Period | ScoreBin]) -> Iterator[str]:

@@ -3,34 +3,27 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import closing
 from functools import cache, partial
 from typing import Any
 
 from spamicity.admin.log_text import local_time, print_notice
-from spamicity.policy.traffic.logins import RECIPIENTS, RULE, SPAM, Limits, one_spelling
+from spamicity.policy.traffic.login_states import login_states
+from spamicity.policy.traffic.logins import RECIPIENTS, RULE, SPAM, one_spelling
 from spamicity.policy.traffic.suggested_limits import DAY, Sent, suggest
 from spamicity.protocol.logs import open_log
 from spamicity.refused.blocked_mail import scored_as_spam
-from spamicity.settings.policy import Policy
 from spamicity.settings.schema import Settings
-from spamicity.store.traffic.logins import LoginNotes, Standing, known_logins
-from spamicity.store.traffic.memory import TrafficMemory
 from spamicity.store.verdicts.query import Query
 
-_NEAR = 0.5  # of a limit
 _HISTORY_DAYS = 35  # so that it holds a month's busiest day
 _MOST_LEFT_OUT = 10  # that are named
-_ORDER = ("blocked", "would be blocked", "near", "ok")
 
 
 def report(settings: Settings, everyone: bool) -> dict[str, Any]:
-    logins = [each for each in _logins(settings) if everyone or each["state"] != "ok"]
-    logins.sort(key=lambda each: (_ORDER.index(each["state"]), -each["share"], each["login"]))
     history = _history(settings)
     site, own, left_out = suggest(history)
     return {
-        "logins": logins,
+        "logins": login_states(settings, everyone),
         "suggested": {**site, **({"logins": own} if own else {})},
         "history": {
             "since": min((mails[0].time for mails in history.values()), default=None),
@@ -84,40 +77,6 @@ def _suggestion_lines(suggested: dict[str, Any], history: dict[str, Any]) -> Ite
         yield f"  {local_time(day['time'], '%Y-%m-%d')}  {day['login']}, {day['recipients']:,} recipients: {day['why']}"
     if len(left_out) > _MOST_LEFT_OUT:
         yield f"  and {len(left_out) - _MOST_LEFT_OUT:,} more, which --json lists"
-
-
-def _logins(settings: Settings) -> Iterator[dict[str, Any]]:
-    limits, kinds = Limits(settings), (False, True) if _has_trial(settings.policy) else (False,)
-    with closing(TrafficMemory(settings.state_dir)) as memory:
-        notes = LoginNotes(memory)
-        for login in known_logins(settings.state_dir):
-            states = [_state(notes, limits, notes.standing(login, is_trial)) for is_trial in kinds]
-            yield min(states, key=lambda each: (_ORDER.index(each["state"]), -each["share"]))
-
-
-def _has_trial(policy: Policy) -> bool:
-    return policy.observe or policy.dry_run or any(own.observe or own.dry_run for own in policy.recipients.values())
-
-
-def _state(notes: LoginNotes, limits: Limits, standing: Standing) -> dict[str, Any]:
-    counted = standing._replace(turn=standing.turn - standing.is_blocked)
-    uses = [use for measure in (RECIPIENTS, SPAM) for use in limits.uses(notes, counted, measure)]
-    share = max((use.counted.total / use.limit.most for use in uses), default=0.0)
-    if standing.is_blocked:
-        state = "would be blocked" if standing.is_trial else "blocked"
-    else:
-        state = "near" if share >= _NEAR else "ok"
-    since, host, reason = next(iter(notes.causes(standing)), (None, None, None))
-    return {
-        "login": standing.login,
-        "state": state,
-        "blocked": state == "blocked",
-        "since": since,
-        "host": host,
-        "reason": reason,
-        "share": round(share, 4),
-        "limits": [{"setting": use.measure, "limit": str(use.limit), "used": use.counted.total} for use in uses],
-    }
 
 
 def _history(settings: Settings) -> dict[str, list[Sent]]:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from spamicity.errors import SpamicityError
 from spamicity.programs import ask_program, find_program
+from spamicity.protocol.sockets import ANY_HOST
 from spamicity.settings.address import Address, TcpAddress, UnixAddress, parse_address
 
 DEFAULT_QUEUE = Path("/var/spool/postfix")
@@ -33,7 +34,6 @@ _PARAMETERS = (
 )
 _LOOPBACK_NAMES = {"localhost", "127.0.0.1", "::1"}
 _FOR_OTHERS = ("smtp", "smtpd", "25", "submission", "587", "submissions", "smtps", "465")
-ANY_HOST = {"0.0.0.0": "127.0.0.1", "::": "::1"}  # and the address by which this machine reaches each
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,6 @@ import sys
 import time
 from argparse import ArgumentParser, Namespace
 from contextlib import suppress
-from functools import partial
 from itertools import islice
 
 from spamicity.admin import labelled_mail
@@ -18,14 +17,11 @@ from spamicity.learning.records import messages_in, reported_records
 from spamicity.learning.review import latest_position
 from spamicity.mailboxes.dovecot_users import homes_of, is_login
 from spamicity.mailboxes.folders import mail_files, read_file
-from spamicity.mailboxes.junk_folders import JunkFolders
 from spamicity.mailboxes.live_mail import LiveMail
 from spamicity.readers import read_alone
-from spamicity.recall import log_entries, queued_mail, teaching
-from spamicity.recall.copies import Heading, outline_of
-from spamicity.recall.finding import MOVE, decided, find_copies, logins_to_search, withheld_by
-from spamicity.recall.moving import RESTORE, move_back, move_into_junk, to_undo
-from spamicity.recall.sought import Sought
+from spamicity.recall import for_the_page, log_entries, queued_mail, steps, teaching
+from spamicity.recall.finding import logins_to_search
+from spamicity.recall.moving import RESTORE, to_undo
 from spamicity.refused.finding import as_meant
 from spamicity.settings.load import load_settings
 from spamicity.settings.schema import Settings
@@ -33,7 +29,7 @@ from spamicity.store.files import require_owner
 from spamicity.store.locks import locked
 from spamicity.store.recalls import Recalls
 
-_RECENT = "7d"
+_RECENT = f"{steps.RECENT_DAYS}d"
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -51,10 +47,14 @@ def configure(parser: ArgumentParser) -> None:
     )
     parser.add_argument("-y", "--yes", action="store_true", help="do not ask on a terminal")
     parser.add_argument("--json", action="store_true", help="print one JSON object a mail, when it is done")
+    parser.add_argument("--serve", action="store_true", help="for spamicity-recall.socket: answer the page's request")
     parser.epilog = "Nothing is deleted, and mail that its user has answered, flagged or filed stays where it is."
 
 
 def run(arguments: Namespace) -> int:
+    if arguments.serve:
+        for_the_page.serve(load_settings(arguments.config))
+        return 0
     if arguments.path is not None and arguments.queue_id is not None:
         raise SpamicityError("give either a PATH or --queue-id ID")
     if arguments.path is None and arguments.queue_id is None and not arguments.undo:
@@ -76,7 +76,7 @@ def run(arguments: Namespace) -> int:
 
 
 def _recall(settings: Settings, arguments: Namespace, live: LiveMail, problems: Problems) -> None:
-    since, prefix = parse_time(arguments.since or _RECENT, time.time()), settings.policy.subject_prefix
+    since = parse_time(arguments.since or _RECENT, time.time())
     if arguments.queue_id is None:
         message, queue_id = _message(arguments), ""
         logins = arguments.user or logins_to_search(settings, live, since, problems)
@@ -85,34 +85,21 @@ def _recall(settings: Settings, arguments: Namespace, live: LiveMail, problems: 
         since, queue_id = since if arguments.since else min(since, logged.entry.time - 3600), logged.entry.queue_id
         logins = arguments.user or logins_to_search(settings, live, since, problems)
         message = _the_one(queued_mail.text_of(settings, live, logins, logged, problems), arguments)
-    (record,) = reported_records("spam", prefix, message)
-    spam, junk = (
-        Sought(message, prefix, read_alone(partial(outline_of, prefix), message)),
-        JunkFolders(settings.training.dovecot_config),
-    )
-    copies = decided(settings, find_copies(settings, live, logins, spam, since, problems), junk, arguments.lookalikes)
-    if not copies and live.failures.keys() >= set(logins):
-        raise SpamicityError(f"no mailbox can be read: {live.failures[logins[0]]}")
-    report, moves = Report(arguments.json), any(copy.fate == MOVE for copy in copies)
-    report.found(spam.outline.heading, copies, len(set(logins) - live.failures.keys()), since)
+    planned = steps.plan(settings, live, message, logins, since, problems, arguments.lookalikes)
+    report = Report(arguments.json)
+    report.found(planned.heading, planned.copies, len(set(logins) - live.failures.keys()), since)
     _tell_failures(live, problems)  # one folder may be broken, and her inbox and Junk sound
-    withheld = "" if moves else withheld_by(settings.policy, [])
-    question = "Move them, and learn the spam?" if moves else "Learn the spam?"
-    if arguments.dry_run or not (withheld or _agrees(arguments, question)):
-        report.recalled(copies, "Nothing was changed.")
+    question = "Move them, and learn the spam?" if planned.moves else "Learn the spam?"
+    if arguments.dry_run or not (planned.withheld or _agrees(arguments, question)):
+        report.recalled(planned.copies, "Nothing was changed.")
         return
-    recalls = Recalls(settings.state_dir)
-    number = recalls.begin(record.identity, queue_id)
-    copies = move_into_junk(live, junk, recalls, number, copies)
-    log_entries.record(settings, ((number, copy.stored.login, copy.heading, copy.fate) for copy in copies))
-    recalls.expire()
-    if withheld:
-        report.recalled(copies, f"Nothing was moved or learned, because policy.{withheld} is on.")
+    number, copies = steps.move(settings, live, planned, queue_id)
+    if planned.withheld:
+        report.recalled(copies, f"Nothing was moved or learned, because policy.{planned.withheld} is on.")
         return
     report.moved(copies, log_entries.name_of(number))
-    learned = (copy.identity for copy in copies if copy.fate == "moved")
     began = latest_position(settings)
-    report.say(labelled_mail.describe_outcomes(teaching.teach(settings, number, record, learned)))
+    report.say(labelled_mail.describe_outcomes(steps.learn(settings, planned, number, copies)))
     report.say(tell_engine(settings))
     warn_if_like_good_mail(settings, began)
 
@@ -140,8 +127,7 @@ def _undo(settings: Settings, arguments: Namespace, live: LiveMail, problems: Pr
     if arguments.dry_run or not _agrees(arguments, question):
         report.undone(undoing, "Nothing was changed.")
         return
-    done = move_back(live, recalls, undoing)
-    log_entries.record(settings, ((copy.recall, copy.login, Heading(copy.message_id), fate) for copy, fate in done))
+    done = steps.put_back(settings, live, undoing)
     report.undone(done, f"Put back {sum(each.fate == 'restored' for each in done):,}.")
     if not arguments.user and teaching.take_back(settings, numbers):
         report.say(f"Took back the report of spam. {labelled_mail.UNTIL_RETRAIN}")

@@ -2,11 +2,14 @@
 
 from argparse import ArgumentParser, Namespace
 
+from spamicity.admin.log_text import print_notice
 from spamicity.admin.terminal import Problems, note
 from spamicity.errors import SpamicityError
 from spamicity.printable import printable
 from spamicity.refused.any_host import release_on_any_host
-from spamicity.settings.load import load_settings
+from spamicity.settings.load import load_despite_faults
+
+_NEEDED = ("site", "kept.release_to", "kept.postfix_config")
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -21,7 +24,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    settings, problems = load_settings(arguments.config), Problems()
+    settings, problems = load_despite_faults(arguments.config, _NEEDED, print_notice), Problems()
     for wanted in arguments.ids:
         try:
             recipients, refused, remark, warning = release_on_any_host(

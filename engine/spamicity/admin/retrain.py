@@ -38,6 +38,7 @@ from spamicity.store.ledger.statements import Way
 from spamicity.store.ledger.users import Following
 from spamicity.store.locks import locked
 from spamicity.store.models import ModelStore
+from spamicity.store.retrain_outcome import noting_outcome
 from spamicity.training.methods import trainer_for
 
 
@@ -58,7 +59,18 @@ def run(arguments: Namespace) -> int:
     if arguments.dry_run:
         mailboxes.dry_run(settings, problems)
         return problems.exit_status
-    method = arguments.method or settings.training.method
+    if arguments.nightly:
+        require_owner(settings.state_dir)
+    with noting_outcome(settings.state_dir, arguments.nightly) as mishaps:
+        mishaps += filter(
+            None, [_retrain(settings, arguments, problems), problems.first and f"met a fault: {problems.first}"]
+        )
+    return problems.exit_status
+
+
+def _retrain(settings: Settings, arguments: Namespace, problems: Problems) -> str:
+    """Returns why its model is not in use, if it has made one."""
+    method, held_back = arguments.method or settings.training.method, ""
     options = retrain_options.options_for(method, arguments, settings)
     for text, fix in retrain_options.ignored_settings(settings) if method == settings.training.method else ():
         note(f"spamicity: {text}; {fix}")
@@ -78,7 +90,7 @@ def run(arguments: Namespace) -> int:
             held.close()  # the wait may be long, and whoever has the turn may need the lock
             if (permit := place.wait_for_turn()).refusal:
                 print(labelled_mail.describe_outcomes(outcomes), f"Not training here: {permit.refusal}.", sep="\n")
-                return problems.exit_status
+                return ""
             held.enter_context(lock())
         with site_ledger(settings) as ledger:
             left_out, dropped = prepare(settings, ledger, problems, expiring=permit.may_expire)
@@ -91,12 +103,12 @@ def run(arguments: Namespace) -> int:
         except TooLittleMail as missing:
             print(f"No model yet: {missing}. The mail is kept; add more and retrain.")
         else:
-            if _put_to_use(settings, model, arguments.force, permit.objection):
+            if not (held_back := _put_to_use(settings, model, arguments.force, permit.objection)):
                 for line in retrain_options.lost_at_next_retrain(method, arguments, settings):
                     print(line)
         with site_ledger(settings) as ledger:
             expire_witnesses(ledger, settings.ledger)
-    return problems.exit_status
+    return held_back
 
 
 def _add_to_ledger(
@@ -137,7 +149,7 @@ def _copy_of(record: Record, files: dict[str, MailFile]) -> Copy:
     return Copy(Place(file.given, file.label == "spam"), record.identity, filed_at)
 
 
-def _put_to_use(settings: Settings, model: Model, force: bool, objection: Objection | None) -> bool:
+def _put_to_use(settings: Settings, model: Model, force: bool, objection: Objection | None) -> str:
     with site_ledger(settings) as ledger, ledger.snapshot():
         at_odds, oversized = mailboxes_at_odds(ledger), list(oversized_mailboxes(ledger))
         if force:
@@ -151,12 +163,12 @@ def _put_to_use(settings: Settings, model: Model, force: bool, objection: Object
     if objection:
         print(f"Kept but NOT activated, because {objection.reason}.")
         print(f"{objection.advice}. To use it anyway, give --force or run `spamicity models activate {name}`.")
-        return False
+        return f"held its model {name} back, because {objection.reason}"
     name = activate(settings, name)
     with site_ledger(settings) as ledger:
         follow_for_their_users(settings, ledger, at_odds)
     say_activated(settings, name)
-    return True
+    return ""
 
 
 def _objection(settings: Settings, ledger: Ledger, model: Model, at_odds: list[Following]) -> Objection | None:

@@ -26,23 +26,29 @@ from spamicity.admin.terminal import note
 from spamicity.errors import SpamicityError
 from spamicity.mailboxes.doveadm import dovecot_version
 from spamicity.mailboxes.doveconf import DovecotConfig
+from spamicity.programs import ask_program, find_program
 from spamicity.settings.load import load_settings
 from spamicity.settings.schema import Settings
+from spamicity.shipped import shipped_file
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("target", choices=("postfix", "sendmail", "dovecot", "systemd"), help="what to configure")
+    parser.add_argument(
+        "target", choices=("postfix", "sendmail", "dovecot", "systemd", "prometheus"), help="what to configure"
+    )
     parser.add_argument(
         "--into",
         metavar="DIR",
         type=Path,
-        help=f"write the files and have them checked: for dovecot ({DOVECOT_DIR}) and systemd ({UNIT_DIR})",
+        help=f"write the files and have them checked: for dovecot ({DOVECOT_DIR}), systemd ({UNIT_DIR}) and prometheus",
     )
     parser.add_argument("--dovecot-version", choices=VERSIONS, help="default: that of the Dovecot installed here")
     add_postfix_option(parser)
 
 
 def run(arguments: Namespace) -> int:
+    if arguments.target == "prometheus":
+        return _set_up_prometheus(arguments.into)
     settings, target = load_settings(arguments.config), arguments.target
     into = arguments.into and arguments.into.absolute()
     if target in ("postfix", "sendmail"):
@@ -64,6 +70,19 @@ def run(arguments: Namespace) -> int:
     else:
         _show(unit_files(settings), UNIT_DIR)
     _mention_missing_user(settings)
+    return 0
+
+
+def _set_up_prometheus(into: Path | None) -> int:
+    rules = shipped_file("config/prometheus/spamicity.rules.yml")
+    if not into:
+        print(rules.read_text(), end="")
+        return 0
+    promtool, path = find_program("promtool"), into / rules.name
+    write_checked(
+        {rules.name: rules.read_text()}, into, lambda: promtool and ask_program(promtool, "check", "rules", path)
+    )
+    print(f"Wrote {path}. Next: name it under rule_files in prometheus.yml, and reload Prometheus.")
     return 0
 
 

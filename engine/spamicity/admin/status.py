@@ -6,11 +6,12 @@ from argparse import ArgumentParser, Namespace
 from collections import Counter
 
 from spamicity.admin.model_text import date_of
+from spamicity.daemons.health.finding import CRITICAL, Finding
 from spamicity.daemons.site_status import span
 from spamicity.daemons.status import status_of
 from spamicity.printable import printable
 from spamicity.protocol.wire import Fields
-from spamicity.settings.load import load_settings
+from spamicity.settings.load import load_despite_faults
 from spamicity.settings.schema import Settings
 
 
@@ -19,7 +20,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    settings = load_settings(arguments.config)
+    settings = load_despite_faults(arguments.config, ["engine.socket"])
     status = status_of(settings)
     if not status["running"]:
         status |= _what_would_run(settings)
@@ -27,7 +28,9 @@ def run(arguments: Namespace) -> int:
         print(json.dumps(status))
         return 0
     thresholds = _thresholds(status, settings.policy.uses_points)
+    findings = [Finding(**each) for each in status["health"]["findings"]]
     rows = [
+        ("Health", status["health"]["status"]),
         ("Engine", _engine(status)),
         ("Device", f"{status['device']} (backend {status['backend']}, matcher {status['matcher']})"),
         ("Milter", f"the {status['milter_driver']} driver"),
@@ -38,8 +41,8 @@ def run(arguments: Namespace) -> int:
         ("State", status["state_dir"]),
         ("Settings", status["config"] or "the defaults"),
         *(("Host", row) for row in _hosts(status["hosts"])),
-        *(("Problem", problem) for problem in status["problems"]),
-        *(("Warning", warning) for warning in status["warnings"]),
+        *(("Problem" if each.level == CRITICAL else "Warning", str(each)) for each in findings),
+        *(("Warning", text) for text in status["warnings"] if not any(each.text in text for each in findings)),
     ]
     print("\n".join(f"{name + ':':<10}{printable(value)}" for name, value in rows))
     return 0

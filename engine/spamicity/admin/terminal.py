@@ -14,10 +14,11 @@ class Problems:
     """Reports each file that cannot be read, so that the rest still can be."""
 
     def __init__(self) -> None:
-        self.count = 0
+        self.count, self.first = 0, ""
 
     def __call__(self, problem: str) -> None:
-        self.count += not isinstance(problem, Remark)
+        if not isinstance(problem, Remark):
+            self.count, self.first = self.count + 1, self.first or problem
         note(f"spamicity: {printable(problem)}")
 
     @property

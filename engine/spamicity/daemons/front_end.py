@@ -12,7 +12,7 @@ from spamicity.daemons.lifecycle import be_the_only, begin, reloaded, run_on_loo
 from spamicity.daemons.limits import SMALL_BYTES, Deadlines, Room
 from spamicity.errors import NotMail
 from spamicity.mail.limits import bounded
-from spamicity.mailboxes.files import needs_converting, require_mail
+from spamicity.mailboxes.files import may_be_mailbox, needs_converting, require_mail, require_text
 from spamicity.policy.envelope import Envelope
 from spamicity.policy.judgement import Judgement
 from spamicity.policy.observing import Observation, is_observed
@@ -54,11 +54,17 @@ class FrontEnd:
         self._learner = Helper("learn", "spamicity.learning.reports:teach", _LEARN_SECONDS)
         self._converter = Helper("convert", "spamicity.mailboxes.files:one_message", _EXPLAIN_SECONDS)
 
-    async def mail_in(self, file: bytes) -> bytes:
-        """The message in a file that a person handed in, such as Outlook's .msg. Raises NotMail."""
-        message: bytes | str = await self._converter.run(file) if needs_converting(file) else file
+    async def mail_in(self, file: bytes, strictly: bool = False) -> bytes:
+        """The message in a file that a person handed in, such as Outlook's .msg. Raises NotMail.
+
+        Unless `strictly`, an image or a whole mbox passes for a message.
+        """
+        is_wrapped = needs_converting(file) or (strictly and may_be_mailbox(file))
+        message: bytes | str = await self._converter.run(file) if is_wrapped else file
         if isinstance(message, str):
             raise NotMail(message)
+        if strictly:
+            require_text(message)
         return message
 
     async def verified(

@@ -22,6 +22,8 @@ log = logging.getLogger(__name__)
 RELOAD, STOP = signal.SIGUSR1, signal.SIGUSR2
 SUPERVISED = {"NOTIFY_SOCKET": "-", "WATCHDOG_USEC": ""}  # an environment: notices go to the parent, on the link
 FINISH_SECONDS = 10  # for the requests in hand at a stop
+LEAST_OPEN_FILES = 4096  # a mail takes two or three in the milter, and the engine admits 2,048 connections
+MORE_OPEN_FILES = f"raise the hard limit to {LEAST_OPEN_FILES} or more (LimitNOFILE, or ulimit -n), and restart it"
 
 _ORDERS = {RELOAD: RELOAD, signal.SIGHUP: RELOAD, STOP: STOP, signal.SIGTERM: STOP, signal.SIGINT: STOP}
 _FIXED_AT_START = {
@@ -46,6 +48,8 @@ def begin(name: str) -> None:
     start_log(name)
     _, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (min(hard, 1 << 16), hard))
+    if name in ("engine", "milter") and hard < LEAST_OPEN_FILES:
+        log.warning("it may open only %d files, too few for a burst of mail; %s", hard, MORE_OPEN_FILES)
 
 
 def be_the_only(name: str, settings: Settings) -> None:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
 
+from spamicity.daemons.health.serving import mail_fault
 from spamicity.daemons.lifecycle import RELOAD, STOP, be_the_only, begin, notify, reloaded
 from spamicity.daemons.supervisor import supervise
 from spamicity.processes import Link
@@ -35,7 +36,7 @@ _GROUPS: tuple[Kinds, ...] = (
     {"statements": StatementsExchange},
     {"models": ModelsExchange},
     {"log": VerdictsExchange, "kept": KeptExchange},
-    {"correspondents": CorrespondentsExchange, "hosts": HostsExchange},
+    {"correspondents": CorrespondentsExchange, "hosts": partial(HostsExchange, mail_fault=mail_fault)},
     {"traffic": NotesExchange},
 )
 _MOST_REQUESTS = 8  # at once, each with a connection to the database

@@ -81,6 +81,8 @@ def _this_host(settings: Settings, own: KnownHost | None, read_at: float, progre
         "backlogs": backlogs,
         "clock_ahead": own.report.clock_ahead if own else None,
         "differing_settings": [],
+        "is_silent": time.time() - read_at > SILENT_SECONDS,
+        "mail_fault": own.report.mail_fault if own else "",
     }
 
 
@@ -95,6 +97,8 @@ def _other(host: KnownHost, own: KnownHost | None, read_at: float) -> Fields:
         "backlogs": host.report.backlogs,
         "clock_ahead": host.report.clock_ahead,
         "differing_settings": _differing(host, own),
+        "is_silent": time.time() - read_at + host.silent_for > SILENT_SECONDS,
+        "mail_fault": host.report.mail_fault if host.silent_for <= SILENT_SECONDS else "",
     }
 
 

@@ -1,24 +1,23 @@
 """The state of the whole filter, as `spamicity status` and the web service report it."""
 
-from contextlib import closing, suppress
+from contextlib import suppress
 
-from spamicity.daemons.milter_driver import driver_in_use, warning_about
+from spamicity.daemons.health.finding import CRITICAL
+from spamicity.daemons.health.learning import card_in_use, learned_counts
+from spamicity.daemons.health.report import health_of
+from spamicity.daemons.milter_driver import driver_in_use
 from spamicity.daemons.site_status import site_status
 from spamicity.errors import SpamicityError
-from spamicity.model.card import ModelCard
 from spamicity.policy.model_warnings import warnings_about
 from spamicity.policy.observing import observed_part
 from spamicity.policy.score import GTUBE_LOG_ODDS, spamicity_of
 from spamicity.policy.thresholds import greylist_threshold, scale_of, thresholds
-from spamicity.protocol.client import EngineClient, EngineDown, EngineError
+from spamicity.protocol.client import EngineDown, EngineError
 from spamicity.protocol.wire import Fields
-from spamicity.settings.added_lists import LOST_WARNING
 from spamicity.settings.schema import Settings
 from spamicity.store import inbox
-from spamicity.store.files import is_owner
-from spamicity.store.ledger.connection import ledger_path, open_ledger
-from spamicity.store.models import ModelStore
 
+_PROBLEMS = ("device", "ledger", "settings")  # checks, at any level
 _ENGINE_FIELDS = (
     "pid",
     "version",
@@ -34,27 +33,18 @@ _ENGINE_FIELDS = (
 
 def status_of(settings: Settings) -> Fields:
     """`backend` and `device` are None unless an engine runs. `learned` is None if the ledger cannot be read."""
-    problems = []
-    engine: Fields = {}
-    try:
-        with closing(EngineClient(settings.engine_socket, 3)) as client, suppress(EngineDown):
-            engine = client.status()
-    except EngineError as error:
-        problems.append(str(error))
-    card = ModelCard.from_json(engine["card"]) if engine else ModelStore(settings.state_dir).active_card()
-    try:
-        learned = _learned(settings)
-    except SpamicityError as error:
-        learned = None
-        problems.append(str(error))
-    problems += [
-        f"the device {name!r} failed; `spamicity reload` tries it again" for name in engine.get("failed_devices", ())
-    ]
-    if settings.policy.added.is_lost():
-        problems.append(LOST_WARNING)
-    driver = driver_in_use(settings)
-    problems += filter(None, [warning_about(driver)])
+    health = health_of(settings)
+    engine = {} if isinstance(health.engine, EngineError) else health.engine
+    card, learned = card_in_use(settings, health.engine), None
+    with suppress(SpamicityError):  # it is among the findings
+        learned = learned_counts(settings)
     site = site_status(settings)
+    is_stopped = isinstance(health.engine, EngineDown)  # `running` says so
+    problems = [
+        finding
+        for finding in health.findings
+        if finding.check in _PROBLEMS or (finding.level == CRITICAL and not is_stopped)
+    ]
     limits = thresholds(card, settings.policy)._asdict()
     if (waits_from := greylist_threshold(card, settings.policy)) is not None:
         limits = {"greylist": waits_from, **limits}
@@ -64,7 +54,7 @@ def status_of(settings: Settings) -> Fields:
         "backend": engine.get("backend"),
         "device": engine.get("device"),
         "matcher": engine.get("matcher", settings.engine.matcher),
-        "milter_driver": driver,
+        "milter_driver": driver_in_use(settings),
         "model": card.name,
         "trained": card.trained,
         "method": card.method,
@@ -83,16 +73,7 @@ def status_of(settings: Settings) -> Fields:
         "config": settings.source and str(settings.source),
         "engine": {name: engine[name] for name in _ENGINE_FIELDS} if engine else None,
         "hosts": site.hosts,
-        "problems": [*problems, *map(str, site.problems)],
+        "health": health.as_fields(),
+        "problems": list(map(str, [*problems, *site.problems])),
         "warnings": list(map(str, [*warnings_about(card, settings.policy), *site.warnings])),
     }
-
-
-def _learned(settings: Settings) -> dict[str, int] | None:
-    path = ledger_path(settings.state_dir)
-    if not is_owner(settings.state_dir):
-        return None
-    if not path.exists():
-        return {"ham": 0, "spam": 0}
-    with open_ledger(path) as ledger:
-        return ledger.counts()

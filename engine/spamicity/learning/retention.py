@@ -4,10 +4,9 @@ import time
 from bisect import bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from pathlib import Path
 
 from spamicity.settings.schema import LedgerSettings
+from spamicity.store import steady_clock
 from spamicity.store.ledger import retention
 from spamicity.store.ledger.connection import Ledger
 from spamicity.store.ledger.statements import TRAPS
@@ -18,7 +17,7 @@ _TRAPS_ROOM = 0.03  # of a full ledger, as a stranger could otherwise push out a
 
 def advance_clock(ledger: Ledger, limits: LedgerSettings) -> None:
     """Ages go by the time that the machine has run, since the date can jump. Of the rest only a little is believed."""
-    now, (boot, uptime) = time.time_ns(), _uptime()
+    now, (boot, uptime) = time.time_ns(), steady_clock.uptime()
     clock = ledger.note("clock") or retention.latest_age_mark(ledger) or now
     by_date = now - (ledger.note("clock's date") or clock)
     run = uptime - ledger.note("clock's uptime") if ledger.note("clock's boot") == boot else uptime
@@ -79,11 +78,3 @@ def _thinned_out(latest_first: Sequence[int], room: int) -> list[int]:
     """
     older, surplus = latest_first[room // 2 :], len(latest_first) - room
     return [older[-1 - step * len(older) // surplus] for step in range(surplus)]
-
-
-def _uptime() -> tuple[str, int]:
-    """Which start of the machine this is, and the nanoseconds since."""
-    with suppress(OSError):
-        boot = Path("/proc/sys/kernel/random/boot_id").read_text()
-        return boot, int(float(Path("/proc/uptime").read_text().split()[0]) * 1e9)
-    return "", time.clock_gettime_ns(time.CLOCK_BOOTTIME)  # a confined service may see little of /proc

@@ -3,7 +3,6 @@
 import zlib
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
-from itertools import islice
 from typing import Any
 
 from spamicity.learning.activation import tell_engine
@@ -27,16 +26,17 @@ from spamicity.store.ledger.statements import Way
 _MOST_NAMED = 20
 
 
-def listed(settings: Settings, which: str, limit: int) -> list[dict[str, Any]]:
-    """The first of the `suspects` or of the `disputed`."""
+def listed(settings: Settings, which: str, limit: int) -> tuple[list[dict[str, Any]], int]:
+    """The first of the `suspects` or of the `disputed`, and how many there are."""
     require_owner(settings.state_dir)
     with site_ledger(settings) as ledger, ledger.snapshot():
-        return list(islice(described(ledger, entries(ledger, which)), limit))
+        found = list(entries(ledger, which))
+        return list(described(ledger, found[:limit])), len(found)
 
 
-def settle(settings: Settings, mail_id: int, kind: str) -> str:
-    """The administrator's word on an entry: ham, spam or forget. The outcome is as the ledger counts it."""
-    (outcome,) = report_entries(settings, [mail_id], kind).keys() - {"expired"}
+def forget_entry(settings: Settings, mail_id: int) -> str:
+    """The outcome is as the ledger counts it."""
+    (outcome,) = report_entries(settings, [mail_id], "forget").keys() - {"expired"}
     tell_engine(settings)
     return outcome
 

@@ -81,6 +81,17 @@ def one_message(raw: bytes) -> bytes | str:
     return problems[0].removeprefix("-: ") if problems else "this is a mailbox; give one message"
 
 
+def require_text(raw: bytes) -> None:
+    """As `require_mail`, but also for binary data of an unknown kind."""
+    require_mail(raw)
+    if b"\0" in raw[:_CHUNK] and not (_FIELD.match(raw) or _ENVELOPE.match(raw)):
+        raise NotMail("not mail: it is binary data")
+
+
+def may_be_mailbox(raw: bytes) -> bool:
+    return bool(_MAILBOX_START.match(_as_sent(raw[:_CHUNK], iter(()))[0]))
+
+
 def usual_message(path: str) -> bytes | None:
     """A short cut past `read_stream`, for a small file that is one message as servers store it. None for any other."""
     try:

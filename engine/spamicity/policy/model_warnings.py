@@ -20,7 +20,7 @@ class Caution(NamedTuple):
         return f"{self.text}; {self.fix}"
 
 
-def warnings_about(card: ModelCard, policy: Policy, just_trained: bool = False) -> Iterator[Caution]:
+def weaknesses_of(card: ModelCard, policy: Policy) -> Iterator[Caution]:
     point = card.at_risk(policy.tag_risk)
     if point.spam_caught is not None and point.spam_caught < _WEAK_CATCH:
         text = f"{card.name} is weak: it catches about {point.spam_caught:.0%} of the spam"
@@ -31,12 +31,19 @@ def warnings_about(card: ModelCard, policy: Policy, just_trained: bool = False) 
     if card.ham and card.scan_version < MODELS_SEE_SINCE:
         text = f"{card.name} was trained by an earlier release, which read mail differently"
         yield Caution(text, "`spamicity retrain`, where the ledger is, would make it more accurate")
-    withholds = "auto" in (policy.reject_above, policy.quarantine_above)
-    if withholds and card.ham and MODELS_SEE_SINCE <= card.scan_version < _EVIDENCE_SINCE:
+    if _withholds(policy) and card.ham and MODELS_SEE_SINCE <= card.scan_version < _EVIDENCE_SINCE:
         text = f"{card.name} was trained by an earlier release, so `auto` refuses mail without asking for evidence"
         yield Caution(text, "run `spamicity retrain` where the ledger is")
-    if card.unfamiliar and (just_trained or withholds):
+
+
+def warnings_about(card: ModelCard, policy: Policy, just_trained: bool = False) -> Iterator[Caution]:
+    yield from weaknesses_of(card, policy)
+    if card.unfamiliar and (just_trained or _withholds(policy)):
         *others, last = card.unfamiliar
         kinds = f"{', '.join(others)} or {last}" if others else last
         text = f"training saw next to no good mail in {kinds}, so `auto` never rejects such mail for its score alone"
         yield Caution(text, f"add ten or more good mails in {'each' if others else last} with `retrain --ham`")
+
+
+def _withholds(policy: Policy) -> bool:
+    return "auto" in (policy.reject_above, policy.quarantine_above)

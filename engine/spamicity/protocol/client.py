@@ -13,7 +13,7 @@ from spamicity.policy.envelope import Envelope
 from spamicity.policy.judgement import Judgement
 from spamicity.policy.observing import Observation
 from spamicity.protocol import wire
-from spamicity.protocol.messages import ScanRequest, Unscored, answer_in, request_fields
+from spamicity.protocol.messages import ScanRequest, answer_in, request_fields
 from spamicity.protocol.sockets import connect_unix
 from spamicity.store.owner import as_owner
 
@@ -51,13 +51,12 @@ class EngineLink:
         message: wire.Buffer,
         envelope: Envelope = _NO_ENVELOPE,
         origin: str = "",
-        unscored: Sequence[Unscored] = (),
         size: int = 0,
         observation: Observation | None = None,
         deadline: float = 0.0,
     ) -> Judgement:
         """See ScanRequest and `ask` for the arguments."""
-        fields = request_fields(ScanRequest(envelope, origin, size or len(message), unscored, observation))
+        fields = request_fields(ScanRequest(envelope, origin, size or len(message), observation))
         return answer_in(await self.ask(wire.SCAN, fields, bounded(message), deadline))
 
     async def link_hosts(self, start: wire.Buffer, origin: str, deadline: float = 0.0) -> list[str]:
@@ -159,9 +158,12 @@ class EngineClient:
     def scan(self, message: wire.Buffer, envelope: Envelope = _NO_ENVELOPE, origin: str = "") -> Judgement:
         return run_blocking(self._link.scan(message, envelope, origin))
 
-    def log_unscored(self, unscored: Sequence[Unscored]) -> None:
-        """For the milter, when it has no mail to send them with."""
-        run_blocking(self._link.ask(wire.UNSCORED, request_fields(ScanRequest(_NO_ENVELOPE, "milter", 0, unscored))))
+    def log(self, lines: bytes) -> float:
+        """Adds lines, as in store.verdicts.handover, and waits until all that the engine has answered is in the log.
+
+        Returns the time at which that engine started.
+        """
+        return float(run_blocking(self._link.ask(wire.LOG, {}, [lines]))["started"])
 
     def status(self) -> wire.Fields:
         return run_blocking(self._link.status())

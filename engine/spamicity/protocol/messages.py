@@ -18,24 +18,10 @@ _ORIGINS = ("", "milter", "http", "spamd")
 _MAX_SIGNALS = 64
 
 
-class Unscored(NamedTuple):
-    """A mail that the milter dealt with by itself, for the log."""
-
-    time: float
-    envelope: Envelope
-    size: int
-    action: str
-    rule: str
-    would: str = ""
-    observed: bool = False
-    recipient_count: int = 0  # if the envelope's list was cut
-
-
 class ScanRequest(NamedTuple):
     envelope: Envelope
     origin: str  # the daemon that asks, if one does; only then is the verdict logged
     size: int  # of the whole mail, of which the request may hold only the start
-    unscored: Sequence[Unscored] = ()  # earlier mails
     observation: Observation | None = None
 
 
@@ -43,10 +29,6 @@ def request_fields(request: ScanRequest) -> Fields:
     fields: Fields = {"envelope": _envelope_fields(request.envelope), "origin": request.origin, "size": request.size}
     if request.observation:
         fields["observation"] = request.observation._asdict()
-    if request.unscored:
-        fields["unscored"] = [
-            {**mail._asdict(), "envelope": _envelope_fields(mail.envelope)} for mail in request.unscored
-        ]
     return fields
 
 
@@ -54,10 +36,9 @@ def request_in(fields: Fields, body_size: int) -> ScanRequest:
     origin = fields.get("origin", "")
     if origin not in _ORIGINS:
         raise ValueError("unknown origin")
-    unscored = [_unscored(mail) for mail in fields.get("unscored", ())]
     envelope, size = _envelope(fields.get("envelope", {})), _size(fields.get("size", body_size))
     observation = _observation(fields["observation"]) if "observation" in fields else None
-    return ScanRequest(envelope, origin, size, unscored, observation)
+    return ScanRequest(envelope, origin, size, observation)
 
 
 def answer_fields(judgement: Judgement, origin: str = "") -> Fields:
@@ -117,22 +98,6 @@ def _signals(given: Sequence[str]) -> list[str]:
     if given and (len(given) > _MAX_SIGNALS or not all(map(SIGNAL_NAME.fullmatch, given))):
         raise ValueError("the envelope's signals are too many or badly named")
     return list(dict.fromkeys(given or ()))
-
-
-def _unscored(given: Any) -> Unscored:
-    mail = Unscored(**given)
-    if mail.action not in ACTIONS or mail.would not in ("", *ACTIONS) or not 0 < mail.time < 1e11:
-        raise ValueError("bad action or time")
-    return Unscored(
-        mail.time,
-        _envelope(mail.envelope),
-        _size(mail.size),
-        mail.action,
-        str(mail.rule),
-        mail.would,
-        bool(mail.observed),
-        min(_size(mail.recipient_count), 1 << 30),
-    )
 
 
 def _observation(given: Any) -> Observation:

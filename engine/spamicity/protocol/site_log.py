@@ -25,10 +25,11 @@ from spamicity.protocol.site_answers import (
 from spamicity.protocol.site_client import SiteUnavailable
 from spamicity.store.verdicts import shared
 from spamicity.store.verdicts.comparison import Comparable
+from spamicity.store.verdicts.entry import LOGGED_ACTIONS, VERDICTS
 from spamicity.store.verdicts.host_log import HostLog
 from spamicity.store.verdicts.query import Query
 from spamicity.store.verdicts.rows import stored_text
-from spamicity.store.verdicts.schema import Logged
+from spamicity.store.verdicts.schema import Logged, Row
 from spamicity.store.verdicts.search import POLL_SECONDS, id_extent, rounds
 from spamicity.store.verdicts.shared import IDS_A_SECOND, LAST_ID, Mark
 from spamicity.store.verdicts.summary import HOUR, Summary
@@ -90,6 +91,15 @@ class SiteLog(HostLog):
         ):
             return checked_summary(found, self._notice)
         return super().summarise(self._own(query), period_seconds)
+
+    def recipient_counts(self, query: Query) -> list[Row]:
+        if self._catch_up() and (found := self._ask("recipients", query, COUNTING_SECONDS)) is not None:
+            return [
+                (str(recipients), verdict, action, count)
+                for recipients, verdict, action, count in found
+                if verdict in VERDICTS and action in LOGGED_ACTIONS
+            ]
+        return super().recipient_counts(self._own(query))
 
     def span(self, since: float | None) -> Comparable:
         if head := self._catch_up():

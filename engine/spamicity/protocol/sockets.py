@@ -16,6 +16,7 @@ from spamicity.settings.address import Address, TcpAddress, UnixAddress
 from spamicity.store.owner import as_owner
 
 BACKLOG = 4096
+ANY_HOST = {"0.0.0.0": "127.0.0.1", "::": "::1"}  # and the address by which this machine reaches each
 _MAX_PATH_BYTES = 107  # of sockaddr_un
 _CREDENTIALS = struct.Struct("iII")  # process, user and group
 _LISTEN = "0A"  # a state in /proc/net/tcp
@@ -58,6 +59,13 @@ def listening_user(address: Address) -> int | None:
 def peer_user(connection: socket.socket) -> int:
     _, user, _ = _CREDENTIALS.unpack(connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, _CREDENTIALS.size))
     return int(user)
+
+
+def connect(address: Address, timeout: float) -> socket.socket:
+    """To a daemon on this machine that listens there."""
+    if isinstance(address, UnixAddress):
+        return connect_unix(address.path, timeout)
+    return socket.create_connection((ANY_HOST.get(address.host, address.host), address.port), timeout)
 
 
 def connect_unix(path: Path, timeout: float) -> socket.socket:

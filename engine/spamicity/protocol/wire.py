@@ -15,7 +15,7 @@ from spamicity.errors import SpamicityError
 from spamicity.mail.limits import MAX_MESSAGE_BYTES
 
 VERSION = 2
-SCAN, STATUS, REFRESH, ANSWER, ERROR, LINKS, SITE, UNSCORED = range(1, 9)
+SCAN, STATUS, REFRESH, ANSWER, ERROR, LINKS, SITE, LOG = range(1, 9)
 MAX_FIELD_BYTES = 4 << 20
 
 Buffer = bytes | memoryview

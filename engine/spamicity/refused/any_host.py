@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from ipaddress import ip_address
+from typing import Any
 
 from spamicity.errors import SpamicityError
 from spamicity.printable import printable
@@ -15,7 +16,8 @@ from spamicity.refused.sending import OutcomeUnknown
 from spamicity.settings.schema import Settings
 from spamicity.signals.session import session_signals_among
 from spamicity.store.kept import KeptMail, time_of
-from spamicity.store.releases import BeingReleased
+from spamicity.store.releases import BeingReleased, CopyState
+from spamicity.store.verdicts.schema import Logged
 
 RELEASE_SECONDS = 100.0  # that another host may take over one mail; the web service waits for 150 in all
 ERRORS = {kind.__name__: kind for kind in (NotFound, AlreadyReleased, BeingReleased, OutcomeUnknown)}
@@ -50,21 +52,20 @@ def release_on_any_host(settings: Settings, wanted: str, to: Sequence[str] = (),
     return done._replace(warning=" ".join(filter(None, [*warnings, done.warning])))
 
 
-def copy_states(settings: Settings, copies: Sequence[tuple[str, str]]) -> list[str]:
-    """As `KeptMail.state_of`, for the host and the name of each copy. Empty too where the site cannot be asked."""
+def copy_states(settings: Settings, entries: Sequence[Logged]) -> list[CopyState]:
+    """Of each entry's kept copy. Empty where the site cannot be asked."""
     kept = KeptMail(settings.state_dir)
-    states = [kept.state_of(name) for _, name in copies]
-    if settings.site.database:
-        own = ("", settings.site.host_name)
-        others = [place for place, (host, _) in enumerate(copies) if states[place] == "gone" and host not in own]
-        told = [""] * len(others)
+    copies = [(host, entry.kept, entry.recipients, count) for _, entry, count, host in entries]
+    states = [kept.state_of(*copy[1:]) for copy in copies]
+    own = ("", settings.site.host_name)
+    others = [place for place, copy in enumerate(copies) if states[place].state == "gone" and copy[0] not in own]
+    if settings.site.database and others:
+        told: list[Any] = [[""]] * len(others)
+        wanted = {"copies": [copies[place] for place in others]}
         with suppress(SpamicityError):
-            if wanted := [copies[place] for place in others]:
-                told = ask_site(settings.state_dir, "copy states", {"copies": wanted}, b"", _STATES_SECONDS)[0][
-                    "states"
-                ]
+            told = ask_site(settings.state_dir, "copy states", wanted, b"", _STATES_SECONDS)[0]["states"]
         for place, state in zip(others, told, strict=True):
-            states[place] = state
+            states[place] = CopyState(*state)
     return states
 
 

@@ -27,7 +27,7 @@ def erase_recipients(settings: Settings, erased_until: Callable[[str], float]) -
         try:
             copy = kept.read(name)
         except SpamicityError as error:  # which is no reason to leave her in the others
-            damage = error if kept.state_of(name) != "gone" else damage
+            damage = error if kept.state_of(name).state != "gone" else damage
             continue
         others = [address for address in copy.recipients if time_of(name) > erased_until(address)]
         if len(others) < len(copy.recipients):

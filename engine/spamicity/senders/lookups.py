@@ -184,6 +184,10 @@ class Lookups:
         return kept
 
 
+def block_for(checks: Iterable[Check[Any]], seconds: float) -> None:
+    concurrent.futures.wait({ended for check in checks if (ended := check.ended)}, seconds)
+
+
 async def wait_for(checks: Iterable[Check[Any]], seconds: float) -> None:
     """On an event loop it lets the loop run. Without one it blocks, and so suits `run_blocking`."""
     if not (waiting := {ended for check in checks if (ended := check.ended)}):

@@ -1,6 +1,7 @@
 """Every setting, with its default and the function that reads it. config/spamicity.yaml describes them."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -17,7 +18,11 @@ from spamicity.settings.site import SiteSettings
 from spamicity.settings.values import one_of, or_word, setting
 
 SYSTEM_STATE_DIR = Path("/var/lib/spamicity")
-NOT_SETTINGS = ("source", "list_files", "added")  # fields that the file does not give
+NOT_SETTINGS = ("source", "list_files", "faults", "added")  # fields that the file does not give
+HEALTH_CHECKS = (
+    *("engine", "milter", "spamd", "unscored", "device", "open-files", "model", "retrain", "ledger"),
+    *("settings", "dns", "disk", "log", "hosts", "logins"),
+)
 
 
 def default_state_dir() -> Path:
@@ -96,12 +101,19 @@ class KeptSettings:
 class HttpSettings:
     listen: Address | None = setting(None, or_word("off", parse_address))
     token_file: Path | None = setting(None, values.path)
+    recall_socket: Path | None = setting(None, or_word("off", lambda text: values.path(text.removeprefix("unix:"))))
 
 
 @dataclass(frozen=True)
 class SpamdSettings:
     listen: Address | None = setting(None, or_word("off", parse_address))
     allow_tell: bool = setting(False, values.switch)
+
+
+@dataclass(frozen=True)
+class HealthSettings:
+    max_model_age: float | None = setting(14 * 86400.0, or_word("never", values.seconds))
+    ignore: tuple[str, ...] = setting((), one_of(*HEALTH_CHECKS))
 
 
 @dataclass(frozen=True)
@@ -118,13 +130,20 @@ class Settings:
     kept: KeptSettings = field(default_factory=KeptSettings)
     http: HttpSettings = field(default_factory=HttpSettings)
     spamd: SpamdSettings = field(default_factory=SpamdSettings)
+    health: HealthSettings = field(default_factory=HealthSettings)
     site: SiteSettings = field(default_factory=SiteSettings)
     source: Path | None = None  # the file that these came from
     list_files: tuple[Path, ...] = field(default=(), compare=False)  # that it took in with {file: PATH}
+    faults: Mapping[str, str] = field(default_factory=dict, compare=False)  # by the setting that was left out for it
 
     def __post_init__(self) -> None:
         if self.policy.added.state_dir != self.state_dir:
             object.__setattr__(self, "policy", replace(self.policy, added=AddedLists(self.state_dir)))
+
+    def fault_in(self, name: str) -> str:
+        """In that setting or section, or in the section that it is part of. Only `load_despite_faults` leaves any."""
+        related = (each for each in self.faults if f"{name}.".startswith(f"{each}.") or each.startswith(f"{name}."))
+        return next((self.faults[each] for each in related), "")
 
     @property
     def tells_applications(self) -> bool:

@@ -20,4 +20,6 @@ def tally(points: float, signals: Mapping[str, float], rule: str = "") -> list[L
     lines = [Line(name, round(added, 1) + 0.0, meaning_of(name)) for name, added in ranked]
     rest = round(points - sum(line.points for line in lines), 1) + 0.0  # which turns -0.0 into 0.0
     meaning = "the words, the header fields and the rule" if rule else "the words and the header fields"
+    if rule == "gtube":
+        meaning = "the GTUBE test string, which always makes a mail spam"
     return [Line(CONTENT, rest, meaning), *lines]

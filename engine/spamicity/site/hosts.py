@@ -4,6 +4,7 @@ import json
 import logging
 import secrets
 import time
+from collections.abc import Callable
 
 from spamicity import __version__
 from spamicity.errors import SpamicityError
@@ -26,8 +27,9 @@ _PROMPT_SECONDS = 2.0  # a slower answer says little about the clocks
 class HostsExchange(Exchange):
     pause = 3.0
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, mail_fault: Callable[[Settings], str] = lambda settings: "") -> None:
         super().__init__(settings)
+        self._mail_fault = mail_fault
         self._run = secrets.randbits(63)
         self._last_write: float | None = None
         self._clock_ahead = 0.0
@@ -61,6 +63,7 @@ class HostsExchange(Exchange):
             # This exchange's own problem is over if the report arrives.
             {name: each.problem for name, each in progress.items() if each.problem and name != "hosts"},
             self._hashes | file_hashes(self.settings),
+            self._mail_fault(self.settings),
         )
 
 

@@ -16,7 +16,7 @@ from spamicity.site.kept_answers import parsed
 from spamicity.site.release_notes import compare_one
 from spamicity.store.kept import time_of
 from spamicity.store.passes import Passes
-from spamicity.store.releases import MAIL_NAME, Releases, outcome_of
+from spamicity.store.releases import MAIL_NAME, CopyState, Releases, copy_state
 from spamicity.store.site import kept
 from spamicity.store.site import kept_questions as questions
 from spamicity.store.site.connection import Database
@@ -71,14 +71,15 @@ def _claim(settings: Settings, database: Database, given: Fields, body: Buffer) 
 def _states(settings: Settings, database: Database, given: Fields, body: Buffer) -> tuple[Fields, Buffer]:
     """A copy that has given way to newer ones before its time still counts as kept."""
     oldest, attempts = {each.host: each.oldest_copy for each in _listeners(database)}, defaultdict(list)
-    for attempt in kept.attempts_at(database, [name for _, name in given["copies"] if MAIL_NAME.fullmatch(name)]):
+    for attempt in kept.attempts_at(database, [name for _, name, *_ in given["copies"] if MAIL_NAME.fullmatch(name)]):
         attempts[attempt.name].append(attempt)
 
-    def state_of(host: str, name: str) -> str:
+    def state_of(host: str, name: str, recipients: list[str], count: int) -> CopyState:
         if not MAIL_NAME.fullmatch(name):
-            return ""
+            return CopyState("")
         since = oldest.get(host, 0)
-        return "gone" if since is None or time_of(name) < since else outcome_of(attempts[name])
+        is_gone = since is None or time_of(name) < since
+        return CopyState("gone") if is_gone else copy_state(name, attempts[name], recipients, count)
 
     return {"states": [state_of(*copy) for copy in given["copies"]]}, b""
 

@@ -60,6 +60,10 @@ def _counts(settings: Settings, database: Database, given: Fields) -> object:
     return verdict_search.counts(database, _query(given), int(given["zone"]), int(given["period"]))
 
 
+def _recipients(settings: Settings, database: Database, given: Fields) -> object:
+    return verdict_search.recipient_counts(database, _query(given))
+
+
 def _kinds(settings: Settings, database: Database, given: Fields) -> object:
     return verdict_search.kinds(database, _query(given), int(given["written"]))
 
@@ -101,6 +105,7 @@ REQUESTS = {
     "log page": _request(_page),
     "log news": _request(_news),
     "log counts": _request(_counts),
+    "log recipients": _request(_recipients),
     "log kinds": _request(_kinds),
     "log cases": _request(_cases),
     "log entries": _request(_entries),

@@ -22,6 +22,7 @@ from spamicity.store.site import notes, verdicts
 from spamicity.store.site.connection import Database
 from spamicity.store.site.verdict_tables import LOGIN_SIGN
 from spamicity.store.site.verdicts import Head
+from spamicity.store.steady_clock import SteadyClock
 from spamicity.store.verdicts import shared
 from spamicity.store.verdicts.erasing import login_erased_until
 from spamicity.store.verdicts.reader import file_identity
@@ -48,6 +49,7 @@ class VerdictsExchange(Exchange):
         self._matched = self._note.sent  # the entries up to this id have been looked for in the ledger
         self._erasures: dict[bytes, int] = {}
         self._erasures_read = 0
+        self._clock = SteadyClock(settings.state_dir, "site")
         self._expiry_due = self._sending_due = self._erasing_due = self._sessions_due = self._note_due = 0.0
 
     def step(self, database: Database) -> bool:
@@ -63,7 +65,7 @@ class VerdictsExchange(Exchange):
         if not head.has_erased:
             self._erase_in_site(database)
         sending.publish_limits(self.settings, database, head)
-        return any([self._expire(database), self._send(database, head, known), self._fill_sessions(database)])
+        return any([self._expire(database, head), self._send(database, head, known), self._fill_sessions(database)])
 
     def backlog(self) -> int:
         state_dir = self.settings.state_dir
@@ -80,11 +82,11 @@ class VerdictsExchange(Exchange):
                 return len(rows) == sending.ROWS
         raise SpamicityError("the site's database is full; log entries wait on this host")
 
-    def _expire(self, database: Database) -> bool:
+    def _expire(self, database: Database, head: Head) -> bool:
         """Notes too, since their own exchange rests once the traffic checks are off."""
         if time.monotonic() < self._expiry_due:
             return False
-        if not (has_more := any([verdicts.expire(database), notes.expire(database)])):
+        if not (has_more := any([verdicts.expire(database, self._clock.reading(head.now)), notes.expire(database)])):
             self._expiry_due = time.monotonic() + _EXPIRY_SECONDS
         return has_more
 

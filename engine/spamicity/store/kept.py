@@ -16,7 +16,7 @@ from typing import NamedTuple
 from spamicity.errors import SpamicityError
 from spamicity.store.files import PRIVATE, draft_of, remove_drafts
 from spamicity.store.private import in_private
-from spamicity.store.releases import MAIL_NAME, OLD_NOTE, Releases, outcome_of
+from spamicity.store.releases import MAIL_NAME, OLD_NOTE, CopyState, Releases, copy_state
 
 _FORMAT = 1
 _BLOCK = 4096  # a file takes whole blocks of the disk
@@ -88,12 +88,13 @@ class KeptMail:
             pass
         raise SpamicityError(f"{path} is damaged or from a newer release; the message starts at its second line")
 
-    def state_of(self, name: str) -> str:
-        """kept, released, unknown or gone. Empty if this is no copy's name, or this user may not look."""
+    def state_of(self, name: str, recipients: Sequence[str] = (), count: int = 0) -> CopyState:
         if MAIL_NAME.fullmatch(name):
             with suppress(SpamicityError), in_private(self._state_dir):
-                return outcome_of(Releases(self._state_dir).attempts(name)) if self.has(name) else "gone"
-        return ""
+                if not self.has(name):
+                    return CopyState("gone")
+                return copy_state(name, Releases(self._state_dir).attempts(name), recipients, count)
+        return CopyState("")
 
     def remove(self, name: str) -> None:
         with in_private(self._state_dir):

@@ -4,7 +4,7 @@ import fcntl
 import os
 import struct
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from spamicity.errors import SpamicityError
@@ -29,6 +29,16 @@ def locked(
         yield
     finally:
         os.close(descriptor)
+
+
+def is_locked(state_dir: Path, name: str) -> bool:
+    """By `locked`. Raises OSError if this user cannot tell."""
+    with suppress(FileNotFoundError), as_owner(state_dir), open(state_dir / f"{name}.lock", "rb") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return True
+    return False
 
 
 def claim(state_dir: Path, name: str) -> bool:

@@ -14,7 +14,7 @@ import shutil
 import struct
 import time
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from enum import IntEnum
 from hashlib import blake2b
@@ -71,10 +71,18 @@ def recipient_mark(name: str, address: str) -> str:
     return blake2b(f"{name} {comparable(address)}".encode(), digest_size=16, person=b"released").hexdigest()
 
 
-def outcome_of(attempts: Sequence[Attempt]) -> str:
-    """kept, released or unknown."""
+class CopyState(NamedTuple):
+    state: str  # kept, partly, released, unknown or gone. Empty if there was no copy, or that cannot be told.
+    recipients: Mapping[str, str] = {}  # kept, released or unknown for each, unless the copy is gone
+
+
+def copy_state(name: str, attempts: Sequence[Attempt], recipients: Sequence[str], count: int) -> CopyState:
+    """Of a copy that is still kept. It has `count` recipients, of whom the log may name fewer."""
     served, unknown = _served_and_unknown(attempts)
-    return "unknown" if unknown else "released" if served else "kept"
+    states = dict.fromkeys(served, "released") | dict.fromkeys(unknown, "unknown")
+    each = {address: states.get(recipient_mark(name, address), "kept") for address in recipients}
+    is_whole = "kept" not in each.values() and (count <= len(recipients) or len(served) >= count)
+    return CopyState("unknown" if unknown else "kept" if not served else "released" if is_whole else "partly", each)
 
 
 class Releases:
@@ -157,13 +165,13 @@ class Releases:
                         with in_private(self._state_dir):
                             _write(path, others)
 
-    def tidy(self) -> None:
+    def tidy(self, now: float) -> None:
         with in_private(self._state_dir):
             for name in _listed(self._folder):
                 remove_drafts(self._folder / name, time.time() - _DRAFT_SECONDS)
                 if (self._copies / name).exists():
                     os.utime(self._folder / name)  # so that its age counts from the copy's end
-                elif (self._folder / name).lstat().st_mtime < time.time() - NOTE_SECONDS:
+                elif (self._folder / name).lstat().st_mtime < now - NOTE_SECONDS:
                     shutil.rmtree(self._folder / name)
 
     def _made(self, name: str) -> Path:

@@ -24,6 +24,7 @@ class Report(NamedTuple):
     backlogs: dict[str, int]  # by exchange
     problems: dict[str, str]  # by exchange
     settings: dict[str, str]  # a hash by name
+    mail_fault: str = ""  # why it filters no mail
 
 
 class KnownHost(NamedTuple):
@@ -41,7 +42,7 @@ class HostList(NamedTuple):
 def checked_report(given: Any) -> Report:
     """From JSON's values. Raises ValueError. Fields that a later release adds are passed over."""
     try:
-        report = Report._make(given[name] for name in Report._fields)
+        report = Report._make((Report._field_defaults | given)[name] for name in Report._fields)
         tables: list[dict[str, Any]] = [report.backlogs, report.problems, report.settings]
         names = (report.version, report.model, *report.settings.values(), *(name for each in tables for name in each))
         if (
@@ -51,7 +52,7 @@ def checked_report(given: Any) -> Report:
             and all(type(count) is int and 0 <= count < 1 << 50 for count in report.backlogs.values())
         ):
             problems = {name: printable(text[:_LONGEST_TEXT]) for name, text in report.problems.items()}
-            return report._replace(problems=problems)
+            return report._replace(problems=problems, mail_fault=printable(report.mail_fault[:_LONGEST_TEXT]))
     except (TypeError, KeyError, AttributeError):
         pass
     raise ValueError("a field is missing or not valid")

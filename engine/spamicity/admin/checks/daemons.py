@@ -14,7 +14,6 @@ from spamicity.admin.checks.milter_probe import (
     Answer,
     NotAMilter,
     Session,
-    connect,
     send_message,
     split_message,
 )
@@ -25,6 +24,7 @@ from spamicity.errors import SpamicityError
 from spamicity.policy.envelope import Envelope
 from spamicity.policy.lists import sender_rule
 from spamicity.protocol.client import EngineClient, EngineDown, EngineError
+from spamicity.protocol.sockets import connect
 from spamicity.protocol.wire import Fields
 from spamicity.settings.address import Address, TcpAddress, UnixAddress
 from spamicity.settings.schema import Settings

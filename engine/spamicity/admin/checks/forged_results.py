@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 
 from spamicity.admin.checks import postfix, sendmail
 from spamicity.admin.checks.finding import Finding, failure, ok, warning
-from spamicity.admin.checks.milter_probe import HELO, Field, NotAMilter, Session, connect, send_message
+from spamicity.admin.checks.milter_probe import HELO, Field, NotAMilter, Session, send_message
+from spamicity.protocol.sockets import connect
 from spamicity.senders import verifier_for
 from spamicity.senders.head import Head
 from spamicity.senders.origin import Origin

@@ -6,9 +6,6 @@ import struct
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from spamicity.admin.postconf import ANY_HOST
-from spamicity.protocol.sockets import connect_unix
-from spamicity.settings.address import Address, UnixAddress
 from spamicity.store.verdicts.entry import DOCTOR_QUEUE_ID
 
 Field = tuple[bytes, bytes]  # a header field's name and value
@@ -53,12 +50,6 @@ class Answer:
     @property
     def headers(self) -> dict[str, str]:
         return {name.decode(errors="replace"): value.decode(errors="replace").strip() for name, value in self.fields}
-
-
-def connect(address: Address, timeout: float) -> socket.socket:
-    if isinstance(address, UnixAddress):
-        return connect_unix(address.path, timeout)
-    return socket.create_connection((ANY_HOST.get(address.host, address.host), address.port), timeout)
 
 
 def split_message(message: bytes) -> tuple[list[Field], bytes]:

@@ -5,14 +5,11 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from spamicity.admin.checks.finding import Finding, failure, ok, warning
-from spamicity.protocol.client import run_blocking
 from spamicity.senders import verifier_for
 from spamicity.settings.schema import Settings
 
 if TYPE_CHECKING:
     from spamicity.senders.verifier import Verifier
-
-_OWN_RESOLVER = "run a resolver of your own, such as unbound, and set senders.resolver: 127.0.0.1:53"
 
 
 def check_senders(settings: Settings) -> Iterator[Finding]:
@@ -37,29 +34,17 @@ def check_senders(settings: Settings) -> Iterator[Finding]:
 
 
 def _check_dns(verifier: "Verifier") -> Iterator[Finding]:
-    from spamicity.senders.dns_lists import ListTest
-    from spamicity.senders.host_names import NO_SUCH_NAME, answers_everything
-    from spamicity.senders.lookups import wait_for
+    from spamicity.senders.self_test import try_dns
 
-    senders, lookups = verifier.settings, verifier.lookups
-    resolver = f"the resolver at {', '.join(address.host_and_port for address in lookups.servers.addresses)}"
-    lies = lookups.start(answers_everything)
-    tests = {dns_list: ListTest(dns_list, lookups.start) for dns_list in senders.dns_lists}
-    run_blocking(wait_for([lies, *(check for test in tests.values() for check in test.checks)], senders.timeout))
-    if lies.result is None:
-        problem = lies.problem or f"no answer within {senders.timeout:g}s"
-        yield failure(f"{resolver} does not work ({problem}), so no sender is verified", _OWN_RESOLVER)
-    elif lies.result:
-        yield failure(f"{resolver} has an address even for {NO_SUCH_NAME}, so it is not believed", _OWN_RESOLVER)
+    resolver, *lists = try_dns(verifier)
+    if resolver.fault:
+        yield failure(f"{resolver.name} {resolver.fault}, so no sender is verified", resolver.fix)
     else:
-        yield ok(f"{resolver} answers" + f"; results go under the id {verifier.authserv_id}" * senders.verify)
-    for dns_list, test in tests.items():
-        fault, name = test.fault(), f"the DNS list {dns_list.public_zone}"
-        if fault == "":
-            yield ok(f"{name} passes its tests")
-        else:
-            fix = f"check the zone, that it lists {dns_list.of}s, and its terms; most lists refuse public resolvers"
-            yield warning(f"{name} {fault or 'does not answer'}, so it is not used", fix)
+        yield ok(
+            f"{resolver.name} answers" + f"; results go under the id {verifier.authserv_id}" * verifier.settings.verify
+        )
+    for name, fault, fix in lists:
+        yield warning(f"{name} {fault}, so it is not used", fix) if fault else ok(f"{name} passes its tests")
 
 
 def _check_correspondents(settings: Settings) -> Finding:

@@ -6,7 +6,6 @@ from pathlib import Path
 
 from spamicity.admin.observing import action_while_down, observes, observes_all
 from spamicity.admin.postconf import (
-    ANY_HOST,
     DEFAULT_QUEUE,
     PostfixConfig,
     milters_with_action,
@@ -18,6 +17,7 @@ from spamicity.admin.postconf import (
 from spamicity.admin.snippets.installation import account
 from spamicity.admin.snippets.postfix_edits import after_other_filters, steps_behind_content_filter
 from spamicity.admin.spam_filters import transport_filter
+from spamicity.protocol.sockets import ANY_HOST
 from spamicity.settings.address import Address, UnixAddress
 from spamicity.settings.schema import MilterSettings, Settings
 from spamicity.shipped import shipped_file

@@ -20,6 +20,7 @@ _TEMPORARY = ("/tmp", "/var/tmp")
 _SECRETS = ("/etc/shadow", "/etc/shadow-", "/etc/gshadow", "/etc/gshadow-", "/etc/ssh", "/root/.ssh", "/var/backups")
 _FIRST_FREE_PORT = 1024
 _SITE = "spamicity-site.service"
+_RECALL, _RECALL_SOCKET = "spamicity-recall@.service", "spamicity-recall.socket"
 _HIDDEN_AS_SHIPPED = Path("/etc/spamicity/database")
 
 
@@ -41,9 +42,18 @@ def unit_files(settings: Settings) -> dict[str, str]:
         text = _opened(text, for_database) if unit == _SITE else _with_lines(text, hiding)
         units[unit] = _opened(_fitted(text, settings), _paths_used(settings, address))
     units["spamicity-engine.service"] = _with_lines(units["spamicity-engine.service"], _to_reach_gpus(settings))
+    units[_RECALL] = _with_lines(_fitted(units[_RECALL], settings), hiding)
+    units[_RECALL_SOCKET] = _recall_socket(units[_RECALL_SOCKET], settings)
     if settings.training.mailboxes:
         units["spamicity-retrain.service"] = _reading_mailboxes(units["spamicity-retrain.service"], settings)
     return units
+
+
+def _recall_socket(unit: str, settings: Settings) -> str:
+    user, group = account(settings)
+    unit = unit.replace("SocketUser=spamicity\nSocketGroup=spamicity\n", f"SocketUser={user}\nSocketGroup={group}\n")
+    path = str(settings.http.recall_socket or "").replace("%", "%%")
+    return re.sub("(?m)^ListenStream=.*", lambda _: f"ListenStream={path}", unit) if path else unit
 
 
 def _database_paths(settings: Settings) -> tuple[list[Path], list[Path]]:

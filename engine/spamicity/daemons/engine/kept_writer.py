@@ -14,6 +14,7 @@ from spamicity.store.background import BackgroundWriter, RareWarnings
 from spamicity.store.kept import Copy, KeptMail, name_for, time_of
 from spamicity.store.passes import Passes
 from spamicity.store.releases import Releases
+from spamicity.store.steady_clock import SteadyClock
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +31,7 @@ class KeptWriter:
         self._passes, self._releases = Passes(state_dir), Releases(state_dir)
         self._sizes: OrderedDict[str, int] = OrderedDict()  # of the copies on the disk, oldest first
         self._total = 0
+        self._clock = SteadyClock(state_dir, "kept")
         self._next_sweep = 0.0
         self._warnings = RareWarnings(log)
         self._background = BackgroundWriter("kept-mail", self._write, MAX_WAITING_BYTES, idle_seconds=_SWEEP_SECONDS)
@@ -71,11 +73,11 @@ class KeptWriter:
         self._prune()
         self._store.tidy()
         self._passes.tidy()
-        self._releases.tidy()
+        self._releases.tidy(self._clock.reading(time.time()))
 
     def _prune(self) -> None:
         max_age, room = self._settings.max_age, self._settings.max_megabytes * 1e6
-        oldest_time = math.inf if max_age is None else time.time() - max_age
+        oldest_time = math.inf if max_age is None else self._clock.reading(time.time()) - max_age
         while (name := next(iter(self._sizes), None)) and (self._total > room or time_of(name) < oldest_time):
             self._total -= self._sizes.pop(name)
             self._store.remove(name)

@@ -1,6 +1,5 @@
 """What the engine keeps of each verdict: an entry in the log and, of a refused mail, a copy."""
 
-import time
 from collections.abc import Sequence
 from functools import partial
 
@@ -13,7 +12,6 @@ from spamicity.policy.check import WITHHOLDING
 from spamicity.policy.envelope import Envelope
 from spamicity.policy.judgement import Judgement
 from spamicity.policy.score import points_of
-from spamicity.protocol.messages import Unscored
 from spamicity.readers import AS_RAW_TEXT
 from spamicity.refused.passes import PassCheck
 from spamicity.settings.schema import Settings
@@ -22,17 +20,15 @@ from spamicity.store.verdicts.entry import Entry
 from spamicity.store.verdicts.rows import MAX_RECIPIENTS
 from spamicity.store.verdicts.writer import VerdictWriter
 
-_MAX_NOTED = 4000
-
 
 class Recorder:
     """Owns the threads that write both. Nothing here blocks or raises."""
 
     def __init__(self, settings: Settings) -> None:
-        self._verdicts = VerdictWriter(settings.state_dir, settings.log.max_entries, settings.log.max_age)
+        self._verdicts = VerdictWriter(settings.state_dir, settings.log.max_entries, settings.log.max_age, True)
         self._copies = KeptWriter(settings.state_dir, settings.kept)
         self._passes = PassCheck()
-        self._noted: dict[tuple[float, str], None] = {}  # the latest unscored mails
+        self.take_lines = self._verdicts.take_lines
         self._take(settings)
 
     @property
@@ -72,44 +68,13 @@ class Recorder:
             return judgement
         return judgement._replace(evidence=as_written(judgement.evidence, details.subject, details.written))
 
-    def record(self, job: Job, judgement: Judgement, seconds: float, passages: Sequence[bytes] = ()) -> None:
+    def record(self, job: Job, judgement: Judgement, when: float, seconds: float, passages: Sequence[bytes]) -> None:
         """`passages` are the score's for this verdict, if the judgement was made without them."""
         is_kept = self.keeps_mail and judgement.action in WITHHOLDING and job.origin == "milter"
         kept = self._keep(job, judgement.action) if is_kept else ""
-        handling = (time.time(), seconds, job.size, job.origin, kept)
+        handling = (when, seconds, job.size, job.origin, kept)
         make = partial(self._entry, job.envelope, job.details, judgement, passages, *handling)
         self._verdicts.record(make if len(job.envelope.recipients) <= MAX_RECIPIENTS else make())
-
-    def record_unscored(self, mail: Unscored) -> None:
-        """The milter tells of it again with each request that gets no answer, and a frozen engine reads them all."""
-        if (key := (mail.time, mail.envelope.queue_id)) in self._noted:
-            return
-        self._noted[key] = None
-        if len(self._noted) > _MAX_NOTED:
-            del self._noted[next(iter(self._noted))]
-        entry = Entry(
-            time=mail.time,
-            queue_id=mail.envelope.queue_id,
-            message_id="",
-            client=mail.envelope.client,
-            sender=mail.envelope.sender,
-            recipients=mail.envelope.recipients,
-            size=mail.size,
-            verdict="none",
-            action=mail.action,
-            spamicity=None,
-            log_odds=None,
-            threshold=None,
-            model="",
-            rule=mail.rule,
-            would=mail.would,
-            evidence=(),
-            milliseconds=0.0,
-            origin="milter",
-            observed=mail.observed,
-            login=mail.envelope.login,
-        )
-        self._verdicts.record(entry, mail.recipient_count)
 
     def _entry(
         self,

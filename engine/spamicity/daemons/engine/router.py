@@ -1,10 +1,12 @@
 """Takes each request through the readers and the scorer, judges it, answers, and logs the verdict."""
 
+import asyncio
 import logging
 import os
 import time
 from collections.abc import Sequence
 from dataclasses import asdict
+from functools import partial
 
 from spamicity import __version__
 from spamicity.daemons.engine.batcher import Batcher
@@ -85,8 +87,10 @@ class Router:
         self._traffic.close()
 
     def handle(self, connection: Connection, frame: wire.Frame) -> None:
-        if frame.kind in (wire.SCAN, wire.LINKS, wire.UNSCORED):
+        if frame.kind in (wire.SCAN, wire.LINKS):
             self._scan(connection, frame)
+        elif frame.kind == wire.LOG:
+            self._log(connection, bytes(frame.body))
         elif frame.kind == wire.STATUS:
             connection.answer(self._status())
         elif frame.kind == wire.REFRESH:
@@ -96,28 +100,30 @@ class Router:
 
     def _scan(self, connection: Connection, frame: wire.Frame) -> None:
         try:
-            envelope, origin, size, unscored, observation = request_in(frame.fields, len(frame.body))
+            envelope, origin, size, observation = request_in(frame.fields, len(frame.body))
         except (ValueError, TypeError, KeyError) as error:
             self._counters.errors["bad request"] += 1
             connection.refuse(f"bad request: {error!r}")
             return
         if not (origin and self._own_daemons.include(connection.user, origin, self.settings)):
-            origin, unscored = "", ()
+            origin = ""
         job = Job(
             connection, envelope, origin, size, time.monotonic(), frame.body, frame.kind == wire.LINKS, observation
         )
-        if frame.kind != wire.UNSCORED and self._overloaded(job):
+        if self._overloaded(job):
             self._counters.errors["overloaded"] += 1
             connection.refuse(f"overloaded with {self.jobs} mails in hand")
-            return
-        for mail in unscored:
-            self._recorder.record_unscored(mail)
-        if frame.kind == wire.UNSCORED:
-            connection.answer({})
             return
         self.jobs += 1
         self._readers.submit(job)
         self._watch.look(job.started)
+
+    def _log(self, connection: Connection, lines: bytes) -> None:
+        loop, answer = asyncio.get_running_loop(), {"started": self._counters.started}
+        if not self._own_daemons.include(connection.user, "milter", self.settings):
+            connection.refuse("only the milter can add to the log")
+        elif not self._recorder.take_lines(lines, partial(loop.call_soon_threadsafe, connection.answer, answer)):
+            connection.refuse("overloaded: the log is behind")
 
     def _overloaded(self, job: Job) -> bool:
         share = 1 if job.origin == "milter" else _SIDE_SHARE
@@ -144,21 +150,22 @@ class Router:
             if traffic:
                 judgement = self._traffic.with_traps_told(job, score, judgement)
             judgements.append(self._recorder.reviewed(job, judgement, is_released))
+        when = time.time()  # before the answer, since the milter looks for its mail's entry up to that
         for job, judgement in zip(batch, judgements, strict=True):  # close together, so that a client wakes once
             job.asker.answer(answer_fields(judgement, job.origin))
         now = time.monotonic()
         for job, judgement, score in zip(batch, judgements, scores, strict=True):
             if job.outlives_asker or not job.asker.gone:  # else the mail had its action from `on_error`
                 passages = score.for_spam if judgement.verdict == "spam" else score.for_ham
-                self._record(job, judgement, now - job.started, passages)
+                self._record(job, judgement, when, now - job.started, passages)
 
-    def _record(self, job: Job, judgement: Judgement, seconds: float, passages: Sequence[bytes]) -> None:
+    def _record(self, job: Job, judgement: Judgement, when: float, seconds: float, passages: Sequence[bytes]) -> None:
         self._counters.seconds.add(seconds)
         self._counters.mails[job.origin, judgement.verdict, judgement.action] += 1
         if judgement.check:
             self._counters.checks[judgement.check, judgement.action, judgement.would] += 1
         if job.origin:
-            self._recorder.record(job, judgement, seconds, passages)
+            self._recorder.record(job, judgement, when, seconds, passages)
 
     def _linked(self, job: Job, hosts: list[str]) -> None:
         self.jobs -= 1

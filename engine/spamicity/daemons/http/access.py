@@ -12,7 +12,22 @@ from spamicity.settings.schema import Settings
 
 PAGE_PREFIX = "/page/"
 _PUBLIC = ("/", "/healthz")
-_PRIVATE_PREFIXES = ("/v1/learn", "/v1/forget", "/v1/log", "/v1/kept", "/v1/ledger")
+_PRIVATE_PREFIXES = tuple(
+    f"/v1/{name}"
+    for name in (
+        "learn",
+        "forget",
+        "report",
+        "undo",
+        "log",
+        "kept",
+        "delivered",
+        "recall",
+        "ledger",
+        "lists",
+        "compare",
+    )
+)  # "log" stands for "logins" too
 _PROXY_HEADERS = (b"forwarded", b"x-forwarded-for", b"x-forwarded-host", b"x-real-ip")
 _HOST = re.compile(rb"(?:\[([0-9a-f:.]+)\]|([a-z0-9.]+))(?::\d*)?")
 _TOKEN = re.compile(rb"[!-~]{1,1024}")

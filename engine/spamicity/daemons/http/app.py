@@ -25,10 +25,12 @@ from spamicity.daemons.front_end import (
 )
 from spamicity.daemons.helper import MAX_WAITING, HelperBusy
 from spamicity.daemons.http.access import PAGE_PREFIX, Refusal
+from spamicity.daemons.http.desk_calls import Desk
 from spamicity.daemons.http.desk_routes import add_desk_routes
 from spamicity.daemons.http.gate import problem
 from spamicity.daemons.http.mail_routes import CHECK_PATH, add_mail_routes, check_message
 from spamicity.daemons.http.shapes import Problem, describe_faults
+from spamicity.daemons.http.site_routes import add_site_routes
 from spamicity.daemons.http.state_routes import add_log_routes, add_state_routes
 from spamicity.daemons.limits import SMALL_BYTES
 from spamicity.errors import NotMail, SpamicityError
@@ -49,7 +51,7 @@ _FAILURES: dict[int | str, dict[str, Any]] = {
     503: {"model": Problem, "description": "The engine or the state directory cannot serve this now."},
 }
 _DESCRIPTION = (
-    "Scores mail, learns from it and reads the verdict log. Learning, the log, kept mail and the ledger need the "
+    "Scores mail, learns from it and reads the verdict log. Learning, the log and the help desk's routes need the "
     "bearer token in `http.token_file`. Beyond loopback, so does every route but `/healthz`.\n\n"
     "Thresholds are set on whole messages, so they fit JSON without header fields less well.\n\n"
     "Limits keep a slow or flooding client away from the mail at the milter; spamd has the same, counted apart. "
@@ -74,7 +76,8 @@ def make_app(front: FrontEnd, responses: Counter[int]) -> ASGIApp:
     )
     add_mail_routes(app, front)
     add_log_routes(app, front)
-    add_desk_routes(app, front)
+    add_desk_routes(app, desk := Desk(front))
+    add_site_routes(app, desk)
     add_state_routes(app, front, responses)
     for file in _PAGE_FOLDER.iterdir():
         if file.suffix in _MEDIA_TYPES:

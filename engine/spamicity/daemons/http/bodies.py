@@ -29,7 +29,7 @@ MESSAGE_BODY = {
 
 
 @asynccontextmanager
-async def message_in(request: Request, front: FrontEnd) -> AsyncIterator[bytes]:
+async def message_in(request: Request, front: FrontEnd, strictly: bool = False) -> AsyncIterator[bytes]:
     """A large message holds its room until the block ends."""
     headers = dict(request.scope["headers"])
     media_type = headers.get(b"content-type", b"").partition(b";")[0].strip().lower()
@@ -45,7 +45,7 @@ async def message_in(request: Request, front: FrontEnd) -> AsyncIterator[bytes]:
     with front.room.share() as grow:
         await grow(announced)
         body = await _read(request, limit, grow)
-        yield _composed(body) if is_json else await front.mail_in(body)
+        yield _composed(body) if is_json else await front.mail_in(body, strictly)
 
 
 async def _read(request: Request, limit: int, grow: Grow) -> bytes:

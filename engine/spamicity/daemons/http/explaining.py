@@ -3,6 +3,7 @@
 from functools import lru_cache, partial
 from pathlib import Path
 
+from spamicity.daemons.http.points import in_points
 from spamicity.match.matchers import open_matcher
 from spamicity.model.rules import SiteRules
 from spamicity.model.score_lines import score_lines
@@ -27,11 +28,15 @@ def check_here(settings: Settings, message: bytes, envelope: Envelope) -> Fields
     scorer = _scorer(settings.state_dir, settings.policy.site_rules, _models_version(settings.state_dir))
     worded = read_alone(partial(read_with_wording, watch_of(settings.policy)), message)
     judgement, explanation = explain_verdict(settings, scorer, worded, envelope)
-    lines = [line._asdict() for line in score_lines(explanation)]
+    lines = score_lines(explanation)
+    sums = {
+        "lines": [line._asdict() for line in lines],
+        "points": in_points(lines, judgement, scorer.model.card, settings.policy),
+    }
     return {
         **judgement.as_check("-"),
         **{name: getattr(judgement, name) for name in ("threshold", "rule", "points", "signals")},
-        "explanation": {"model": judgement.model, **explanation.as_fields(), "lines": lines},
+        "explanation": {"model": judgement.model, **explanation.as_fields(), **sums},
     }
 
 

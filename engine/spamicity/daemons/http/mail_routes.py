@@ -28,6 +28,10 @@ NEEDS_TOKEN: dict[str, Any] = {"security": [{"token": []}]}
 _CHECK_PARAMETERS = {
     "explain": ("boolean", "Adds the explanation."),
     "log": ("boolean", "False keeps the verdict out of the log."),
+    "one_mail": (
+        "boolean",
+        "Answers 422, with what it is, for an mbox, an image or another file that is not one mail.",
+    ),
     "recipient": ("string", "Judges as for this user. May be repeated."),
     "client": ("string", "The SMTP client's IP address. Without it, verifying reads the Received fields."),
     "helo": ("string", "The client's HELO name."),
@@ -47,7 +51,7 @@ _LESSONS = {
 async def check_message(front: FrontEnd, request: Request) -> JSONResponse:
     query = request.query_params if request.scope["query_string"] else _NO_QUERY
     explain, logged, envelope = _flag(query, "explain", False), _flag(query, "log", True), _envelope_in(query)
-    async with message_in(request, front) as message:
+    async with message_in(request, front, _flag(query, "one_mail", False)) as message:
         origin, recipients = Origin(), list(envelope.recipients)
         if (relays := front.settings.senders.relays) or front.settings.senders.in_use:
             origin, noted = noted_envelope(message, relays)

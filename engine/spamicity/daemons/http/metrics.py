@@ -1,4 +1,4 @@
-"""The engine's counters as Prometheus metrics. They start again from zero with the engine."""
+"""The filter's health and the engine's counters as Prometheus metrics. Counters start from zero with the engine."""
 
 import time
 from collections import Counter
@@ -11,7 +11,10 @@ from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from spamicity.daemons.health.finding import CRITICAL, LEVELS
+from spamicity.daemons.health.report import Health
 from spamicity.model.card import ModelCard
+from spamicity.protocol.client import EngineError
 from spamicity.protocol.wire import Fields
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -21,24 +24,35 @@ _USUAL_MAILS = [("milter", "ham", "accept"), ("milter", "spam", "tag")]
 _USUAL_ERRORS = dict.fromkeys(("abandoned", "bad request", "failed", "overloaded"), 0)
 
 
-def exposition(engine: Fields | None, responses: Counter[int]) -> bytes:
-    """`engine` is its status, or None if it does not answer."""
-    return generate_latest(_Snapshot(engine, responses))
+def exposition(health: Health, responses: Counter[int]) -> bytes:
+    return generate_latest(_Snapshot(health, responses))
 
 
 @dataclass(frozen=True)
 class _Snapshot(Collector):
-    engine: Fields | None
+    health: Health
     responses: Counter[int]
 
     def collect(self) -> Iterator[Metric]:
-        yield _gauge("engine_up", "Whether the engine answers.", self.engine is not None)
+        engine = None if isinstance(self.health.engine, EngineError) else self.health.engine
+        yield _gauge("engine_up", "Whether the engine answers.", engine is not None)
+        yield from _of_health(self.health)
         by_code = {(str(code),): count for code, count in self.responses.items()}
         yield _counter("http_responses", "Responses of the web service.", ["code"], by_code)
-        if self.engine:
-            yield from _of_mail(self.engine)
-            yield from _of_engine(self.engine)
-            yield from _of_model(ModelCard.from_json(self.engine["card"]))
+        if engine:
+            yield from _of_mail(engine)
+            yield from _of_engine(engine)
+            yield from _of_model(ModelCard.from_json(engine["card"]))
+
+
+def _of_health(health: Health) -> Iterator[Metric]:
+    yield _gauge("health", "As the exit status of `spamicity health`: 0 ok, 1 warning, 2 critical.", health.code)
+    checks = GaugeMetricFamily("spamicity_health_check", "The same for each of its checks.", labels=["check"])
+    for name, level in health.checks.items():
+        checks.add_metric([name], LEVELS.index(level))
+    yield checks
+    if "milter" in health.checks:
+        yield _gauge("milter_up", "Whether the milter answers.", health.checks["milter"] != CRITICAL)
 
 
 def _of_mail(engine: Fields) -> Iterator[Metric]:

@@ -11,6 +11,7 @@ from spamicity.store.verdicts.summary import Period, ScoreBin, Sender
 Verdict = Literal["ham", "spam", "none"]
 Action = Literal["accept", "tag", "quarantine", "reject", "tempfail", "discard"]
 LoggedAction = Literal[Action, "recall", "restore"]
+Level = Literal["ok", "warning", "critical"]
 
 _LAST_TIME, _LAST_ID = 1e11, 1 << 53
 _MAX_FILTER = 256  # characters: the log keeps no longer value
@@ -39,6 +40,18 @@ class Line(Piece):
     kind: Literal["field", "text", "words", "rest", "signal", "start"]
 
 
+class PointsRow(BaseModel):
+    kind: Literal["field", "text", "words", "rest", "signal", "start", "rule"]
+    text: str
+    points: float
+
+
+class InPoints(BaseModel):
+    total: float = Field(description="As in X-Spam-Score.")
+    rows: list[PointsRow] = Field(description="They add up to the total. That of a `rule` has what it, or GTUBE, adds.")
+    thresholds: dict[str, float] = Field(description="The points from which mail is tagged, quarantined or rejected.")
+
+
 class Explanation(BaseModel):
     """What the model read, cut into words. The bias and all pieces add up to the model's log-odds."""
 
@@ -49,6 +62,7 @@ class Explanation(BaseModel):
     headers: list[Piece] = Field(description="Signals and header fields.")
     content: list[Piece] = Field(description="Subject, visible text and links.")
     lines: list[Line] = Field(description="The same sum in a few lines, as `spamicity explain` prints it.")
+    points: InPoints
 
 
 class Checked(BaseModel):
@@ -75,27 +89,6 @@ class Taught(BaseModel):
     )
 
 
-class Released(BaseModel):
-    recipients: list[str] = Field(description="For whom the mail server took the mail.")
-    refused: dict[str, str] = Field(description="The other recipients, with the mail server's reply.")
-    remark: str = Field(description="What became of a quarantined mail's original.")
-    warning: str = Field(description="Not empty if something else, such as a virus scanner, held the mail or holds it.")
-
-
-class LedgerEntry(BaseModel):
-    """As `spamicity ledger list --json`."""
-
-    model_config = ConfigDict(extra="allow")
-
-    id: int
-    label: Literal["ham", "spam"]
-    subject: str
-    sender: str
-    spamicity: float | None
-    reports: dict[str, list[str]] = Field(description="The users who said ham, and those who said spam.")
-    dispute: str | None
-
-
 class Counts(BaseModel):
     ham: int
     spam: int
@@ -117,8 +110,25 @@ class Status(BaseModel):
     problems: list[str]
 
 
-class Health(BaseModel):
+class Alive(BaseModel):
     status: Literal["ok"]
+
+
+class Finding(BaseModel):
+    check: str
+    level: Level
+    text: str
+    effect: str = Field(description="What it means for mail.")
+    fix: str = Field(description="What to do.")
+
+
+class Health(BaseModel):
+    """As `spamicity health --json`."""
+
+    status: Level
+    code: Literal[0, 1, 2]
+    findings: list[Finding]
+    checks: dict[str, Level]
 
 
 class LogFilter(BaseModel):
@@ -130,13 +140,16 @@ class LogFilter(BaseModel):
     queue_id: str | None = Field(None, max_length=_MAX_FILTER)
     message_id: str | None = Field(None, max_length=_MAX_FILTER)
     sender: str | None = Field(None, max_length=_MAX_FILTER, description="An address, a part, or a pattern with *.")
-    recipient: str | None = Field(None, max_length=_MAX_FILTER)
+    recipient: str | None = Field(None, max_length=_MAX_FILTER, description="Likewise, or an alias of that user.")
     login: str | None = Field(None, max_length=_MAX_FILTER, description="A whole login, or a pattern with *.")
     verdict: Verdict | None = None
     action: LoggedAction | None = None
     would: LoggedAction | None = Field(None, description="The action that a dry run or a trial withheld.")
     dry_run: bool | None = Field(None, description="Whether a dry run or a trial withheld any.")
     origin: Literal["milter", "http", "spamd", "recall"] | None = None
+    mail_only: bool | None = Field(
+        None, description="Leaves out checks through HTTP, recalls and the test of `doctor`."
+    )
     host: str | None = Field(None, max_length=_MAX_FILTER, description="The host that judged the mail.")
     signal: str | None = Field(None, max_length=_MAX_FILTER, description="A signal that fired; * is a wildcard.")
     since: float | None = Field(None, ge=0, le=_LAST_TIME, description="Unix time, inclusive.")
@@ -195,7 +208,8 @@ class Points(BaseModel):
 
 class ShownEntry(LogEntry):
     tally: list[Points] = Field(description="The content and each signal. They add up to `points`.")
-    copy_state: Literal["kept", "released", "unknown", "gone", ""]
+    copy_state: Literal["kept", "partly", "released", "unknown", "gone", ""]
+    releases: dict[str, Literal["kept", "released", "unknown"]] = Field(description="The copy's state by recipient.")
 
 
 class LogSummary(BaseModel):

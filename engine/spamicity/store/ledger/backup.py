@@ -51,7 +51,7 @@ def restore(state_dir: Path, backup: Path, on_wait: Callable[[], None]) -> Path 
         source.execute("BEGIN").execute("SELECT count(*) FROM mail")  # opens all that the copy needs, as the caller
         with as_owner(state_dir), draft_of(path, PRIVATE) as draft:
             _copy(source, draft, "WAL")
-            _carry_on_from(path, draft)
+            carry_on_from(path, draft)
             for suffix in ("-shm", "-wal", ""):
                 if replaced and Path(f"{path}{suffix}").exists():
                     Path(f"{path}{suffix}").rename(f"{replaced}{suffix}")
@@ -64,7 +64,7 @@ def _copy(source: sqlite3.Connection, target: Path, journal_mode: str) -> None:
         copy.execute(f"PRAGMA journal_mode = {journal_mode}")
 
 
-def _carry_on_from(replaced: Path, restored: Path) -> None:
+def carry_on_from(replaced: Path, restored: Path) -> None:
     """Ids that were given out after the backup are not given out again, if the replaced ledger can still tell."""
     last = dict.fromkeys(_LAST_IDS, 0)
     with suppress(sqlite3.Error), closing(sqlite3.connect(f"{replaced.absolute().as_uri()}?mode=rw", uri=True)) as old:

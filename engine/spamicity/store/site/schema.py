@@ -18,7 +18,7 @@ _TO_FORMAT_1 = (
     *(table for module in (statements, hosts, models, verdict_tables, kept, correspondents) for table in module.TABLES),
 )
 _TO_FORMAT_2 = (*verdict_tables.TO_FORMAT_2, *notes.TABLES)
-_STEPS = (_TO_FORMAT_1, _TO_FORMAT_2)
+_STEPS = (_TO_FORMAT_1, _TO_FORMAT_2, verdict_tables.TO_FORMAT_3)
 FORMAT = len(_STEPS)
 
 _MIGRATING = int.from_bytes(b"SPML")  # an advisory lock

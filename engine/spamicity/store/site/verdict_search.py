@@ -1,13 +1,22 @@
 """Searches and counts the site's verdict log, with the results that store/verdicts gives for one host's."""
 
 import itertools
-import re
 import time
 from collections.abc import Collection, Sequence
 
+from spamicity.store.site.verdict_matching import among, matching, reading_as
 from spamicity.store.site.verdict_tables import LOGIN_SIGN
 from spamicity.store.site.verdicts import Connection
-from spamicity.store.verdicts.query import Condition, Query, comparisons, joined, patterns, stored_queue_id
+from spamicity.store.verdicts.query import (
+    TEXT_COLUMNS,
+    Condition,
+    Query,
+    comparisons,
+    joined,
+    patterns,
+    stored_queue_id,
+    text_pattern,
+)
 from spamicity.store.verdicts.rows import stored_address, stored_login, stored_text
 from spamicity.store.verdicts.schema import COLUMNS, Row
 from spamicity.store.verdicts.shared import IDS_A_SECOND, LAST_ID
@@ -72,16 +81,7 @@ def written_after(database: Connection, query: Query, after: int, latest: int) -
 
 def counts(database: Connection, query: Query, zone_seconds: int, period: int) -> list[list[Row]]:
     """The tallies, the top senders and the near misses, as store.verdicts.summary has them."""
-    where = _condition(query)
-    entries = f"SELECT * FROM verdict WHERE id BETWEEN %s AND %s AND {where.sql}"
-    values = (*_id_range(query), *where.values)
-    if listed := _listed(query):
-        entries, values = (
-            f"{entries} AND id IN ({listed.sql} AND id BETWEEN %s AND %s)",
-            (*values, *listed.values, *_id_range(query)),
-        )
-    if query.limit is not None:
-        entries, values = f"{entries} ORDER BY id DESC LIMIT %s", (*values, min(query.limit, LAST_ID))
+    entries, values = _counted(query)
     tallies = f"""SELECT floor(time)::bigint - (floor(time)::bigint + %s) %% %s,
         CASE WHEN spamicity IS NOT NULL THEN greatest(0, least(floor(spamicity * {SCORE_BINS}), {SCORE_BINS - 1}))::int
         END, verdict, action, would, count(*) FROM ({entries}) AS entry GROUP BY 1, 2, 3, 4, 5"""
@@ -94,6 +94,14 @@ def counts(database: Connection, query: Query, zone_seconds: int, period: int) -
     ) {nearest}"""
     asked = ((tallies, (zone_seconds, period, *values)), (senders, values), (near_misses, values))
     return [database.execute(*each).fetchall() for each in asked]
+
+
+def recipient_counts(database: Connection, query: Query) -> list[Row]:
+    """As store.verdicts.summary.recipient_counts."""
+    entries, values = _counted(query)
+    statement = f"""SELECT recipients, verdict, action, count(*) FROM ({entries}) AS entry
+        WHERE action != 'tempfail' GROUP BY 1, 2, 3"""
+    return database.execute(statement, values).fetchall()
 
 
 def kinds(database: Connection, query: Query, written: int) -> list[Row]:
@@ -126,6 +134,19 @@ def session_signals(database: Connection, identities: Collection[bytes]) -> dict
     return {identity: names.split() for identity, names in database.execute(statement, (list(identities),))}
 
 
+def _counted(query: Query) -> Condition:
+    """A statement that selects the query's entries."""
+    where = _condition(query)
+    entries = f"SELECT * FROM verdict WHERE id BETWEEN %s AND %s AND {where.sql}"
+    values = (*_id_range(query), *where.values)
+    if listed := _listed(query):
+        entries += f" AND id IN ({listed.sql} AND id BETWEEN %s AND %s)"
+        values += (*listed.values, *_id_range(query))
+    if query.limit is not None:
+        entries, values = f"{entries} ORDER BY id DESC LIMIT %s", (*values, min(query.limit, LAST_ID))
+    return Condition(entries, values)
+
+
 def _stretch(database: Connection, ends: tuple[int, int], order: str, rows: int) -> tuple[Condition, int | None]:
     """The next so many entries, and the id of the last of them if there are more."""
     statement = f"SELECT id FROM verdict WHERE id BETWEEN %s AND %s ORDER BY id {order} OFFSET %s LIMIT 1"
@@ -145,7 +166,9 @@ def _listed_stretch(
 
 
 def _is_frequent(database: Connection, query: Query, among: Condition) -> bool:
-    where = _condition(Query(login=query.login) if query.login else Query(recipient=query.recipient))
+    where = _condition(
+        Query(login=query.login) if query.login else Query(recipient=query.recipient, aliases=query.aliases)
+    )
     statement = f"SELECT count(*) FROM verdict WHERE {among.sql} AND {where.sql}"
     ((found,),) = database.execute(statement, (*among.values, *where.values))
     return bool(found > _FREQUENT * _NEAR_ROWS)
@@ -171,7 +194,13 @@ def _condition(query: Query, written: int = LAST_ID) -> Condition:
     if query.message_id is not None:
         parts.append(Condition("hashtext(message_id) = hashtext(%s)", (stored_address(query.message_id),)))
     for columns, pattern in patterns(query):
-        parts.append(joined("OR", [_matching(column, pattern) for column in columns]))
+        parts.append(joined("OR", [matching(column, pattern) for column in columns]))
+    if query.aliases:
+        line = among("line", query)
+        lines = "unnest(string_to_array(recipients, chr(10))) AS line"
+        parts.append(Condition(f"EXISTS (SELECT FROM {lines} WHERE {line.sql})", line.values))
+    if pattern := text_pattern(query):
+        parts.append(joined("OR", [reading_as(column, pattern) for column in TEXT_COLUMNS]))
     return joined("AND", parts)
 
 
@@ -180,22 +209,10 @@ def _listed(query: Query) -> Condition | None:
     pattern = next((pattern for columns, pattern in patterns(query) if columns == ("recipients",)), "")
     if query.login:
         pattern = LOGIN_SIGN + stored_login(query.login)
-    if not pattern.strip("*"):
+    if not (pattern.strip("*") or query.aliases):
         return None
-    if pattern.isascii() and "*" not in pattern:
+    if pattern and pattern.isascii() and "*" not in pattern:
         return Condition("SELECT id FROM log_recipient WHERE hash = hashtextextended(%s, 0)", (pattern.lower(),))
-    where = _matching("address", pattern)
+    where = matching("address", pattern) if pattern else among("address", query)
     hashes = f"ARRAY(SELECT hashtextextended(address, 0) FROM log_address WHERE {where.sql})"
     return Condition(f"SELECT id FROM log_recipient WHERE hash = ANY ({hashes})", where.values)
-
-
-def _matching(column: str, pattern: str) -> Condition:
-    """Both cases of each letter are spelled out, since the database's locale may know none outside ASCII."""
-    rough = re.sub(r"[^ -~]|[*\\]", "%", pattern.lower())
-    exact = "".join(".*" if char == "*" else _any_case(char) for char in pattern)
-    return Condition(f'lower({column} COLLATE "C") LIKE %s AND {column} ~ %s', (f"%{rough}%", f"(?n)^{exact}$"))
-
-
-def _any_case(char: str) -> str:
-    forms = {each for each in (char, char.lower(), char.upper(), char.upper().lower()) if len(each) == 1}
-    return f"(?:{'|'.join(map(re.escape, sorted(forms)))})"

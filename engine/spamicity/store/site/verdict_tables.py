@@ -81,6 +81,7 @@ TABLES = (
     "CREATE TABLE log_reserve (filler name) WITH (fillfactor = 10, autovacuum_enabled = off)",  # 8 rows a page
 )
 TO_FORMAT_2 = ("ALTER TABLE verdict ADD login text NOT NULL DEFAULT ''",)  # which rewrites no entry
+TO_FORMAT_3 = ("DROP FUNCTION IF EXISTS expire_log()",)
 
 FUNCTIONS = (
     f"""CREATE OR REPLACE FUNCTION write_log(
@@ -146,7 +147,7 @@ FUNCTIONS = (
         PERFORM drop_unused_addresses(addresses);
         UPDATE log_host SET entries = entries - cardinality(array_positions(hosts, host)) WHERE host = ANY (hosts);
     END $$""",
-    f"""CREATE OR REPLACE FUNCTION expire_log() RETURNS bool LANGUAGE plpgsql {BY_INDEX} AS $$
+    f"""CREATE OR REPLACE FUNCTION expire_log(present float8) RETURNS bool LANGUAGE plpgsql {BY_INDEX} AS $$
     DECLARE
         limits log_host;
         oldest bigint;
@@ -156,7 +157,7 @@ FUNCTIONS = (
             RETURN false;
         END IF;
         FOR limits IN SELECT * FROM log_host WHERE entries > 0 ORDER BY random() LOOP
-            oldest := {NOW} - (limits.max_age * {IDS_A_SECOND})::bigint;
+            oldest := least({NOW}, (present * {IDS_A_SECOND})::bigint) - (limits.max_age * {IDS_A_SECOND})::bigint;
             ids := ARRAY(
                 SELECT id FROM verdict WHERE (host, id) > (limits.host, -1) AND host <= limits.host ORDER BY host, id
                 LIMIT least(greatest(limits.entries - limits.max_entries, 0), {_ROWS_A_CHANGE})

@@ -58,9 +58,9 @@ def write(
     database.execute(f"SELECT write_log(%s, %s::jsonb{', %s::bigint' * 5})", values)
 
 
-def expire(database: Connection) -> bool:
-    """Some entries of one host, by that host's limits and the database's clock. True if there may be more."""
-    ((has_deleted,),) = database.execute("SELECT expire_log()")
+def expire(database: Connection, present: float) -> bool:
+    """Some entries of one host, by that host's limits. True if there may be more."""
+    ((has_deleted,),) = database.execute("SELECT expire_log(%s)", (present,))
     return bool(has_deleted)
 
 

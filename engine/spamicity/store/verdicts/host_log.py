@@ -7,9 +7,9 @@ from pathlib import Path
 
 from spamicity.store.verdicts.comparison import Comparable, Span
 from spamicity.store.verdicts.query import Query
-from spamicity.store.verdicts.schema import Logged
+from spamicity.store.verdicts.schema import Logged, Row
 from spamicity.store.verdicts.search import follow, search
-from spamicity.store.verdicts.summary import HOUR, Summary, summarise
+from spamicity.store.verdicts.summary import HOUR, Summary, recipient_counts, summarise
 
 
 class HostLog:
@@ -33,6 +33,9 @@ class HostLog:
     def summarise(self, query: Query, period_seconds: int = HOUR) -> Summary:
         summary = summarise(self.state_dir, query if self._is_wanted(query) else Query(limit=0), period_seconds)
         return replace(summary, near_misses=list(self._named(summary.near_misses)))
+
+    def recipient_counts(self, query: Query) -> list[Row]:
+        return recipient_counts(self.state_dir, query) if self._is_wanted(query) else []
 
     def span(self, since: float | None) -> Comparable:
         return Span(self.state_dir, since, self.host)

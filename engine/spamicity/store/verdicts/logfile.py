@@ -61,6 +61,12 @@ class LogFile:
                     self._connection.execute(_insert(count), list(chain.from_iterable(rows[start : start + count])))
                     start += count
 
+    def has(self, row: Row, since: float) -> bool:
+        """Whether that mail has an entry from `since` up to the row's own time."""
+        statement = "SELECT 1 FROM verdicts WHERE time BETWEEN ? AND ? AND queue_id = ? AND recipients = ? LIMIT 1"
+        values = (since, *(row[COLUMNS.index(name)] for name in ("time", "queue_id", "recipients")))
+        return bool(self._connection.execute(statement, values).fetchall())
+
     def prune(self, max_entries: int, oldest_time: float) -> bool:
         """Deletes some of the entries that are past a limit. True if there may be more to do."""
         self._bound_wal()

@@ -3,16 +3,16 @@
 import sqlite3
 from collections.abc import Sequence
 from contextlib import closing
-from fnmatch import fnmatchcase
 from pathlib import Path
 
 from spamicity.errors import SpamicityError
 from spamicity.store.owner import as_owner
+from spamicity.store.verdicts import matching
 from spamicity.store.verdicts.schema import VERSION, Row, as_current, checked_version, is_damage, log_path, wal_path
 
 
 def fetch(state_dir: Path, statement: str, values: Sequence[object] = ()) -> list[Row]:
-    """Runs one SELECT, which may call `any_line_matches(text, pattern)`. No rows if there is no log yet.
+    """Runs one SELECT, which may call the tests in matching.py. No rows if there is no log yet.
 
     A statement that names an index must call the table `main.verdicts`.
     """
@@ -50,14 +50,9 @@ def _connect(path: Path) -> sqlite3.Connection:
     # -wal and -shm files then, owned by the reader; an immutable one does not.
     mode = "mode=ro" if wal_path(path).exists() else "immutable=1"
     connection = sqlite3.connect(f"{path.absolute().as_uri()}?{mode}", uri=True)
-    connection.create_function("any_line_matches", 2, _any_line_matches, deterministic=True)
+    for function in (matching.any_line_matches, matching.any_line_reads_as, matching.any_line_is_among):
+        connection.create_function(function.__name__, 2, function, deterministic=True)
     return connection
-
-
-def _any_line_matches(text: str, pattern: str) -> bool:
-    """Only `*` is special in the pattern, and case does not matter in any script."""
-    pattern = pattern.lower().replace("[", "[[]").replace("?", "[?]")
-    return any(fnmatchcase(line, pattern) for line in text.lower().split("\n"))
 
 
 def _unreadable(path: Path, reason: str) -> SpamicityError:

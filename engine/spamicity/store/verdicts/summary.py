@@ -2,13 +2,15 @@
 
 import time
 from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 from spamicity.store.verdicts.query import Condition, Query, condition
 from spamicity.store.verdicts.reader import fetch
 from spamicity.store.verdicts.rows import from_row
-from spamicity.store.verdicts.schema import Logged
+from spamicity.store.verdicts.schema import Logged, Row
 from spamicity.store.verdicts.search import SELECT_ENTRIES, id_range
 
 HOUR = 3600
@@ -26,6 +28,18 @@ class Period:
     total: int  # with the mail that was not scored
     ham: int
     spam: int
+    actions: dict[str, int]
+
+
+@dataclass(frozen=True)
+class Group:
+    """The mail to one user or one domain."""
+
+    name: str
+    total: int
+    ham: int
+    spam: int
+    actions: dict[str, int]
 
 
 @dataclass(frozen=True)
@@ -66,6 +80,7 @@ def summarise(state_dir: Path, query: Query, period_seconds: int = HOUR) -> Summ
 def summary_of(tallies: list[Tally], top_senders: list[Sender], near_misses: list[Logged]) -> Summary:
     verdicts, actions, withheld = Counter[str](), Counter[str](), Counter[str]()
     periods: dict[int, Counter[str]] = defaultdict(Counter)
+    done: dict[int, Counter[str]] = defaultdict(Counter)
     bins = [Counter[str]() for _ in range(SCORE_BINS)]
     for start, score_bin, verdict, action, would, count in tallies:
         if action == "tempfail":  # the mail comes again, and its verdict counts then
@@ -73,6 +88,7 @@ def summary_of(tallies: list[Tally], top_senders: list[Sender], near_misses: lis
         verdicts[verdict] += count
         actions[action] += count
         periods[start][verdict] += count
+        done[start][action] += count
         if would:
             withheld[would] += count
         if score_bin is not None:
@@ -82,11 +98,32 @@ def summary_of(tallies: list[Tally], top_senders: list[Sender], near_misses: lis
         verdicts=dict(verdicts.most_common()),
         actions=dict(actions.most_common()),
         withheld=dict(withheld.most_common()),
-        volume=[Period(start, *_split(counts)) for start, counts in sorted(periods.items())],
+        volume=[Period(start, *_split(counts), dict(done[start])) for start, counts in sorted(periods.items())],
         histogram=[ScoreBin(i / SCORE_BINS, (i + 1) / SCORE_BINS, *_split(counts)) for i, counts in enumerate(bins)],
         top_senders=top_senders,
         near_misses=near_misses,
     )
+
+
+def recipient_counts(state_dir: Path, query: Query) -> list[Row]:
+    """Recipients, a verdict, an action, and how many entries have those. Deferred mail counts when it returns."""
+    where = condition(query, *id_range(state_dir, query))
+    counted = f"verdicts WHERE {where.sql} AND action != 'tempfail'"
+    return fetch(
+        state_dir, f"SELECT recipients, verdict, action, count(*) FROM {counted} GROUP BY 1, 2, 3", where.values
+    )
+
+
+def groups_of(counts: Iterable[Row], name_of: Callable[[str], str]) -> list[Group]:
+    """The largest first. A mail counts once in the group of each of its recipients."""
+    verdicts, actions = defaultdict[str, Counter[str]](Counter), defaultdict[str, Counter[str]](Counter)
+    name_of = cache(name_of)
+    for recipients, verdict, action, count in counts:
+        for name in set(map(name_of, recipients.splitlines())):
+            verdicts[name][verdict] += count
+            actions[name][action] += count
+    groups = [Group(name, *_split(verdicts[name]), dict(actions[name].most_common())) for name in verdicts]
+    return sorted(groups, key=lambda group: (-group.total, group.name))
 
 
 def _tallies(state_dir: Path, where: Condition, period: int) -> list[Tally]:

@@ -1,8 +1,12 @@
 // Calls the service. The token is kept for this tab only, and never in a cookie, which other sites could have sent.
 
+import { sentence } from "./dom.js";
+
+export const NO_ANSWER = 0; // as a status: what was asked may or may not have been done
+
 export class Refused extends Error {
   constructor(status, cause) {
-    super(`${cause[0].toUpperCase()}${cause.slice(1)}.`);
+    super(sentence(cause));
     this.status = status;
   }
 }
@@ -10,25 +14,33 @@ export class Refused extends Error {
 export const hasToken = () => Boolean(sessionStorage.getItem("token"));
 export const setToken = (token) => sessionStorage.setItem("token", token);
 
-export function get(route, filters = {}) {
-  return call(`${route}?${new URLSearchParams(Object.entries(filters).filter(([, value]) => value))}`, {});
+export const get = (route, values = {}) => call(route, values, {});
+
+export function post(route, values = {}, message = undefined) {
+  return call(route, values, { method: "POST", body: message }, message ? { "Content-Type": "message/rfc822" } : {});
 }
 
-export function post(route, message) {
-  return call(route, { method: "POST", body: message }, message ? { "Content-Type": "message/rfc822" } : {});
+// A list becomes a repeated parameter, and what is empty is left out.
+export function queryOf(values) {
+  const pairs = Object.entries(values).flatMap(([name, value]) => [value].flat().map((each) => [name, each]));
+  return new URLSearchParams(pairs.filter(([, value]) => value)).toString();
 }
 
-async function call(route, options, headers = {}) {
+async function call(route, values, options, headers = {}) {
   const token = sessionStorage.getItem("token");
   if (token) headers.Authorization = `Bearer ${token.replace(/[^!-~]/g, "?")}`;
-  const response = await fetch(`v1/${route}`, { ...options, headers }).catch(() => {
-    throw new Refused(0, "the service does not answer");
+  const response = await fetch(`v1/${route}?${queryOf(values)}`, { ...options, headers }).catch(() => {
+    throw new Refused(NO_ANSWER, "the service does not answer");
   });
-  const answer = await response.json().catch(() => ({ error: `the service answered ${response.status}` }));
+  const answer = await response.json().catch(() => {
+    throw new Refused(NO_ANSWER, `the service's answer cannot be read (status ${response.status})`);
+  });
   if (answer.error) throw new Refused(response.status, answer.error);
-  // The log's routes name this host if it is one of several, and say what is missing from their answer.
-  const [ownHost, notice] = ["Host", "Notice"].map((name) => response.headers.get(`Spamicity-${name}`));
-  return ownHost ? Object.assign(answer, { ownHost, notice }) : answer;
+  // This host's name if it is one of several; what is missing from the answer; a list's length; a ticket for an undo.
+  const [ownHost, notice, inAll, ticket] = ["Host", "Notice", "Total", "Undo"].map((name) =>
+    response.headers.get(`Spamicity-${name}`),
+  );
+  return Object.assign(answer, { ownHost, notice, inAll: Number(inAll), ticket });
 }
 
 // Wraps a request so that, of several under way, only the latest settles. An old answer then never replaces a new one.

@@ -1,26 +1,37 @@
-// The ledger's suspects and users' disputed reports, each confirmed or relabelled with one key.
+// Learned mail that may have the wrong label, each settled with one key.
 
 import { get, latestOnly, post } from "./api.js";
-import { badge, button, byId, element } from "./dom.js";
+import { badge, button, byId, count, element, quoted } from "./dom.js";
 import { showExplanation } from "./explanation.js";
+import { mark } from "./marking.js";
+import { LABELS } from "./wording.js";
 
-const SHOWN = 10; // of each list; more follow as these are settled
+const FETCHED = 100; // of each list. The style sheet shows only the first, and the rest are there for quick keys.
 const LISTS = ["disputed", "suspects"];
 const OTHER = { ham: "spam", spam: "ham" };
+const DISPUTES = {
+  "users disagree": "users disagree about it",
+  "others keep such mail": "one user junks it, but others keep such mail",
+  "the site has it as ham": "a user says spam, but it was learned as good",
+  "the site has it as spam": "a user says good, but it was learned as spam",
+  "it is one of many at once against sure verdicts": "one of many reports at once against the filter",
+  "the last retrain doubted it": "the filter doubts this report",
+};
 
-const ask = latestOnly(() => Promise.all(LISTS.map((which) => get("ledger", { which, limit: SHOWN }))));
-const summaries = () => [...byId("review").querySelectorAll("summary")];
-let onChange = null;
+const ask = latestOnly(() => Promise.all(LISTS.map((which) => get("ledger", { which, limit: FETCHED }))));
+const summaries = () => [...byId("review").querySelectorAll("summary")].filter((each) => each.checkVisibility());
+const settled = new Set(); // ids that an answer from before their key could bring back
+let unfetched = 0;
 
-export function startReviewing(whenChanged) {
-  onChange = whenChanged;
+export function startReviewing() {
   byId("review").addEventListener("keydown", (event) => {
     const item = event.target.closest(".item");
     if (!item || event.ctrlKey || event.metaKey || event.altKey) return;
     const step = { ArrowUp: -1, ArrowDown: 1 }[event.key];
     const choice = item.querySelector(`button[aria-keyshortcuts="${CSS.escape(event.key.toUpperCase())}"]`);
     if (step && event.target.matches("summary")) summaries()[summaries().indexOf(event.target) + step]?.focus();
-    else if (choice && !event.repeat) choice.click(); // a key held down must not settle mail unseen
+    else if (choice && !event.repeat)
+      choice.click(); // a key held down must not settle mail unseen
     else return;
     event.preventDefault();
   });
@@ -29,70 +40,78 @@ export function startReviewing(whenChanged) {
 // Rows that are already shown stay as they are, so that nothing moves under the next key.
 export async function showReview() {
   try {
-    for (const [index, entries] of (await ask()).entries()) {
-      const unseen = entries.filter(({ id }) => !byId(`entry-${id}`));
+    const lists = await ask();
+    for (const [index, entries] of lists.entries()) {
+      const unseen = entries.filter(({ id }) => !byId(`entry-${id}`) && !settled.has(id));
       byId(LISTS[index]).append(...unseen.map(itemOf));
     }
-    if (!summaries().length && !byId("review-notice").children.length) say("Nothing looks mislabelled or is disputed.");
+    unfetched = lists.reduce((sum, entries) => sum + entries.inAll - entries.length, 0);
+    showCount();
   } catch (error) {
-    say(error.message);
+    byId("review-notice").textContent = error.message;
   }
 }
 
+function showCount() {
+  const left = byId("review").querySelectorAll(".item").length + unfetched;
+  byId("review-count").textContent = count(left);
+  byId("review-notice").textContent = left ? "" : "Nothing looks mislabelled or is disputed.";
+}
+
 function itemOf(entry) {
+  const reason = entry.dispute
+    ? (DISPUTES[entry.dispute] ?? entry.dispute)
+    : `it reads like ${entry.label === "ham" ? "spam" : "good mail"}`;
   const summary = element(
     "summary",
     "",
     badge(entry.label),
     element("span", "sender", entry.sender),
     element("span", "subject", entry.subject || "(no subject)"),
-    Object.assign(element("span", "reason quiet", reasonOf(entry)), { title: reasonOf(entry) }),
+    Object.assign(element("span", "reason quiet", reason), { title: reason }),
   );
   const explanation = element("div", "explanation");
   const details = element("details", "entry", summary, element("div", "opened", reportsOf(entry), explanation));
   details.addEventListener("toggle", () => details.open && showExplanation(explanation, `ledger/${entry.id}`));
   const choice = (text, key, label) =>
-    Object.assign(button(text, () => settle(item, entry, label)), { ariaKeyShortcuts: key });
-  const choices = [choice("Confirm", "C", entry.label), choice("Relabel", "R", OTHER[entry.label])];
+    Object.assign(
+      button(`${text}, ${LABELS[label]}`, () => settle(item, entry, label)),
+      { ariaKeyShortcuts: key },
+    );
+  const choices = [choice("Yes", "C", entry.label), choice("No", "R", OTHER[entry.label])];
   const item = Object.assign(element("div", "item", details, element("div", "row", ...choices)), {
     id: `entry-${entry.id}`,
   });
   return item;
 }
 
-function reasonOf({ dispute, spamicity }) {
-  return dispute ?? (spamicity === null ? "" : `the model gives it ${spamicity.toFixed(4)}`);
-}
-
 function reportsOf({ reports }) {
   const sides = Object.entries(reports).filter(([, users]) => users.length);
-  return element("div", "", ...sides.map(([label, users]) => element("p", "", `Reported as ${label} by ${users.join(", ")}`)));
+  return element(
+    "div",
+    "",
+    ...sides.map(([label, users]) => element("p", "", `Reported as ${LABELS[label]} by ${users.join(", ")}`)),
+  );
 }
 
+// The row goes at once, so that the next key meets the next mail. It comes back after a failure or an undo.
 async function settle(item, entry, label) {
-  if (item.ariaBusy === "true") return;
-  item.ariaBusy = "true";
-  if (await save(entry, label)) {
-    const place = summaries().indexOf(item.querySelector("summary"));
-    const hadFocus = item.contains(document.activeElement);
-    item.remove();
-    if (hadFocus) (summaries()[place] ?? summaries().at(-1))?.focus();
-    showReview();
-  }
-  item.ariaBusy = "false";
+  const [list, summary] = [item.parentElement, item.querySelector("summary")];
+  const [place, hadFocus] = [summaries().indexOf(summary), item.contains(document.activeElement)];
+  const putBack = () => {
+    settled.delete(entry.id);
+    list.prepend(item);
+    showCount();
+  };
+  settled.add(entry.id);
+  item.remove();
+  showCount();
+  if (hadFocus) (summaries()[place] ?? summaries().at(-1) ?? byId("review-title")).focus();
+  const after = (stands) => {
+    if (stands) return;
+    putBack();
+    summary.focus();
+  };
+  const name = quoted(entry.subject || `mail from ${entry.sender}`);
+  if (!(await mark(name, label, () => post(`ledger/${entry.id}/${label}`), after))) putBack();
 }
-
-async function save(entry, label) {
-  try {
-    await post(`ledger/${entry.id}/${label}`);
-  } catch (error) {
-    say(error.message);
-    return false;
-  }
-  const other = button(`No, ${OTHER[label]}`, () => save(entry, OTHER[label]));
-  say(`“${entry.subject}” is ${label}.`, other);
-  onChange();
-  return true;
-}
-
-const say = (...parts) => byId("review-notice").replaceChildren(...parts);

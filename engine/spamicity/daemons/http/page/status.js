@@ -1,39 +1,65 @@
-// The strip that shows the engine, the device and the model.
+// The top of the page: whether mail is being filtered well. Also the site's hosts.
 
-import { get } from "./api.js";
-import { byId, count, element, fact, moment } from "./dom.js";
+import { get, latestOnly } from "./api.js";
+import { byId, count, element, moment, points, sentence, table, withCommands } from "./dom.js";
+
+const HEADLINES = {
+  ok: "Mail is being filtered",
+  warning: "Mail is being filtered, but something needs attention",
+  critical: "Something is wrong, and needs attention now",
+  unknown: "It is not known whether mail is being filtered",
+};
+
+const ask = latestOnly(() => get("status"));
+export let status = null;
 
 export async function showStatus() {
   try {
-    const status = await get("status");
-    byId("status").replaceChildren(...factsOf(status));
-    byId("status-notice").textContent = warningsOf(status).join(" ");
+    status = await ask();
   } catch (error) {
-    byId("status").replaceChildren();
-    byId("status-notice").textContent = error.status === 401 ? "" : error.message;
+    showHealth("unknown", [element("p", "", error.status === 401 ? "Enter the token." : error.message)], "");
+    return;
   }
+  showHealth(status.health.status, status.health.findings.map(findingOf), factsOf(status));
+  byId("trial-notice").textContent = status.observing ? `This is a trial: ${status.observing} is only observed.` : "";
+  byId("trial").hidden = !status.observing;
+  showHosts(status.hosts);
 }
 
-function factsOf({ running, engine, backend, device, matcher, model, created, learned, feedback }) {
-  const note = (text) => element("small", "", text);
-  const lamp = element("i", running ? "lamp on" : "lamp");
-  return [
-    fact("Engine", lamp, running ? "Running" : "Stopped", note(running ? `since ${moment(engine.started)}` : "")),
-    fact("Device", { opencl: "OpenCL", numpy: "NumPy" }[backend] ?? "None", note(running ? (device ?? matcher) : "")),
-    fact("Model", model, note(created ? `trained ${moment(created)}` : "untrained")),
-    fact(
-      "Learned",
-      learned ? `${count(learned.ham)} ham, ${count(learned.spam)} spam` : "Unknown",
-      note(feedback ? `${count(feedback)} reported since training` : ""),
-    ),
-  ];
+function showHealth(level, findings, facts) {
+  byId("health").className = `card ${level}`;
+  if (byId("headline").textContent !== HEADLINES[level]) byId("headline").textContent = HEADLINES[level];
+  byId("findings").replaceChildren(...findings);
+  byId("facts").textContent = facts;
 }
 
-function warningsOf({ running, trained, observing, problems }) {
+function findingOf({ level, text, effect, fix }) {
+  const what = element("p", "", element("b", "", ...withCommands(sentence(text))), " ", sentence(effect));
+  return element("div", `finding ${level}`, what, element("p", "quiet", ...withCommands(`What to do: ${fix}.`)));
+}
+
+function factsOf({ model, created, learned, threshold_points: { tag } }) {
   return [
-    ...(running ? [] : ["The engine is not running, so no mail is scored."]),
-    ...(trained ? [] : ["The filter is untrained: run spamicity retrain --mailboxes PATH."]),
-    ...(observing ? [`This is a trial: ${observing} is only observed.`] : []),
-    ...problems.map((problem) => `${problem}.`),
-  ];
+    tag === null ? "No mail is spam for its points" : `Spam from ${points(tag)} points`,
+    created ? `model ${model}, trained ${moment(created)}` : "untrained",
+    ...(learned ? [`${count(learned.ham)} good, ${count(learned.spam)} spam learned`] : []),
+  ].join(" · ");
+}
+
+function showHosts(hosts) {
+  byId("hosts").hidden = !hosts.length;
+  byId("hosts-count").textContent = count(hosts.length);
+  const rows = hosts.map((host) => [
+    host.name + (host.this_host ? " (this one)" : ""),
+    stateOf(host),
+    host.last_contact ? moment(host.last_contact) : "never",
+    host.model,
+    count(host.backlog),
+  ]);
+  byId("host-rows").replaceChildren(table(["Host", "State", "Last heard from", "Model", "Waiting to be shared"], rows));
+}
+
+function stateOf({ is_silent: isSilent, mail_fault: fault, differing_settings: differing }) {
+  if (isSilent || fault) return element("b", "failed", isSilent ? "not in contact" : fault);
+  return differing.length ? `its settings differ: ${differing.join(", ")}` : "in contact";
 }

@@ -1,7 +1,8 @@
-// The charts: mails over time, and the histogram of their scores.
+// The chart of what became of the mail. Checks through the API are no mail.
 
 import { get, latestOnly } from "./api.js";
 import { byId, clock, count, day, element, moment } from "./dom.js";
+import { ACTIONS } from "./wording.js";
 
 const HOUR = 3600;
 const SPANS = {
@@ -10,24 +11,32 @@ const SPANS = {
   week: { period: 6 * HOUR, periods: 28, label: day },
   month: { period: 24 * HOUR, periods: 30, label: day },
 };
-const NAMES = { ham: "ham", spam: "spam", none: "not scored" };
+const ALWAYS_NAMED = ["accept", "tag", "reject"];
+const SHOWN = ["accept", "tag", "quarantine", "reject", "discard", "tempfail"]; // from the bottom up
 
 const ask = latestOnly((filters) => get("log/summary", filters));
 
 export async function showTraffic() {
   const span = SPANS[byId("span").value];
   const now = Date.now() / 1000;
-  const summary = await ask({ since: Math.floor(now - span.period * span.periods), period: span.period });
-  const totals = Object.entries(NAMES)
-    .filter(([verdict]) => verdict !== "none" || summary.verdicts.none)
-    .map(([verdict, name]) => [verdict, `${count(summary.verdicts[verdict] ?? 0)} ${name}`]);
-  byId("totals").replaceChildren(...totals.map(([verdict, text]) => element("span", "", element("i", verdict), text)));
-
+  const summary = await ask({
+    since: Math.floor(now - span.period * span.periods),
+    period: span.period,
+    mail_only: true,
+  });
+  const named = SHOWN.filter((action) => summary.actions[action] || ALWAYS_NAMED.includes(action));
+  byId("totals").replaceChildren(
+    ...named.map((action) => element("span", "", element("i", action), amountOf(summary, action))),
+  );
   const periods = everyPeriod(summary.volume, span, now);
-  const times = [periods[0], periods[span.periods / 2], periods.at(-1)].map(({ start }) => span.label(start));
-  drawBars(byId("volume"), periods, ({ start }) => moment(start), times);
-  drawBars(byId("histogram"), summary.histogram, ({ low, high }) => `${low} to ${high}`, ["0", "0.5", "1"]);
+  drawBars(
+    byId("volume"),
+    periods,
+    [periods[0], periods[span.periods / 2], periods.at(-1)].map(({ start }) => span.label(start)),
+  );
 }
+
+const amountOf = ({ actions }, action) => `${count(actions[action] ?? 0)} ${ACTIONS[action]}`;
 
 // The service leaves out periods without mail, and starts them on its own local hour.
 function everyPeriod(volume, { period, periods }, now) {
@@ -35,18 +44,24 @@ function everyPeriod(volume, { period, periods }, now) {
   const last = now - ((now - phase) % period);
   return Array.from({ length: periods + 1 }, (_, index) => {
     const start = Math.round(last - (periods - index) * period);
-    return volume.find((counts) => counts.start === start) ?? { start, total: 0, ham: 0, spam: 0 };
+    return volume.find((counts) => counts.start === start) ?? { start, total: 0, actions: {} };
   });
 }
 
-function drawBars(chart, bars, nameOf, ticks) {
+function drawBars(chart, bars, ticks) {
   const top = roundedUp(Math.max(2, ...bars.map(({ total }) => total)));
-  const describe = (bar) => `${nameOf(bar)}: ${count(bar.ham)} ham, ${count(bar.spam)} spam`;
+  const present = (bar) => SHOWN.filter((action) => bar.actions[action]);
+  const describe = (bar) =>
+    `${moment(bar.start)}: ${
+      present(bar)
+        .map((action) => amountOf(bar, action))
+        .join(", ") || "no mail"
+    }`;
   const columns = bars.map((bar) => {
     const column = element("div", "column");
     column.title = describe(bar);
-    for (const [verdict, mails] of [["ham", bar.ham], ["spam", bar.spam], ["none", bar.total - bar.ham - bar.spam]]) {
-      if (mails) column.appendChild(element("i", verdict)).style.height = `${(100 * mails) / top}%`;
+    for (const action of present(bar)) {
+      column.appendChild(element("i", action)).style.height = `${(100 * bar.actions[action]) / top}%`;
     }
     return column;
   });
@@ -56,7 +71,11 @@ function drawBars(chart, bars, nameOf, ticks) {
     element("div", "columns", ...columns),
     labels("ticks", ticks),
   );
-  chart.ariaLabel = bars.filter(({ total }) => total).map(describe).join("; ") || "No mail";
+  chart.ariaLabel =
+    bars
+      .filter(({ total }) => total)
+      .map(describe)
+      .join("; ") || "No mail";
 }
 
 // To a round number whose half is whole.

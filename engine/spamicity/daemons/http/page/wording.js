@@ -2,8 +2,8 @@
 
 export const ACTIONS = {
   accept: "delivered",
-  tag: "tagged",
-  quarantine: "quarantined",
+  tag: "tagged as spam",
+  quarantine: "held",
   reject: "refused",
   tempfail: "deferred",
   discard: "trapped",
@@ -11,15 +11,8 @@ export const ACTIONS = {
   restore: "put back from Junk",
 };
 
-export const OUTCOMES = {
-  added: "Learned.",
-  moved: "Learned, in place of its earlier label.",
-  relearned: "Learned again.",
-  known: "It already had that label.",
-  forgotten: "Forgotten.",
-  unknown: "It had not been learned.",
-  queued: "Handed to the engine.",
-};
+export const LABELS = { ham: "good", spam: "spam" };
+export const LISTS = { allow: "Allowed", deny: "Blocked" };
 
 export function outcomeOf({ action, would, rule }) {
   const withheld = would ? `; without the ${action === "accept" ? "trial" : "dry run"}, ${ACTIONS[would]}` : "";
