@@ -88,7 +88,7 @@ def main():
             wait_for(browser.find_element("id", "result").is_displayed, "the result")
             wait_for(lambda: browser.find_elements("css selector", "#suspects .item"), "the suspects")
             browser.find_element("css selector", "#entries summary").click()
-            for name, width, height in (("wide", 1200, 2750), ("narrow", 375, 5200)):
+            for name, width, height in (("wide", 1200, 2800), ("narrow", 375, 5200)):
                 for scheme in ("light", "dark"):
                     emulate(browser, width, height, scheme)
                     browser.execute_script("scrollTo(0, 0)")

@@ -3,10 +3,13 @@
 import json
 import time
 from contextlib import closing
+from functools import partial
 
 import pytest
 
 from spamicity import __version__
+from spamicity.daemons.health.report import health_of
+from spamicity.daemons.health.serving import mail_fault
 from spamicity.daemons.site_status import site_status
 from spamicity.settings.shared_hashes import file_hashes, setting_hashes
 from spamicity.site.exchange import Loop, open_database
@@ -146,3 +149,16 @@ def test_restoring_and_erasing_say_what_they_mean_in_a_site(new_host, tmp_path):
     assert "its other hosts erase the same" in host.run("ledger", "erase", "--user", "ann@example.org").stdout
     back_up(host.state_dir, tmp_path / "backup")
     assert "undoes nothing" in host.run("ledger", "restore", tmp_path / "backup").stdout
+
+
+def test_a_host_that_filters_no_mail_shows_in_the_others_health(new_host):
+    mx1, mx2 = new_host("mx1"), new_host("mx2")
+
+    def told():
+        mx2.exchange(partial(HostsExchange, mail_fault=mail_fault))
+        mx1.exchange(HostsExchange)
+        return [each.text for each in health_of(mx1.settings).findings if "mx2" in each.text]
+
+    assert told()[-1].startswith("on mx2, the engine is not running")
+    mx2.configure(health={"ignore": ["engine", "milter"]})
+    assert not any("engine" in text for text in told())

@@ -21,6 +21,7 @@ from spamicity.protocol.wire import Fields
 from spamicity.recall import log_entries, queued_mail, steps, teaching
 from spamicity.recall.finding import logins_to_search
 from spamicity.recall.moving import to_undo
+from spamicity.refused.finding import NotFound
 from spamicity.settings.schema import Settings
 from spamicity.store.files import require_owner
 from spamicity.store.locks import locked
@@ -35,6 +36,8 @@ def ask(settings: Settings, task: str, name: str) -> Fields:
     if not (path := settings.http.recall_socket):
         try:
             return _perform(settings, task, name)
+        except NotFound:
+            raise
         except SpamicityError as error:
             advice = "; for the page to reach delivered mail, set http.recall_socket" if os.geteuid() else ""
             raise SpamicityError(f"{error}{advice}") from error
@@ -48,7 +51,7 @@ def ask(settings: Settings, task: str, name: str) -> Fields:
     except (OSError, ValueError) as error:
         raise SpamicityError(f"{path} gave no answer; `spamicity log --origin recall` shows what was moved") from error
     if "error" in answer:
-        raise SpamicityError(answer["error"])
+        raise (NotFound if answer["is_missing"] else SpamicityError)(answer["error"])
     return answer
 
 
@@ -65,7 +68,7 @@ def serve(settings: Settings) -> None:
             task, name = map(str, json.loads(request))
             answer = _perform(settings, task, name)
         except (SpamicityError, OSError, ValueError, TypeError) as error:
-            answer = {"error": printable(str(error))}
+            answer = {"error": printable(str(error)), "is_missing": isinstance(error, NotFound)}
         connection.sendall(json.dumps(answer).encode() + b"\n")
 
 
@@ -103,7 +106,7 @@ def _on_mail(settings: Settings, live: LiveMail, task: str, name: str, on_proble
 def _undo(settings: Settings, live: LiveMail, name: str) -> Fields:
     recalls = Recalls(settings.state_dir)
     if not (numbers := recalls.numbers(name=name) if name else []):
-        raise SpamicityError(f"this host has no recall {name}")
+        raise NotFound(f"this host has no recall {name}")
     done = steps.put_back(
         settings, live, to_undo(live, (each for number in numbers for each in recalls.copies(number)))
     )

@@ -20,7 +20,7 @@ from spamicity.mailboxes.files import OnProblem, Remark
 from spamicity.mailboxes.live_mail import LiveMail, Stored
 from spamicity.protocol.logs import open_log
 from spamicity.refused.any_host import find_on_any_host
-from spamicity.refused.finding import as_meant
+from spamicity.refused.finding import NotFound, as_meant
 from spamicity.settings.schema import Settings
 from spamicity.store.verdicts.entry import Entry
 from spamicity.store.verdicts.host_log import HostLog
@@ -37,7 +37,7 @@ def logged_as(settings: Settings, given: str, on_problem: OnProblem) -> Logged:
     host, _, queue_id = as_meant(given).rpartition(":")
     found = list(_log(settings, on_problem).search(Query(queue_id=queue_id, host=host.lower() or None)))
     if not (queue_id and (found := [each for each in found if each.entry.origin != "recall"])):
-        raise SpamicityError(f"the log has no mail with the queue id {given}; give the mail as a file")
+        raise NotFound(f"the log has no mail with the queue id {given}; give the mail as a file")
     if len(hosts := sorted({each.host for each in found})) > 1:
         choices = ", ".join(f"{each}:{queue_id}" for each in hosts)
         raise SpamicityError(f"several hosts had a mail with the queue id {queue_id}; name one: {choices}")
@@ -59,7 +59,7 @@ def text_of(settings: Settings, live: LiveMail, logins: Sequence[str], logged: L
         rivals = [each for each in others if not theirs & set(some) or set(each.recipients) & set(entry.recipients)]
         if message := _delivered(settings, live, some, entry, rivals):
             return message
-    raise SpamicityError(
+    raise NotFound(
         f"no mailbox has a mail that is surely {entry.queue_id} (action={entry.action}). It may be deleted or on "
         "another host, or another mail has its Message-ID; give the mail as a file"
     )

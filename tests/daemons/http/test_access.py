@@ -15,6 +15,9 @@ PRIVATE = [("POST", "/v1/learn/spam"), ("POST", "/v1/learn/ham"), ("POST", "/v1/
 PRIVATE += [("GET", "/v1/log"), ("GET", "/v1/log/summary"), ("GET", "/v1/%6cog")]
 PRIVATE += [("GET", "/v1/kept/A"), ("POST", "/v1/kept/A/release"), ("POST", "/v1/kept/A/learn/ham")]
 PRIVATE += [("GET", "/v1/ledger?which=suspects"), ("GET", "/v1/ledger/1"), ("POST", "/v1/ledger/1/ham")]
+PRIVATE += [("POST", "/v1/report/spam"), ("POST", "/v1/undo/A"), ("POST", "/v1/recalls/RECALL1/undo")]
+PRIVATE += [("POST", "/v1/delivered/A/recall"), ("POST", "/v1/delivered/A/learn/ham"), ("GET", "/v1/compare")]
+PRIVATE += [("GET", "/v1/lists"), ("POST", "/v1/lists/deny/add"), ("GET", "/v1/logins"), ("POST", "/v1/logins/unblock")]
 LOCAL = [("POST", "/v1/check"), ("GET", "/v1/status"), ("GET", "/metrics"), ("GET", "/openapi.json")]
 PUBLIC = [("GET", "/"), ("GET", "/page/main.js"), ("GET", "/healthz")]
 

@@ -14,6 +14,6 @@ def test_schemathesis_finds_no_server_error_and_no_undescribed_answer(served, tm
     options += ["--header", f"Authorization: Bearer {TOKEN}", "--suppress-health-check", "all", "--no-color"]
     done = subprocess.run([*command, *options], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert "Tested: 15" in done.stdout
+    assert "Tested: 27" in done.stdout
     assert served.get("/v1/status").json["learned"] != {"ham": 100, "spam": 100}  # its requests got past the token
     assert 'code="5' not in served.get("/metrics").body.decode()

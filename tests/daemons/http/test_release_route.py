@@ -6,9 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from spamicity.store.kept import Copy, KeptMail
-from tests.support.browser import chromium
-from tests.support.fronts import TOKEN, WITH_TOKEN, FrontSite
+from tests.support.fronts import WITH_TOKEN, FrontSite
 from tests.support.letters import letter
+from tests.support.page import opened
 from tests.support.postfix import Postfix
 from tests.support.releasing import smtp_server
 from tests.support.site import wait_for
@@ -26,7 +26,7 @@ def site(tmp_path_factory, trained_state):
             KeptMail(site.state_dir).add(
                 name, Copy("reject", "", "", [ANN], True, letter("ham", headers=["X-Hold: 1"]))
             )
-        write_log(site.state_dir, [make_entry(action="reject", kept=SECOND, evidence=())])
+        write_log(site.state_dir, [make_entry(action="reject", kept=SECOND, recipients=[ANN], evidence=())])
         yield site.start()
 
 
@@ -52,30 +52,22 @@ def test_a_killed_helper_leaves_the_outcome_unknown(site):
         assert site.post(f"{route}?again=true", None, WITH_TOKEN).status == 409 and len(server.mails) == 2
 
 
-def test_the_page_offers_to_send_again_and_shows_the_warning(site, tmp_path):
-    with chromium(tmp_path) as browser:
-
-        def shown(selector):
-            return [each for each in browser.find_elements("css selector", selector) if each.is_displayed()]
-
-        def buttons():
-            return {button.text: button for button in shown(".opened button")}
-
-        def said(selector, text):
-            return wait_for(lambda: any(text in each.text for each in shown(selector)), text)
-
-        browser.get(site.url)
-        wait_for(lambda: shown("#token"), "the form")[0].send_keys(TOKEN + "\n")
-        wait_for(lambda: shown("#entries summary"), "the entry")[0].click()
-        assert "Release" in buttons() and "Send again" not in buttons()
-        with smtp_server() as server:
-            release_to(site, server.port)
-            server.replies["."] = None
-            buttons()["Release"].click()
-            said(".said", "It is unknown whether")
-        assert "outcome of its release is unknown" in site.run("log", "--queue-id", "4F2A1C0B7E").stdout
-        with Postfix(header_checks="regexp:{ {/^X-Hold:/ HOLD} }") as postfix:
-            release_to(site, postfix.port, postfix_config=str(postfix.config_dir))
-            buttons()["Send again"].click()
-            said(".opened .notice", "holds it too")
-            assert postfix.queued("hold") == 1 and "Send again" not in buttons()
+def test_the_page_offers_to_send_again_and_shows_the_warning(site, browser):
+    page = opened(browser, site)
+    page.unlock()
+    page.open_entry(site, "4F2A1C0B7E")
+    assert "Send again" not in page.texts(".opened button")
+    with smtp_server() as server:
+        release_to(site, server.port)
+        server.replies["."] = None
+        page.click(f"Release to {ANN}")
+        page.wait_for("#said", "may have been delivered")
+    page.wait_for(".release", f"{ANN} may have it")
+    page.look("unconfirmed")
+    assert "outcome of its release is unknown" in site.run("log", "--queue-id", "4F2A1C0B7E").stdout
+    with Postfix(header_checks="regexp:{ {/^X-Hold:/ HOLD} }") as postfix:
+        release_to(site, postfix.port, postfix_config=str(postfix.config_dir))
+        page.click("Send again")
+        page.wait_for(".opened .notice", "holds it too")
+        assert postfix.queued("hold") == 1
+        wait_for(lambda: "Send again" not in page.texts(".opened button"), "the button to go")
