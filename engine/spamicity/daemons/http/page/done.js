@@ -36,7 +36,7 @@ export function act(doing, step) {
       if (error.status === 401) byId("token").focus();
     }
     waiting -= 1;
-    tell(done?.text ?? "");
+    tell(done?.text ?? "", done?.isPartial);
     if (!waiting) onChange();
     return Boolean(done);
   }));
@@ -53,10 +53,10 @@ function undoLatest() {
   });
 }
 
-function tell(text) {
+function tell(text, isPartial = false) {
   const latest = undoable.at(-1);
   byId("done").hidden = false;
-  byId("done").classList.toggle("failed", Boolean(failure));
+  byId("done").classList.toggle("failed", Boolean(failure) || isPartial);
   byId("said").textContent = `${failure} ${text}`.trim();
   byId("undo").hidden = !latest;
   byId("undo").textContent = latest && latest.text !== text && !waiting ? `Undo the earlier: ${latest.text}` : "Undo";

@@ -120,5 +120,5 @@ function noteAnswer(asked, { recipients, refused, remark }, name) {
   const failures = replies.size ? `The mail server refused ${Object.keys(refused).join(", ")}.` : "";
   if (failures && !recipients.length) throw new Error(failures);
   const done = recipients.length ? `Released ${name} to ${recipients.join(", ")}.` : "";
-  return { text: [done, failures, remark].filter(Boolean).join(" ") };
+  return { text: [done, failures, remark].filter(Boolean).join(" "), isPartial: Boolean(failures) };
 }

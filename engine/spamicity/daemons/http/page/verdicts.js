@@ -11,7 +11,7 @@ import { status } from "./status.js";
 import { ACTIONS, LABELS } from "./wording.js";
 
 const PAGE = 15;
-const RELEASES = { released: "released", partly: "released to some", unknown: "release unconfirmed" };
+const RELEASES = { released: "released", partly: "released to some", unknown: "maybe released" };
 const ORIGINS = { milter: "the mail server", http: "a check through the API", spamd: "spamd", recall: "a recall" };
 
 const ask = latestOnly(async (wanted) => {
