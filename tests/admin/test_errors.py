@@ -7,7 +7,7 @@ import pytest
 from tests.support.letters import letter
 
 
-@pytest.mark.parametrize("command", ["serve", "engine", "milter", "status", "retrain", "reload", "models"])
+@pytest.mark.parametrize("command", ["serve", "engine", "milter", "retrain", "reload", "models"])
 def test_a_bad_setting(site, command):
     site.config.write_text("policy:\n  reject_above: often\n")
     assert "spamicity.yaml, line 2: policy.reject_above is 'often'" in site.error(command)

@@ -40,7 +40,7 @@ def test_the_shipped_files_are_those_for_the_defaults(monkeypatch):
         },
         **{f"systemd/{name}": text for name, text in unit_files(settings).items()},
     }
-    assert len(made) == 16
+    assert len(made) == 18
     assert made == {name: shipped_file(name).read_text() for name in made}
 
 

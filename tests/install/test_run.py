@@ -66,7 +66,7 @@ def test_it_stops_with_apts_reason(run, tmp_path):
 
 @pytest.mark.parametrize("has_server", [False, True])
 def test_the_tests_get_postgresql_without_a_cluster_and_leave_an_installed_one_alone(run, tmp_path, has_server):
-    for name in ("sendmail", "mesa", "clamav", "exim"):
+    for name in ("sendmail", "mesa", "clamav", "prometheus", "exim"):
         (tmp_path / ".venv/debian" / name).mkdir(parents=True)
         (tmp_path / ".venv/debian" / name / "libraries").write_text("libc6\n")
     (tmp_path / "files").touch()

@@ -60,7 +60,7 @@ def test_a_disk_that_cannot_be_written_costs_one_warning(settings, tmp_path, cap
 def test_any_queue_id_gives_a_name_that_finds_the_copy(settings, queue_id):
     (name,) = keep(settings, COPY, queue_id=queue_id)
     assert find_mail(settings, name).message == COPY.message
-    assert os.listdir(settings.state_dir) == ["kept"]
+    assert sorted(os.listdir(settings.state_dir)) == ["kept", "kept.clock"]
 
 
 def test_mails_that_shared_a_queue_id_are_told_apart(settings):

@@ -43,7 +43,7 @@ def status_of(settings: Settings) -> Fields:
     problems = [
         finding
         for finding in health.findings
-        if finding.check in _PROBLEMS or (finding.level == CRITICAL and not is_stopped)
+        if (not is_stopped if finding.level == CRITICAL else finding.check == "milter") or finding.check in _PROBLEMS
     ]
     limits = thresholds(card, settings.policy)._asdict()
     if (waits_from := greylist_threshold(card, settings.policy)) is not None:

@@ -170,7 +170,7 @@ def test_the_log_is_searched_paged_and_summed(served):
         return served.get(f"/v1/log?sender=paged@example.org&{filters}", WITH_TOKEN).json
 
     wait_for(lambda: len(found()) == 3, "the log")
-    as_logged = [{key: entry[key] for key in entry.keys() - {"tally", "copy_state"}} for entry in found()]
+    as_logged = [{key: entry[key] for key in entry.keys() - {"tally", "copy_state", "releases"}} for entry in found()]
     assert as_logged == served.json("log", "--sender", "paged@example.org")[::-1]
     assert [entry["queue_id"] for entry in found(f"limit=1&before_id={found()[0]['id']}")] == ["Q1"]
     assert [entry["queue_id"] for entry in found("verdict=ham")] == ["Q0"]

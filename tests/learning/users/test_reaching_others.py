@@ -57,10 +57,10 @@ def test_the_administrator_settles_disputes_and_users_keep_their_own_word(users)
     }
     assert "but users disagree" in command(users.site, "ledger", "disputed")
     settings = load_settings(users.site.config)
-    third, first = review.listed(settings, "disputed", 10)
+    (third, first), _ = review.listed(settings, "disputed", 10)
     assert first["reports"] == {"ham": [ANN], "spam": [BEN]} and review.message_of(settings, first["id"]) == issue(1)
     command(users.site, "ledger", "confirm", first["id"])
-    review.settle(settings, third["id"], "ham")
+    command(users.site, "ledger", "relabel", third["id"], "ham")
     assert disputes(users.site) == {}
     assert [users.verdict(issue(1), user) for user in (ANN, BEN, OTHER)] == ["ham", "spam", "spam"]
     assert [users.verdict(issue(3, sender="a@example.com"), user) for user in (BEN, OTHER)] == ["spam", "ham"]

@@ -246,7 +246,8 @@ def test_other_users_leave_only_files_that_the_engine_owns(group_state_dir, read
     write_log(group_state_dir, [make_entry("ROOT")])
     with acting_as(reader):
         assert logged_queue_ids(group_state_dir) == ["ROOT"]
-    assert {path.name: path.stat().st_uid for path in group_state_dir.iterdir()} == {"verdicts.db": FILTER_USER}
+    owners = {path.name: path.stat().st_uid for path in group_state_dir.iterdir()}
+    assert owners == {"verdicts.db": FILTER_USER, "log.clock": FILTER_USER}
     with acting_as(FILTER_USER):
         write_log(group_state_dir, [make_entry("ENGINE")])
     assert logged_queue_ids(group_state_dir) == ["ROOT", "ENGINE"]
