@@ -4,6 +4,7 @@ import select
 import shutil
 import signal
 import socket
+import time
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, closing, suppress
 
@@ -168,9 +169,12 @@ def test_descriptors_come_back_and_an_idle_engine_sleeps(trained, driver):
     def wakeups():
         return sum(process.num_ctx_switches().voluntary for process in (engine, *engine.children()))
 
-    before = wakeups()
-    with pytest.raises(AssertionError, match="gave up"):
-        wait_for(lambda: wakeups() > before + 2, "a wake-up", seconds=1.2)
+    def sleeps():
+        before = wakeups()
+        time.sleep(1.2)
+        return wakeups() == before
+
+    wait_for(sleeps, "the engine to sleep, once the milter has asked about its last entries")
 
 
 def test_a_first_start_without_a_home_uses_opencl_and_keeps_no_compiler(trained_state):

@@ -35,7 +35,7 @@ class BackgroundWriter(Generic[Item]):
     ) -> None:
         self.room = room  # for the weights of the items that wait or are being written
         self._write, self._finish = write, finish
-        self._gather_seconds, self._idle_seconds = gather_seconds, idle_seconds
+        self._gather_seconds, self.idle_seconds = gather_seconds, idle_seconds
         self._waiting: deque[Item] = deque()
         self._weight_waiting = self._weight_in_hand = 0
         self._lock = threading.Lock()
@@ -81,7 +81,7 @@ class BackgroundWriter(Generic[Item]):
             self._flush()
             if closing:
                 return self._finish()
-            self._work.wait(self._idle_seconds)
+            self._work.wait(self.idle_seconds)
             self._closing.wait(self._gather_seconds)
 
     def _flush(self) -> None:

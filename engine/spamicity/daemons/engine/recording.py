@@ -29,6 +29,7 @@ class Recorder:
         self._copies = KeptWriter(settings.state_dir, settings.kept)
         self._passes = PassCheck()
         self.take_lines = self._verdicts.take_lines
+        self.take_waiting = self._verdicts.background.wake
         self._take(settings)
 
     @property

@@ -49,7 +49,9 @@ class Router:
         self._scorer_state: wire.Fields = {}
         self._recorder = Recorder(settings)
         self._traffic = Traffic(settings)
-        self._watch = StateWatch(settings, lambda: self._batcher.refresh(lambda problem: None))
+        self._watch = StateWatch(
+            settings, lambda: self._batcher.refresh(lambda problem: None), self._recorder.take_waiting
+        )
         self._batcher: Batcher = Batcher(settings, self._model_changed, self._scored, self._failed)
         self._readers = Readers(
             settings.state_dir,

@@ -1,11 +1,12 @@
-"""Notices what the engine was not told of: reports, traps' mail and list entries at once, and a new model later."""
+"""Notices what the engine was not told of: reports, traps' mail, list and log entries at once, and a model later."""
 
 import asyncio
 import ctypes
 import logging
 import os
+import struct
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from spamicity.daemons.engine.lists_watch import ListsWatch
 from spamicity.daemons.helper import Helper
@@ -17,6 +18,7 @@ from spamicity.store import inbox
 from spamicity.store.files import INBOX
 from spamicity.store.models import ModelStore
 from spamicity.store.trap_file import read_catch
+from spamicity.store.verdicts.handover import WAITING
 
 log = logging.getLogger(__name__)
 
@@ -24,10 +26,15 @@ _LOOK_SECONDS = 1.0
 _LEARN_SECONDS = 600
 _PAUSE_SECONDS = 0.5  # between rounds, so that a stream of reports does not swap the model for each
 _IN_MOVED_TO, _IN_CREATE = 0x80, 0x100
+_EVENT = struct.Struct("iIII")  # the watch, what happened, a cookie, and the length of the name that follows
 
 
 class StateWatch:
-    def __init__(self, settings: Settings, on_models_changed: Callable[[], None]) -> None:
+    def __init__(
+        self, settings: Settings, on_models_changed: Callable[[], None], on_entries: Callable[[], None]
+    ) -> None:
+        """`on_entries` is called when the milter may have left some for the log."""
+        self._on_entries = on_entries
         self._settings = settings
         self._lists: ListsWatch | None = None
         self._on_models_changed = on_models_changed
@@ -36,7 +43,7 @@ class StateWatch:
         self._learner = Helper("learn", "spamicity.learning.reports:take_in_inbox", _LEARN_SECONDS)
         self._wanted = asyncio.Event()
         self._learning: asyncio.Task[None] | None = None
-        self._events = -1
+        self._events = self._of_state_dir = -1
         self._must_run = _lacks_catch(settings)
         self.trapped: Counter[str] = Counter()  # what became of the traps' mail in the inbox
 
@@ -58,15 +65,17 @@ class StateWatch:
         self._wanted.set()
         libc, state_dir = ctypes.CDLL(None), self.settings.state_dir
         self._events = libc.inotify_init1(os.O_NONBLOCK | os.O_CLOEXEC)
-        is_notified = self._events >= 0 and all(
-            libc.inotify_add_watch(self._events, os.fsencode(path), events) >= 0
-            for path, events in ((state_dir / INBOX, _IN_MOVED_TO | _IN_CREATE), (state_dir, _IN_MOVED_TO))
-        )
+        watches = [
+            libc.inotify_add_watch(self._events, os.fsencode(path), _IN_MOVED_TO | _IN_CREATE)
+            for path in (state_dir / INBOX, state_dir)
+        ]
+        is_notified, self._of_state_dir = min(watches) >= 0, watches[1]
+        self._on_entries()
         self._lists = ListsWatch(self.settings, is_notified)
         if is_notified:
             asyncio.get_running_loop().add_reader(self._events, self._notified)
         else:
-            log.warning("cannot watch the inbox (see fs.inotify.max_user_instances); reports wait for the next mail")
+            log.warning("cannot watch state_dir (see fs.inotify.max_user_instances); some work waits for the next mail")
 
     def stop(self) -> None:
         if self._learning:
@@ -97,10 +106,14 @@ class StateWatch:
                 react()
 
     def _notified(self) -> None:
-        os.read(self._events, 1 << 16)
-        if self._lists:
-            self._lists.look()
-        self._wanted.set()
+        events = list(_events_in(os.read(self._events, 1 << 16)))
+        if any(name in (WAITING, "") for _, _, name in events):  # no name says that events were lost
+            self._on_entries()
+        # A failed round of learning creates files too, and must not start the next.
+        if any((watch, kind) != (self._of_state_dir, _IN_CREATE) for watch, kind, _ in events):
+            if self._lists:
+                self._lists.look()
+            self._wanted.set()
 
     async def _learn(self) -> None:
         """Learning never runs in a process that serves mail. After a failure, only a change starts another try."""
@@ -123,6 +136,14 @@ class StateWatch:
             return os.stat(self.settings.state_dir / name).st_mtime_ns
         except OSError:
             return None
+
+
+def _events_in(data: bytes) -> Iterator[tuple[int, int, str]]:
+    end = 0
+    while end < len(data):
+        watch, kind, _, length = _EVENT.unpack_from(data, end)
+        end += _EVENT.size + length
+        yield watch, kind & (_IN_MOVED_TO | _IN_CREATE), os.fsdecode(data[end - length : end].rstrip(b"\0"))
 
 
 def _lacks_catch(settings: Settings) -> bool:

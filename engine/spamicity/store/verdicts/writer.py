@@ -22,7 +22,7 @@ BATCH_SECONDS = 0.25  # shares a commit between many mails, and still feels live
 MAX_WAITING = 20_000  # seconds of mail at the engine's full speed, in about 20 MB
 MAX_UNMADE = 1000  # entries that wait before they are cut to size, with about 10 KB each
 
-_HANDOVER_SECONDS = 1.0  # between looks for the milter's entries
+_RETRY_SECONDS = 1.0  # after a failure to take the milter's entries
 _TAKING_SECONDS = 1.0
 
 _log = logging.getLogger(__name__)
@@ -48,10 +48,7 @@ class VerdictWriter:
         self._unwritten = self._unmade = self._lost_by_milter = 0  # counted by the writing thread
         self._reported = self._noted = 0
         self._warnings = RareWarnings(_log)
-        idle_seconds = _HANDOVER_SECONDS if of_engine else None
-        self.background = BackgroundWriter(
-            "verdict-log", self._write, MAX_WAITING, BATCH_SECONDS, idle_seconds, self._finish
-        )
+        self.background = BackgroundWriter("verdict-log", self._write, MAX_WAITING, BATCH_SECONDS, finish=self._finish)
         self.close = self.background.close
         self.set_limits(max_entries, max_age_seconds)
 
@@ -88,8 +85,9 @@ class VerdictWriter:
                     on_written()
                 if self._of_engine:
                     self._take_some()
+                self.background.idle_seconds = None
             except Exception as error:  # the milter or its file still has them
-                self._taking = None
+                self._taking, self.background.idle_seconds = None, _RETRY_SECONDS
                 self._recover(error)
             self._report_losses()
 
@@ -101,6 +99,8 @@ class VerdictWriter:
             if time.monotonic() > deadline:
                 return self.background.wake()
         self._taking = None
+        if (self._path.parent / handover.WAITING).exists():  # begun while an earlier file was being taken
+            self.background.wake()
         return None
 
     def _add_missing(self, lines: list[bytes]) -> None:
