@@ -27,10 +27,8 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sets", type=Path, help="the folder of the public sets")
     with trained_site(parser.parse_args().sets) as site, Site(site.folder / "fresh") as fresh:
-        rows, backup = (
-            [(f"{MAILS:,} unscored mails are logged, from the engine's start", seconds_until_logged(site))],
-            site.folder / "backup",
-        )
+        rows = [(f"{MAILS:,} unscored mails are logged, from the engine's start", seconds_until_logged(site))]
+        backup = site.folder / "backup"
         for name, where in (("backup", site), ("restore", fresh)):
             seconds, _ = timed_run(where.command(name, backup), check=True)
             rows.append((f"`{name}`, {backup.stat().st_size / 1e6:.0f} MB", seconds))

@@ -357,7 +357,8 @@ def test_a_mail_that_postfix_refused_is_released_on_another_hosts_page_and_passe
             wait_for(lambda: shown("#token"), "the form")[0].send_keys(TOKEN + "\n")
             wait_for(lambda: shown("#entries summary .host", "mx1"), "the entry")[0].click()
             shown(".opened button", "Release")[0].click()
-            wait_for(lambda: shown("#entries .action", "released"), "the release")
+            wait_for(lambda: shown("#said", f"to {ANN}."), "the release")
+            wait_for(lambda: [each.text for each in shown("#entries .action")].count("released") == 1, "its entry")
         assert "mx1: " in page("POST", f"{route}/release")["error"]
         (mail,) = postfix.delivered()
         assert mail["X-Spam-Flag"] is None

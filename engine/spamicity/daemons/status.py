@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from spamicity.daemons.health.finding import CRITICAL
+from spamicity.daemons.health.finding import CRITICAL, Finding
 from spamicity.daemons.health.learning import card_in_use, learned_counts
 from spamicity.daemons.health.report import health_of
 from spamicity.daemons.milter_driver import driver_in_use
@@ -40,11 +40,7 @@ def status_of(settings: Settings) -> Fields:
         learned = learned_counts(settings)
     site = site_status(settings)
     is_stopped = isinstance(health.engine, EngineDown)  # `running` says so
-    problems = [
-        finding
-        for finding in health.findings
-        if (not is_stopped if finding.level == CRITICAL else finding.check == "milter") or finding.check in _PROBLEMS
-    ]
+    problems = [finding for finding in health.findings if _is_problem(finding, is_stopped)]
     limits = thresholds(card, settings.policy)._asdict()
     if (waits_from := greylist_threshold(card, settings.policy)) is not None:
         limits = {"greylist": waits_from, **limits}
@@ -77,3 +73,11 @@ def status_of(settings: Settings) -> Fields:
         "problems": list(map(str, [*problems, *site.problems])),
         "warnings": list(map(str, [*warnings_about(card, settings.policy), *site.warnings])),
     }
+
+
+def _is_problem(finding: Finding, is_stopped: bool) -> bool:
+    if finding.check in _PROBLEMS:
+        return True
+    if finding.level == CRITICAL:
+        return not is_stopped
+    return finding.check == "milter"  # its driver is unsafe
