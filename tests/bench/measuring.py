@@ -11,6 +11,7 @@ from tests.support.milter_client import MilterClient
 from tests.support.site import Site
 
 CLIENTS = 16
+PARTS = ("Milter", "Engine's loop", "Readers", "Scorer")
 
 
 def print_table(title, header, rows):
@@ -55,7 +56,7 @@ def trained_site(sets_dir, name="spamassassin", **sections):
         yield site
 
 
-def drive_milter(address, messages, clients):
+def drive_milter(address, messages, clients=CLIENTS):
     """One connection a mail. Returns each mail's answer and seconds."""
 
     def send(message):
@@ -78,3 +79,10 @@ def cpu_a_mail(port, parts, messages, clients=CLIENTS):
 def engine_processes(site):
     engine = site.processes("spamicity engine")[0]
     return [engine, *engine.children()]
+
+
+def parts_of(site):
+    engine, *children = engine_processes(site)
+    readers = site.processes("reader_process")
+    groups = (site.processes("spamicity milter"), [engine], readers, [p for p in children if p not in readers])
+    return dict(zip(PARTS, groups, strict=True))

@@ -1,11 +1,13 @@
 """Debian's bogofilter and rspamd, each with a database of its own, to be measured beside spamicity.
 
-rspamd runs its Bayes classifier alone. Its configuration loads no module, map or rule, so it fetches nothing; it
-listens on free loopback ports, and its only name server is a loopback socket that is held here.
+rspamd runs its Bayes classifier alone, unless `adapt` adds to that. Its configuration names no map, so it fetches
+nothing; it listens on free loopback ports, and its only name server is a loopback socket that is held here.
 """
 
 import http.client
 import json
+import re
+import shutil
 import socket
 import subprocess
 import tempfile
@@ -49,6 +51,22 @@ worker "rspamd_proxy" {{
     upstream "local" {{ default = yes; self_scan = yes; }}
 }}
 """
+# All that Debian's rspamd has switched on, and that needs neither the DNS nor a download
+_LOCAL_MODULES = ("forged_recipients", "maillist", "mime_types", "once_received", "phishing")
+_LOCAL_RULES = f"""
+lua = "$RULESDIR/rspamd.lua";
+.include "$CONFDIR/groups.conf"
+.include "$CONFDIR/composites.conf"
+.include "$CONFDIR/modules.d/chartable.conf"
+.include "$CONFDIR/modules.d/regexp.conf"
+modules {{ {" ".join(f'path = "$PLUGINSDIR/{name}.lua";' for name in _LOCAL_MODULES)} }}
+forged_recipients {{ }}
+maillist {{ }}
+mime_types {{ }}
+once_received {{ symbol = "ONCE_RECEIVED"; symbol_mx = "DIRECT_TO_MX"; }}
+phishing {{ symbol = "PHISHING"; openphish_enabled = false; phishtank_enabled = false; }}
+"""
+_IN_ROOT = 'for each in /dev /proc "$1"; do mkdir -p "$0$each"; mount --rbind "$each" "$0$each"; done; shift'
 
 
 @dataclass(frozen=True)
@@ -85,6 +103,8 @@ class Rspamd:
     learn_port: int  # POST /learnspam and /learnham
     rspamd_pid: int
     redis_pid: int
+    redis_port: int
+    folder: Path
 
     threshold = 1e-9  # any BAYES_SPAM symbol
 
@@ -105,6 +125,20 @@ class Rspamd:
         with ThreadPoolExecutor(4) as pool:
             return sum(pool.map(learn_one, mails))
 
+    def save(self, path):
+        """What it has learned, for a new one to start with."""
+        subprocess.run(["redis-cli", "-p", str(self.redis_port), "save"], check=True, capture_output=True)
+        return shutil.copy(self.folder / "dump.rdb", path)
+
+    def wait_for_rules(self):
+        """Until a helper has compiled its patterns for Hyperscan, it uses a slower matcher."""
+        processes = [psutil.Process(pid) for pid in self.pids()]
+        while True:
+            before = sum(sum(process.cpu_times()[:2]) for process in processes)
+            time.sleep(2.5)
+            if sum(sum(process.cpu_times()[:2]) for process in processes) < before + 0.1:
+                return
+
     def scores(self, mails):
         with ThreadPoolExecutor(4) as pool:
             return [_bayes_score(answer) for answer in pool.map(self.check, [mail.raw for mail in mails])]
@@ -116,8 +150,16 @@ def bogofilter():
         yield Bogofilter(folder)
 
 
+def with_local_rules(compiled, config):
+    """`compiled` is a folder that keeps the compiled patterns from one start to the next."""
+    config = re.sub(r'hs_cache_dir = ".*"', f'hs_cache_dir = "{compiled}"', config)
+    config = re.sub(r'group "statistics".*', "", config).replace("reject = 15", "reject = 1000")
+    return config.replace('filters = ""', 'filters = "chartable,regexp"') + _LOCAL_RULES
+
+
 @contextmanager
-def rspamd(workers=2, adapt=lambda config: config):
+def rspamd(workers=2, adapt=lambda config: config, learned=None, root=None):
+    """`learned` is a file from `Rspamd.save`. `root` is the folder of another Debian, whose rspamd is to run."""
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory())
         name_server = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
@@ -126,12 +168,19 @@ def rspamd(workers=2, adapt=lambda config: config):
         config = Path(folder, "rspamd.conf")
         dns = name_server.getsockname()[1]
         config.write_text(adapt(RSPAMD_CONFIG.format(folder=folder, workers=workers, dns=dns, **ports)))
+        if learned:
+            shutil.copy(learned, Path(folder, "dump.rdb"))
         redis_command = ["redis-server", "--bind", LOOPBACK, "--port", str(ports["redis"]), "--save", ""]
         redis = stack.enter_context(_daemon(redis_command, folder, ports["redis"]))
         places = [f"--var={name}={folder}" for name in ("LOCAL_CONFDIR", "DBDIR", "RUNDIR", "LOGDIR")]
         command = ["rspamd", "--no-fork", "--insecure", "--config", config, *places]
+        if root:
+            entering = f'{_IN_ROOT}; exec chroot "$0" "$@"'
+            command = ["unshare", "--mount", "sh", "-ec", entering, root, tempfile.gettempdir(), *command]
         main = stack.enter_context(_daemon(command, folder, ports["check"]))
-        peer = Rspamd(ports["milter"], ports["check"], ports["learn"], main.pid, redis.pid)
+        peer = Rspamd(
+            ports["milter"], ports["check"], ports["learn"], main.pid, redis.pid, ports["redis"], Path(folder)
+        )
         peer.check(b"Subject: ready?\r\n\r\nready?\r\n")  # the port opens before the workers answer
         yield peer
 

@@ -1,38 +1,34 @@
-"""CPU a mail at the milter socket with senders verified and a warm cache, beside rspamd making the same checks.
-
-    python -m tests.bench.senders SETS_DIR
+"""CPU a mail at the milter socket with senders verified, beside rspamd making the same checks.
 
 Public mail gets a From in one of 50 domains and an RSA-2048 signature. Each domain has a DMARC policy, and an SPF
-record that includes a provider's three. Every envelope sender is new, as in bulk mail. Both filters ask one dnsmasq on
-loopback, whose CPU is not counted. spamicity also checks the reverse name and HELO, and writes its header.
+record that includes a provider's three. The filters have met those domains, but no mail twice, so the hosts that it
+links to are often new. Every envelope sender is new, as in bulk mail. Both filters ask one dnsmasq on loopback, whose
+CPU is not counted. spamicity also checks the reverse name and HELO, and writes its header.
 """
 
-import argparse
 import http.client
 import json
 import re
-import shutil
 import tempfile
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from functools import partial
 from itertools import count
-from operator import itemgetter
 from pathlib import Path
 from statistics import median
 
 import dkim
-import psutil
 
 from spamicity.daemons.milter_driver import DRIVERS
 from tests.bench import peers, sets
-from tests.bench.measuring import CLIENTS, cpu_seconds, print_table, trained_site
+from tests.bench.measuring import CLIENTS, PARTS, percentile, print_table
+from tests.bench.turns import Lessons, side_of, take_turns, times_less
 from tests.support.milter_client import MilterClient, split_message
 from tests.support.name_server import NameServer, address, host, txt
 from tests.support.opendkim import Key
-from tests.support.site import Site
 
-DOMAINS, MAILS = 50, 300
+DOMAINS, MAILS = 50, 1000
 LISTS = [{"zone": "bl.test", "of": "client"}, {"zone": "dbl.test", "of": "domain"}]
 RSPAMD_VERIFY = """
 modules { path = "$PLUGINSDIR/spf.lua"; path = "$PLUGINSDIR/dmarc.lua"; path = "$PLUGINSDIR/rbl.lua"; }
@@ -47,7 +43,6 @@ rbl { rbls {
 } }
 """
 SETUPS = {
-    "None": ({}, ""),
     "SPF, DKIM, DMARC": ({"verify": True}, RSPAMD_VERIFY),
     "Those and two DNS lists": ({"verify": True, "dns_lists": LISTS}, RSPAMD_VERIFY + RSPAMD_LISTS),
 }
@@ -55,33 +50,23 @@ _serial = count()
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("sets_dir", type=Path, metavar="SETS_DIR")
+    parser = sets.argument_parser(__doc__.partition("\n")[0], ("today", "spamassassin"))
     parser.add_argument("--rounds", type=int, default=3)
-    arguments = parser.parse_args()
+    parser.add_argument("--earlier", metavar="PYTHON", help="also measure the spamicity that this Python has")
+    arguments, rows = parser.parse_args(), []
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         key = Key(folder, "bench")
         server = stack.enter_context(NameServer(*_records(key), ttl=3600))
-        trained = stack.enter_context(trained_site(arguments.sets_dir))
-        lessons = sets.load(arguments.sets_dir, "spamassassin", "train")
-        lessons = [mail for spam in (False, True) for mail in [each for each in lessons if each.spam == spam][:400]]
-        sites = [stack.enter_context(Site(folder / driver, milter={"driver": driver})) for driver in DRIVERS]
-        for site in sites:
-            shutil.copytree(trained.state_dir, site.state_dir)
-            site.start()
-        mail = {name: _signed_set(arguments.sets_dir, name, key) for name in ("spamassassin", "html")}
-        rows = []
-        for setup, (senders, modules) in SETUPS.items():
-            for site in sites:
-                site.reload(senders={**senders, "resolver": server.address, "timeout": "20s"})
-            with peers.rspamd(adapt=partial(_with_modules, modules, server)) as rspamd:
-                rspamd.learn(lessons)
-                rows += [
-                    [name, setup, *_compare(sites, rspamd, mail[name], senders, arguments.rounds)] for name in mail
-                ]
-    header = ["Mail", "Checks of the sender", *(f"spamicity, `{driver}`" for driver in DRIVERS), "rspamd"]
-    print_table("CPU a mail at the milter socket, content included, in ms", header, sorted(rows, key=itemgetter(0)))
+        for name in arguments.sets:
+            lessons = Lessons(arguments.sets_dir.absolute(), name, folder)
+            test = sets.load(arguments.sets_dir, name, "test")
+            mail = [_signed_set(mails, key) for mails in (lessons.warm_up, test[:: -(-len(test) // MAILS)])]
+            for setup in SETUPS:
+                rounds = [_round(lessons, *mail, server, setup, arguments.earlier) for _ in range(arguments.rounds)]
+                rows += [[name, setup, side, *_cells(rounds, side)] for side in rounds[0]]
+    header = ["Mail", "Checks", "Filter", *PARTS, "All", "Times less than rspamd", "99th percentile"]
+    print_table("CPU a mail at the milter socket, content included, in ms", header, rows)
 
 
 def _domain(number):
@@ -115,9 +100,9 @@ def _with_modules(modules, server, config):
     return config.replace('filters = ""', 'filters = "dkim"') + modules if modules else config
 
 
-def _signed_set(sets_dir, name, key):
-    mails = sets.load(sets_dir, name, "test")
-    return [_signed(mail.raw, number, key) for number, mail in enumerate(mails[:: -(-len(mails) // MAILS)])]
+def _signed_set(mails, key):
+    """Each with its number, which tells its domain and its client."""
+    return [(number, _signed(mail.raw, number, key)) for number, mail in enumerate(mails)]
 
 
 def _signed(raw, number, key):
@@ -130,36 +115,53 @@ def _signed(raw, number, key):
     return dkim.sign(message, *signing, canonicalize=(b"relaxed", b"relaxed")) + message
 
 
-def _compare(sites, rspamd, signed, senders, rounds):
-    messages = list(map(split_message, signed))
-    milters = {site.milter_port: site.processes for site in sites}
-    milters[rspamd.milter_port] = lambda: map(psutil.Process, rspamd.pids())
-    *ours, _ = [_send_all(port, messages) for port in milters]  # this round warms the caches
-    if senders:
-        _check_all_verify([answer for answers in ours for answer in answers], rspamd, signed, "dns_lists" in senders)
-    costs = {port: [] for port in milters}
-    for _ in range(rounds):  # they take turns, so that a drift in the machine's speed touches all alike
-        for port, processes in milters.items():
-            before = cpu_seconds(processes())
-            assert all(answer.outcome == "accept" for answer in _send_all(port, messages))
-            costs[port].append((cpu_seconds(processes()) - before) / len(messages) * 1000)
-    return [f"{median(cost):.2f}" for cost in costs.values()]
+def _round(lessons, warm_up, signed, server, setup, earlier):
+    checks, modules = SETUPS[setup]
+    senders = {**checks, "resolver": server.address, "timeout": "20s"}
+    with ExitStack() as stack:
+        filters = {
+            f"`{driver}`{', earlier' if python else ''}": stack.enter_context(
+                lessons.spamicity(python, milter={"driver": driver}, senders=senders)
+            )
+            for driver in DRIVERS
+            for python in dict.fromkeys([None, earlier])
+        }
+        rspamd = stack.enter_context(lessons.rspamd(adapt=partial(_with_modules, modules, server)))
+        sides = {name: side_of(each) for name, each in {**filters, "rspamd": rspamd}.items()}
+        messages = [[(number, split_message(raw)) for number, raw in some] for some in (warm_up, signed)]
+        outcomes = take_turns(sides, *messages, _send_all)
+        assert all(answer.outcome == "accept" for outcome in outcomes.values() for answer, _ in outcome.answers)
+        answers = [answer for name in filters for answer, _ in outcomes[name].answers]
+        _check_all_verify(answers, rspamd, signed[0][1], "dns_lists" in checks)
+    return outcomes
+
+
+def _cells(rounds, side):
+    outcomes = [each[side] for each in rounds]
+    return [
+        *(f"{median(each.cpu[part] for each in outcomes):.2f}" if part in outcomes[0].cpu else "" for part in PARTS),
+        f"{median(each.total for each in outcomes):.2f}",
+        f"{times_less(rounds, side, 'rspamd'):.1f}",
+        f"{percentile([seconds * 1000 for each in outcomes for _, seconds in each.answers], 0.99):.1f}",
+    ]
 
 
 def _send_all(port, messages):
     def send(number, message):
+        started = time.perf_counter()
         with MilterClient(port, _client(number)) as connection:
-            return connection.send(message, sender=f"bounce-{next(_serial)}@{_domain(number)}")
+            answer = connection.send(message, sender=f"bounce-{next(_serial)}@{_domain(number)}")
+        return answer, time.perf_counter() - started
 
     with ThreadPoolExecutor(CLIENTS) as pool:
-        return list(pool.map(send, count(), messages))
+        return list(pool.map(send, *zip(*messages, strict=True)))
 
 
-def _check_all_verify(answers, rspamd, signed, with_lists):
+def _check_all_verify(answers, rspamd, first, with_lists):
     headers = [answer.added["Authentication-Results"] for answer in answers]
     failed = [header for header in headers if header.count("=pass") != 4]
     assert not failed, (len(failed), failed[:3])
-    symbols = _rspamds_symbols(rspamd, signed[0])
+    symbols = _rspamds_symbols(rspamd, first)
     assert {"R_SPF_ALLOW", "R_DKIM_ALLOW", "DMARC_POLICY_ALLOW"} <= symbols, symbols
     assert ("CLIENT_LISTED" in symbols) == with_lists, symbols
 

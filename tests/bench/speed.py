@@ -7,7 +7,7 @@ import argparse
 from importlib import import_module
 from pathlib import Path
 
-PARTS = ("milter_cpu", "libraries", "feeding", "commands", "matching", "smtp_delay", "growth")
+PARTS = ("libraries", "feeding", "commands", "matching", "smtp_delay", "growth")
 
 
 def main():

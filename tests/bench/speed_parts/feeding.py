@@ -12,8 +12,7 @@ import uvloop
 from spamicity.policy.envelope import Envelope
 from spamicity.protocol.client import EngineLink
 from spamicity.protocol.loop_connection import LoopConnection
-from tests.bench.measuring import cpu_seconds, print_table, trained_site
-from tests.bench.speed_parts.milter_cpu import parts_of
+from tests.bench.measuring import cpu_seconds, parts_of, print_table, trained_site
 from tests.support.letters import letter
 
 LAUNCH_SECONDS = 0.002
