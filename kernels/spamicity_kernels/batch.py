@@ -1,13 +1,53 @@
 """How a batch of texts is laid out for a device, and what comes back."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 BLOCK = 32  # bytes: a few words, and one aligned read for a GPU's warp
+
+
+class CutTexts(Sequence[bytes]):
+    """Texts, of which some are followed by their own parts: a head, and then pieces of one size.
+
+    A kernel that knows this walks such a text once, for its own sums and for those of its parts. The parts then have
+    no heat.
+    """
+
+    def __init__(self, piece: int) -> None:
+        self.piece = piece
+        self.wholes: list[bytes] = []
+        self.heads: list[int] = []  # the length of each one's head; negative if it has no parts
+        self.places = [0]  # of each among all the texts, and then their number
+
+    def add(self, whole: bytes, head: int = -1) -> None:
+        self.wholes.append(whole)
+        self.heads.append(head)
+        self.places.append(self.places[-1] + (1 if head < 0 else 2 - (head - len(whole)) // self.piece))
+
+    def __len__(self) -> int:
+        return self.places[-1]
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._all[index]
+
+    def __iter__(self) -> Iterator[bytes]:
+        return iter(self._all)
+
+    @cached_property
+    def _all(self) -> list[bytes]:
+        texts = []
+        for whole, head in zip(self.wholes, self.heads, strict=True):
+            texts.append(whole)
+            if head >= 0:
+                texts.append(whole[:head])
+                texts += [whole[at : at + self.piece] for at in range(head, len(whole), self.piece)]
+        return texts
 
 
 @dataclass(frozen=True)

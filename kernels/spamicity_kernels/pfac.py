@@ -1,14 +1,16 @@
 """Keeps an automaton on a device and launches pfac.cl, which describes the buffers."""
 
+import math
 import struct
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
 import pyopencl as cl
 from numpy.typing import NDArray
 
-from spamicity_kernels.batch import BLOCK, Layout, Sums, lay_out
+from spamicity_kernels.batch import BLOCK, CutTexts, Layout, Sums, lay_out
 from spamicity_kernels.devices import Device
 
 Shape = Literal["by-byte", "by-text"]
@@ -19,7 +21,8 @@ _MAX_GROUP_SIZE = 256
 _GROUPS_PER_UNIT = 4
 _PADDING = [bytes(-length % BLOCK) for length in range(BLOCK)]
 _SPARE = bytes(2 * _LANES)  # ends a batch: lanes past the end of a text are read, then ignored
-_BATCH, _RESULTS, _COUNT = 2, 3, 7  # the kernels' arguments that change
+_MAX_PARTS = 60_000  # in a batch, since each of one text takes a stamp of 16 bits
+_BATCH, _RESULTS = 2, 3  # the kernels' arguments that change
 
 
 class ResidentAutomaton:
@@ -32,6 +35,7 @@ class ResidentAutomaton:
         pairs: NDArray[np.uint32],
         values: NDArray[np.int32],
         shortest: int,
+        longest: int,
         distinct: bool,
         shape: Shape | None = None,
     ) -> None:
@@ -39,27 +43,33 @@ class ResidentAutomaton:
         by_byte = (shape or ("by-byte" if device.kind == "gpu" else "by-text")) == "by-byte"
         self._kernel = self._new_kernel("sums_by_byte" if by_byte else "sums_by_text")
         self._group_size = self._largest_group() if by_byte else 1
-        self._max_groups = device.handle.max_compute_units * _GROUPS_PER_UNIT
-        seen_words = -(-len(values) // (32 if by_byte else 4)) if distinct else 0
+        self._least_piece = math.inf if by_byte else _LANES + longest  # for a text's parts to share its walk
+        units = device.handle.max_compute_units
+        self._max_groups = units * _GROUPS_PER_UNIT if by_byte or units > 1 else 1
+        seen_words = 0 if not distinct else -(-len(values) // 32) if by_byte else len(values) // 2 + 1
         self._cells, self._values = self._upload(cells), self._upload(values)
-        self._seen = self._allocate(4 * max(1, seen_words) * self._max_groups)
+        self._seen = self._upload(np.zeros(max(1, seen_words) * self._max_groups, np.uint32), cl.mem_flags.READ_WRITE)
         self._batch, self._results = self._allocate(1 << 16), self._allocate(1 << 16)
         arguments: list[Any] = [self._cells, self._values, self._batch, self._results, self._seen]
-        arguments += [np.uint32(seen_words), np.uint32(shortest), np.uint32(0)]
+        arguments += [np.uint32(seen_words), np.uint32(shortest)]
         self._shape_argument = cl.LocalMemory(16 * self._group_size) if by_byte else self._upload(pairs)
         arguments.append(self._shape_argument)
         for index, argument in enumerate(arguments):
             self._kernel.set_arg(index, argument)
 
     def sums(self, texts: Sequence[bytes]) -> Sums:
-        count, layout = len(texts), lay_out(texts)
-        results = np.empty(4 * count + layout.blocks, np.int32)
-        if count:
-            batch = _pack(texts, layout)
+        places = len(texts)
+        cut = texts if isinstance(texts, CutTexts) and self._shares_walks(texts) else None
+        wholes = cut.wholes if cut else texts
+        layout = lay_out(wholes)
+        results = np.empty(4 * places + layout.blocks, np.int32)
+        if places:
+            batch = _pack(wholes, layout, cut)
             with self._device.turn:
-                self._launch(batch, count, results)
-        sums = results[: 4 * count].view(np.int64)
-        return Sums(sums[0::2], sums[1::2], results[4 * count :], layout.first_blocks)
+                self._launch(batch, len(wholes), results)
+        sums = results[: 4 * places].view(np.int64)
+        first_blocks = _with_parts(layout.first_blocks, cut.places) if cut else layout.first_blocks
+        return Sums(sums[0::2], sums[1::2], results[4 * places :], first_blocks)
 
     def longest_matches(self, text: bytes) -> NDArray[np.uint32]:
         """For each byte of a non-empty text, the longest pattern that starts there, or 0."""
@@ -75,6 +85,9 @@ class ResidentAutomaton:
             cl.enqueue_copy(self._device.queue, longest, found)
         return longest
 
+    def _shares_walks(self, texts: CutTexts) -> bool:
+        return texts.piece >= self._least_piece and len(texts) <= _MAX_PARTS
+
     def _launch(self, batch: bytes, count: int, results: NDArray[np.int32]) -> None:
         if len(batch) > self._batch.size:
             self._batch = self._allocate(2 * len(batch))
@@ -82,7 +95,6 @@ class ResidentAutomaton:
         if results.nbytes > self._results.size:
             self._results = self._allocate(2 * results.nbytes)
             self._kernel.set_arg(_RESULTS, self._results)
-        self._kernel.set_arg(_COUNT, struct.pack("<I", count))
         queue, items = self._device.queue, min(count, self._max_groups) * self._group_size
         # The event waits for the transfer when it is dropped, so it is held until the results are back.
         written = cl.enqueue_copy(queue, self._batch, batch, is_blocking=False)
@@ -100,14 +112,25 @@ class ResidentAutomaton:
     def _allocate(self, size: int) -> cl.Buffer:
         return cl.Buffer(self._device.context, cl.mem_flags.READ_WRITE, size)
 
-    def _upload(self, array: NDArray[Any]) -> cl.Buffer:
-        return cl.Buffer(self._device.context, cl.mem_flags.READ_ONLY | cl.mem_flags.COPY_HOST_PTR, hostbuf=array)
+    def _upload(self, array: NDArray[Any], access: int = cl.mem_flags.READ_ONLY) -> cl.Buffer:
+        return cl.Buffer(self._device.context, access | cl.mem_flags.COPY_HOST_PTR, hostbuf=array)
 
 
-def _pack(texts: Sequence[bytes], layout: Layout) -> bytes:
-    spans = [0] * (2 * len(texts))
-    spans[0::2], spans[1::2] = layout.first_blocks[:-1], layout.lengths
-    head = struct.pack(f"<{len(spans)}I", *spans)
+def _with_parts(first_blocks: list[int], places: list[int]) -> list[int]:
+    """A part has no blocks of its own."""
+    spread = [0]
+    for end, (place, next_place) in zip(first_blocks[1:], pairwise(places), strict=True):
+        spread += [end] * (next_place - place)
+    return spread
+
+
+def _pack(texts: Sequence[bytes], layout: Layout, cut: CutTexts | None) -> bytes:
+    spans = [-1] * (4 * len(texts))
+    spans[0::4], spans[1::4] = layout.first_blocks[:-1], layout.lengths
+    if cut:
+        spans[2::4] = cut.heads
+    spans[3::4] = cut.places[:-1] if cut else range(len(texts))
+    head = struct.pack(f"<{4 + len(spans)}i", len(texts), len(cut or texts), cut.piece if cut else 1, 0, *spans)
     pieces = [_SPARE] * (2 * len(texts) + 3)
     pieces[0], pieces[1] = head, _PADDING[len(head) % BLOCK]
     pieces[2:-1:2], pieces[3::2] = texts, [_PADDING[length % BLOCK] for length in layout.lengths]

@@ -152,7 +152,7 @@ def test_a_mail_that_crashes_the_search_for_links_ends_no_daemon(stopped, name_s
 import os
 from spamicity.senders import link_hosts
 find = link_hosts.link_hosts
-link_hosts.link_hosts = lambda raw: os.abort() if b"X-Fault" in bytes(raw) else find(raw)
+link_hosts.link_hosts = lambda raw, content: os.abort() if b"X-Fault" in bytes(raw) else find(raw, content)
 """)
     stopped.environment["PYTHONPATH"] = str(stopped.folder)
     senders = {"resolver": name_server.address, "dns_lists": LISTS, "timeout": "20s"}

@@ -9,6 +9,7 @@ from spamicity.match.automaton import ROW, build_automaton
 from spamicity.match.matcher import PatternSet
 from spamicity.match.pfac_numpy import NumpyPfacMatcher
 from spamicity.model.model import MAX_PATTERN_BYTES, MAX_WEIGHT
+from spamicity_kernels.batch import CutTexts
 from spamicity_kernels.devices import find_devices
 from tests.support.naive import as_pairs, naive_matches
 from tests.support.oclgrind import oclgrind_report
@@ -28,6 +29,27 @@ def test_equals_the_naive_search(open_pfac):
     for seed in range(150):
         pattern_set, texts = random_case(seed)
         assert_equals_naive(open_pfac(pattern_set), texts)
+
+
+def test_the_parts_of_a_text_have_the_sums_that_they_would_have_alone(open_pfac):
+    for seed in range(80):
+        rng, (pattern_set, some) = random.Random(seed), random_case(seed)
+        texts = CutTexts(piece=rng.choice([7, 100, 154, 300]))
+        for _ in range(4):
+            whole = b"".join(rng.choices(some, k=rng.randint(1, 9)))
+            texts.add(whole, rng.choice([-1, 0, len(whole), rng.randint(0, len(whole)), len(whole) // 64 * 64]))
+        sums, expected = open_pfac(pattern_set).sums(texts), NumpyPfacMatcher(pattern_set).sums(list(texts))
+        assert (sums.weight.tolist(), sums.norm.tolist()) == (expected.weight.tolist(), expected.norm.tolist())
+        for place in texts.places[:-1]:
+            heat = sums.heat[sums.first_blocks[place] : sums.first_blocks[place + 1]]
+            assert (int(heat.sum()) - int(sums.weight[place])) % 2**32 == 0
+
+
+def test_a_pattern_still_counts_once_a_text_after_many_thousand_texts(open_pfac):
+    matcher = open_pfac(PatternSet([b"ab", b"cd"], np.array([1, 10], np.int32), np.zeros(2, np.int32), distinct=True))
+    assert matcher.sums([b"abab cd"] * 20_000).weight.tolist() == [11] * 20_000
+    for _ in range(3):  # by now its first pattern has gone unseen while the kernel's stamps ran out
+        assert matcher.sums([b"cdcd"] * 20_000 + [b"abab"]).weight.tolist() == [10] * 20_000 + [1]
 
 
 def test_no_match_spans_two_texts(open_pfac):

@@ -16,15 +16,17 @@ LATER = b"\x1f"
 
 def readings(scan_text: bytes) -> list[bytes]:
     """Each content under the headers, the main one first."""
-    main, *others = scan_text.partition(FACTS_BREAK)[0].split(READING_BREAK)
-    if not others:
-        return [main]
+    contents = scan_text[: _facts_start(scan_text)]
+    if READING_BREAK not in contents:  # which is found many times faster than `split` would
+        return [contents]
+    main, *others = contents.split(READING_BREAK)
     headers = main[: main.find(SECTION_BREAK) + 1]
     return [main, *(headers + content for content in others)]
 
 
 def main_reading(scan_text: bytes) -> bytes:
-    return scan_text.partition(FACTS_BREAK)[0].partition(READING_BREAK)[0]
+    end = scan_text.find(READING_BREAK, 0, facts := _facts_start(scan_text))
+    return scan_text[: facts if end < 0 else end]
 
 
 def text_start(reading: bytes) -> int:
@@ -32,10 +34,10 @@ def text_start(reading: bytes) -> int:
     return reading.find(b"\n", reading.find(SECTION_BREAK) + 1) + 1
 
 
-def is_later(reading: bytes) -> bool:
-    """Whether it is the rest of a long text."""
-    return reading.startswith(LATER, text_start(reading))
-
-
 def facts_of(scan_text: bytes) -> bytes:
-    return scan_text.partition(FACTS_BREAK)[2]
+    return scan_text[_facts_start(scan_text) + 1 :]
+
+
+def _facts_start(scan_text: bytes) -> int:
+    at = scan_text.find(FACTS_BREAK)
+    return len(scan_text) if at < 0 else at

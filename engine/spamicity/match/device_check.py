@@ -10,7 +10,7 @@ from spamicity.errors import SpamicityError
 from spamicity.match.matcher import Matcher, PatternSet
 from spamicity.match.pfac_numpy import NumpyPfacMatcher
 from spamicity.match.pfac_opencl import OpenclPfacMatcher
-from spamicity_kernels.batch import Sums
+from spamicity_kernels.batch import CutTexts, Sums
 from spamicity_kernels.devices import Device
 
 _MOST_PATTERNS = 5000  # from all over the model, and so from all over its tables
@@ -23,7 +23,9 @@ def check_device(device: Device) -> None:
     """Raises unless the device's sums are right, on texts dense with overlapping, nested and repeated matches."""
     rng = random.Random(0)
     alphabet = b"ab\x00\xff"
-    texts = [bytes(rng.choices(alphabet, k=length)) for length in (0, 1, 31, 32, 33, 257, 3000)]
+    texts = CutTexts(piece=100)
+    for length, head in ((0, -1), (1, -1), (31, -1), (32, 0), (33, 33), (257, 40), (3000, -1)):
+        texts.add(bytes(rng.choices(alphabet, k=length)), head)
     for shortest, distinct in ((1, False), (3, True)):  # from 3 bytes on, a walk starts in the two-byte table
         patterns = sorted({bytes(rng.choices(alphabet, k=rng.randint(shortest, 6))) for _ in range(120)})
         weights = np.array([rng.randint(-(1 << 24), 1 << 24) for _ in patterns], np.int32)

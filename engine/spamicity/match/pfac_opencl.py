@@ -22,8 +22,9 @@ class OpenclPfacMatcher(Matcher):
         self.automaton = automaton = build_automaton(pattern_set.patterns)
         values = np.zeros((len(pattern_set.patterns) + 1, 2), np.int32)
         values[1:, 0], values[1:, 1] = pattern_set.weights, pattern_set.norms
+        lengths = automaton.shortest, automaton.longest
         self._resident = ResidentAutomaton(
-            device, automaton.cells, automaton.pairs(), values, automaton.shortest, pattern_set.distinct, shape
+            device, automaton.cells, automaton.pairs(), values, *lengths, pattern_set.distinct, shape
         )
 
     def sums(self, texts: Sequence[bytes]) -> Sums:

@@ -1,4 +1,4 @@
-# cython: annotation_typing=False
+# cython: annotation_typing=False, initializedcheck=False
 """An index of learned mail, which tells how closely a text resembles the nearest spam and the nearest ham.
 
 A text's features are the hashes of half of its runs of five bytes, with all digits alike. Likeness is the cosine
@@ -13,6 +13,10 @@ from numpy.typing import NDArray
 
 if not cython.compiled:
     from math import log, sqrt
+
+    def prefetch(address: object) -> None:
+        """In C, it has the processor start to load what lies there."""
+
 
 MAX_MAILS = 1 << 16  # a posting has 16 bits
 MAX_POSTINGS = 96  # of a feature in each label, the latest. Commoner features weigh little, and this bounds a search
@@ -67,21 +71,44 @@ class MailIndex:
 
     def likeness(self, content: bytes) -> Likeness:
         features, mails = features_of(content), len(self._shrinks)
-        sums = np.zeros(mails, np.float32)
-        norm, lean = self._add_up(features, sums, _PRIOR_SIGHTINGS)
+        sums, places = np.zeros(mails, np.float32), np.empty(len(features), np.int32)
+        if len(self._postings):
+            self._find(features, places)
+        else:
+            places[:] = -1
+        norm, lean = self._add_up(places, sums, _PRIOR_SIGHTINGS)
         spam, ham = self._nearest(sums, self.ham, mails), self._nearest(sums, 0, self.ham)
         return Likeness(spam / norm, ham / norm, lean / (len(features) + _PRIOR_FEATURES), len(features))
 
-    def _add_up(self, features: NDArray[np.uint32], sums: NDArray[np.float32], unseen: float) -> tuple[float, float]:
-        """Gives the length of the features' weights, and the sum of their log-odds."""
-        keys, postings = self._keys, self._postings
-        most, of_all, squares, lean = MAX_POSTINGS, log(len(sums) + 1), 1e-9, 0.0
-        for place in range(len(features)):
-            feature = features[place]
-            at = self._first_of[feature >> 16]
-            while at < len(keys) and keys[at] < feature:
+    @cython.boundscheck(False)  # `__init__` has checked that the arrays fit together
+    @cython.wraparound(False)
+    def _find(self, features: NDArray[np.uint32], places: NDArray[np.int32]) -> None:
+        """Where each is among the keys, or -1. The index is larger than the cache, so each loop loads for the next."""
+        keys, last, last_posting = self._keys, len(self._keys) - 1, len(self._postings) - 1
+        for each in range(len(features)):
+            places[each] = at = min(self._first_of[features[each] >> 16], last)
+            prefetch(cython.address(keys[at]))
+            prefetch(cython.address(self._starts[at]))
+            prefetch(cython.address(self._counts[2 * at]))
+        for each in range(len(features)):
+            feature, at = features[each], places[each]
+            at += (keys[at] < feature) & (at < last)  # most searches end here, with no branch to mispredict
+            at += (keys[at] < feature) & (at < last)
+            while at < last and keys[at] < feature:
                 at += 1
-            if at == len(keys) or keys[at] != feature:
+            places[each] = at if keys[at] == feature else -1
+            prefetch(cython.address(self._postings[min(self._starts[at], last_posting)]))
+
+    @cython.boundscheck(False)
+    @cython.wraparound(False)
+    @cython.cdivision(True)
+    def _add_up(self, places: NDArray[np.int32], sums: NDArray[np.float32], unseen: float) -> tuple[float, float]:
+        """Gives the length of the features' weights, and the sum of their log-odds."""
+        postings = self._postings
+        most, of_all, squares, lean = MAX_POSTINGS, log(len(sums) + 1), 1e-9, 0.0
+        for each in range(len(places)):
+            at = places[each]
+            if at < 0:
                 squares += of_all * of_all
                 continue
             ham, spam = int(self._counts[2 * at]), int(self._counts[2 * at + 1])
@@ -89,9 +116,17 @@ class MailIndex:
             weight *= weight
             squares += weight
             lean += log((spam * self._spam_scale + unseen) / (ham * self._ham_scale + unseen))
-            start = self._starts[at]
-            for posting in range(start, start + min(ham, most) + min(spam, most)):
+            posting = self._starts[at]
+            end = posting + min(ham, most) + min(spam, most)
+            while posting + 4 <= end:
                 sums[postings[posting]] += weight
+                sums[postings[posting + 1]] += weight
+                sums[postings[posting + 2]] += weight
+                sums[postings[posting + 3]] += weight
+                posting += 4
+            while posting < end:
+                sums[postings[posting]] += weight
+                posting += 1
         return sqrt(squares), lean
 
     def _nearest(self, sums: NDArray[np.float32], start: int, end: int) -> float:
@@ -120,9 +155,9 @@ def _hash_runs(content: bytes, found: NDArray[np.uint32]) -> int:
 def _distinct(found: NDArray[np.uint32], count: int) -> int:
     """Moves them to the front, rising."""
     found[:count].sort()
-    ordered, kept = found, 0
+    ordered, kept, last = found, 0, -1
     for at in range(count):
-        if not kept or ordered[at] != ordered[kept - 1]:
-            ordered[kept] = ordered[at]
-            kept += 1
+        ordered[kept] = feature = ordered[at]
+        kept += feature != last
+        last = feature
     return kept

@@ -13,7 +13,7 @@ import numpy as np
 from ahocorasick_rs import AhoCorasick
 from numpy.typing import NDArray
 
-from spamicity.mail.sections import LATER, SECTION_BREAK, readings
+from spamicity.mail.sections import SECTION_BREAK, readings
 from spamicity.match.matcher import PatternSet
 from spamicity.model.model import MAX_TOTAL_BYTES, Model
 from spamicity.model.phrase_spelling import Respelled, folded, spellings
@@ -79,8 +79,7 @@ class Phrases:
             norms &= _FLAG - 1
         fired = {}
         for mail, scan_text in enumerate(scan_texts):
-            # The rest of a long text is summed only in pieces, which may cut a phrase.
-            may_match = flagged[mail] or (self._joined and (LATER in scan_text or self._respelled.may_be_in(scan_text)))
+            may_match = flagged[mail] or (self._joined and self._respelled.may_be_in(scan_text))
             rules = self._rules_in_content(scan_text) if may_match else []
             if self._sender.phrases:
                 sender = facts_in(scan_text).sender

@@ -1,3 +1,4 @@
+# cython: wraparound=False
 """Finds a passage of scan text again in the words as the mail wrote them. This runs for every mail."""
 
 from collections.abc import Sequence
@@ -10,7 +11,7 @@ _LOWER = cython.declare(list, [ord(chr(code).lower()[0]) for code in range(0x590
 
 def as_written(passages: Sequence[str], subject: str, text: bytes) -> list[str]:
     """`text` is UTF-8. A passage that reading changed in more than case, spaces and quotes stays as it is."""
-    decoded = text.decode("utf-8", "ignore")
+    subject, decoded = subject + " ", (text + b" ").decode("utf-8", "ignore")  # so that every letter has a next
     return [
         passage if passage.startswith("{") else _quoted(passage, subject) or _quoted(passage, decoded) or passage
         for passage in passages
@@ -22,16 +23,23 @@ def _quoted(passage: str, source: str) -> str:
     if not passage:
         return ""
     first: cython.int = ord(passage[0])
-    start: cython.Py_ssize_t = -1
+    second: cython.int = ord(passage[1]) if len(passage) > 1 else _GAP
+    any_second: cython.bint = second == _GAP
+    before: cython.int = 0
+    start: cython.Py_ssize_t = -2
     character: cython.Py_UCS4
     for character in source:
         start += 1
         code: cython.int = ord(character)
-        if (code | 32 == first | 32 or code > 127) and _folded(code) == first:
+        # Two letters at once, and without branches: one letter alone is too common to be foreseen.
+        may_open: cython.bint = (before | 32 == first | 32) | (before > 127)
+        may_follow: cython.bint = (code | 32 == second | 32) | (code > 126) | (code <= 32) | any_second
+        if may_open & may_follow and start >= 0 and _folded(before) == first:
             end: cython.Py_ssize_t = _end_of(passage, source, start)
             if end:
                 words = " ".join(source[start:end].split())
                 return words if words.isprintable() else "".join(filter(str.isprintable, words))
+        before = code
     return ""
 
 

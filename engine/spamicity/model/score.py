@@ -16,7 +16,7 @@ class Score(NamedTuple):
     shown: Sequence[str] = ()  # for rules with conditions: the marks, and every signal that the scorer saw
 
     def plus(self, signals: Mapping[str, float]) -> "Score":
-        return self._replace(log_odds=self.log_odds + sum(signals.values()), signals={**self.signals, **signals})
+        return tuple.__new__(Score, (self.log_odds + sum(signals.values()), {**self.signals, **signals}, *self[2:]))
 
 
 def strongest_first(signals: Mapping[str, float]) -> list[str]:

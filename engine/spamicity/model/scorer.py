@@ -8,22 +8,24 @@ import cython
 import numpy as np
 from numpy.typing import NDArray
 
-from spamicity.mail.sections import FACTS_BREAK, facts_of, readings
+from spamicity.mail.sections import facts_of, readings
 from spamicity.match.matcher import Matcher
 from spamicity.model.evidence import passages
 from spamicity.model.formula import FIRST_LEAD_BYTE
 from spamicity.model.kinds import unfamiliar_kind
 from spamicity.model.model import Model
-from spamicity.model.resemblance import compared_from, is_evidence
+from spamicity.model.resemblance import LearnedMail, compared_from, is_evidence
 from spamicity.model.score import Score
 from spamicity.model.views import VIEWS
 from spamicity.model.windows import Deciding, Scans, compared_content
 from spamicity.signals.catalogue import BOUNCE
-from spamicity.signals.facts import MARK, Thread, facts_in
+from spamicity.signals.facts import MARK, Sender, Thread
 from spamicity.signals.history import KNOWN_THREAD, LISTS_SINCE, is_known_list, is_known_thread, sender_signals
 
 if TYPE_CHECKING:
     from spamicity.model.phrases import Phrases
+
+_new = tuple.__new__  # takes a third of the time of a named tuple's own constructor
 
 
 class Workings(NamedTuple):
@@ -72,18 +74,23 @@ class Scorer:
             deciding = scans.deciding(mail, weights, norms, formula, sum(signals.values()))
             whole = scans.places[mail][deciding.reading].start
             searched = scans.readings[mail][deciding.reading]
-            score = Score(deciding.log_odds, signals, "", (), (), unproven, BOUNCE in shown, knows_list)
-            if score.log_odds > lowest:
-                score = self._compared(score, text, deciding, searched)
+            log_odds, unfamiliar, resembles_spam = deciding.log_odds, "", unproven
+            if log_odds > lowest:
+                unfamiliar = unfamiliar_kind(self.model.card, text)
+                if learned:
+                    added, resembles_spam = _compared(learned, text, deciding, searched, unfamiliar)
+                    log_odds += sum(added.values())
+                    signals.update(added)
+            score = _new(
+                Score, (log_odds, signals, unfamiliar, (), (), resembles_spam, BOUNCE in shown, knows_list, ())
+            )
             if mail in fired:
                 shown += [name for name in fired[mail] if name[0] == MARK]
                 score = score.plus({name: points for name, points in fired[mail].items() if name[0] != MARK})
             if shown and shown[0][0] == MARK:
                 score = score._replace(shown=shown)
             heat = sums.heat[sums.first_blocks[whole] : sums.first_blocks[whole + 1]]
-            if not scans.texts[whole]:
-                heat = self.matcher.sums([searched]).heat
-            found.append(Workings(score, deciding, viewed[mail][deciding.reading], searched, heat))
+            found.append(_new(Workings, (score, deciding, viewed[mail][deciding.reading], searched, heat)))
         return found
 
     def _shown_by(self, scan_text: bytes) -> tuple[list[str], bool | None]:
@@ -97,18 +104,20 @@ class Scorer:
             shown.append(KNOWN_THREAD)
         return shown, knows_list
 
-    def _compared(self, score: Score, scan_text: bytes, deciding: Deciding, searched: bytes) -> Score:
-        """With the kinds of mail and the mail itself that the model has learned."""
-        score = score._replace(unfamiliar=unfamiliar_kind(self.model.card, scan_text))
-        if not (learned := self.model.learned):
-            return score
-        if weighing := learned.weighing:
-            likeness = learned.index.likeness(deciding.content(searched))
-            score = score.plus(weighing.signals(likeness, score.log_odds, score.unfamiliar))
-            is_near = is_evidence(likeness, score.log_odds - weighing.even, deciding.is_inner())
-        else:
-            is_near = is_evidence(learned.index.likeness(compared_content(scan_text)))
-        return score._replace(resembles_spam=is_near or learned.has_report_of(scan_text))
+
+@cython.cfunc
+def _compared(
+    learned: LearnedMail, scan_text: bytes, deciding: Deciding, searched: bytes, unfamiliar: str
+) -> tuple[dict[str, float], bool]:
+    """With the mail that the model has learned. Gives the signals for that, and Score.resembles_spam."""
+    added = {}
+    if weighing := learned.weighing:
+        likeness = learned.index.likeness(deciding.content(searched))
+        added = weighing.signals(likeness, deciding.log_odds, unfamiliar)
+        is_near = is_evidence(likeness, deciding.log_odds + sum(added.values()) - weighing.even, deciding.is_inner())
+    else:
+        is_near = is_evidence(learned.index.likeness(compared_content(scan_text)))
+    return added, is_near or learned.has_report_of(scan_text)
 
 
 def uncompacted_offsets(text: bytes) -> NDArray[np.intp]:
@@ -118,7 +127,7 @@ def uncompacted_offsets(text: bytes) -> NDArray[np.intp]:
 
 def _history_of(model: Model, lines: bytes) -> tuple[list[str], bool | None]:
     """`lines` are the sender's in a scan text."""
-    sender, history = facts_in(FACTS_BREAK + b"\n" + lines).sender, model.signals.history
+    sender, history = Sender(*lines.decode().split("\n")[: len(Sender._fields)]), model.signals.history
     if not history.packed:
         return [], None if model.card.trained else False
     knows_list = is_known_list(sender, history.holds) if model.card.scan_version >= LISTS_SINCE else None
@@ -130,4 +139,4 @@ def _with_evidence(workings: Workings) -> Score:
     score, deciding, text, searched, heat = workings
     for_spam, for_ham = passages(text, searched, heat, deciding)
     log_odds, signals, unfamiliar, _, _, resembles_spam, is_bounce, knows_list, shown = score
-    return Score(log_odds, signals, unfamiliar, for_spam, for_ham, resembles_spam, is_bounce, knows_list, shown)
+    return _new(Score, (log_odds, signals, unfamiliar, for_spam, for_ham, resembles_spam, is_bounce, knows_list, shown))

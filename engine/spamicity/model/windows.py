@@ -12,14 +12,15 @@ from typing import NamedTuple
 
 import cython
 
-from spamicity.mail.sections import SECTION_BREAK, is_later, main_reading, text_start
+from spamicity.mail.sections import LATER, SECTION_BREAK, main_reading, text_start
 from spamicity.model.formula import Formula, compacted
+from spamicity_kernels.batch import CutTexts
 
 if not cython.compiled:
     from math import log, sqrt
 
 PIECE_BYTES = 300  # 150 resist padding a little better and lose a fifth more ham
-_BARE_OPENING, _HEAD, _FIRST_PIECE = 1, 2, 3  # places among a reading's texts, after the whole
+_HEAD, _FIRST_PIECE, _BARE_OPENING = 1, 2, -1  # places among a reading's texts, of which the whole is the first
 
 _PIECE = cython.declare(cython.Py_ssize_t, PIECE_BYTES)
 _WIDEST = cython.declare(cython.Py_ssize_t, 4)  # pieces; the narrower windows have each power of two
@@ -61,7 +62,7 @@ class Deciding(NamedTuple):
         """Of the texts whose sums are its own. `reading` has those of its whole reading."""
         if not self.last:
             return [reading[0]]
-        pieces = reading[_FIRST_PIECE:][self.first : self.last]
+        pieces = reading[_FIRST_PIECE:_BARE_OPENING][self.first : self.last]
         return [reading[_BARE_OPENING], *pieces[1:]] if self.bare else [reading[_HEAD], *pieces]
 
     def content(self, searched: bytes) -> bytes:
@@ -78,81 +79,86 @@ def compared_content(scan_text: bytes) -> bytes:
 class Scans:
     """All that is scanned of some mails.
 
-    For each reading: the whole; the bare opening, which may be empty; and if it is long, its head and its pieces.
-    The rest of a long text counts only by its windows, so there the whole is empty too.
+    For each reading: the whole; if it is long, its head and its pieces; and the bare opening, which may be empty.
+    The rest of a long text counts only by its windows.
     """
 
     def __init__(self, mails: Sequence[Sequence[bytes]], windowed: bool) -> None:
         """A mail is its readings, as they are searched."""
-        self.texts: list[bytes] = []
+        self.texts = texts = CutTexts(PIECE_BYTES)
         self.places: list[list[range]] = []  # in `texts`, by mail and reading
         self.readings = mails
-        self._later: set[int] = set()  # the places at which such readings start
-        texts: list[bytes] = self.texts
+        self.later: set[int] = set()  # the places at which such rests start
+        self._with_bare: set[int] = set()  # and readings whose bare opening is not empty
         reading: bytes
-        at: cython.Py_ssize_t
+        place = 0
         for mail in mails:
             places: list[range] = []
             for reading in mail:
-                place = len(texts)
-                texts.append(reading)
-                if places and is_later(reading):
-                    self._later.add(place)
-                    if windowed:
-                        at = text_start(reading)
-                        texts[place:] = [b"", b"", reading[:at]]
-                        _add_pieces(texts, reading, at)
-                elif windowed and len(reading) - (content := reading.find(SECTION_BREAK) + 1) >= _LEAST_CONTENT:
-                    at = text_start(reading)
-                    texts.append(reading[content : at + _PIECE] if content >= _LEAST_FIELDS else b"")
-                    if len(reading) - at > _PIECE:
-                        texts.append(reading[:at])
-                        _add_pieces(texts, reading, at)
-                places.append(range(place, len(texts)))
+                content: cython.Py_ssize_t = reading.find(SECTION_BREAK) + 1
+                at: cython.Py_ssize_t = reading.find(b"\n", content) + 1
+                later: cython.bint = len(places) > 0 and reading.startswith(LATER, at)
+                if later:
+                    self.later.add(place)
+                if windowed and (later or len(reading) - content >= _LEAST_CONTENT):
+                    texts.add(reading, at if later or len(reading) - at > _PIECE else -1)
+                    texts.add(bare := reading[content : at + _PIECE] if content >= _LEAST_FIELDS and not later else b"")
+                    if bare:
+                        self._with_bare.add(place)
+                else:
+                    texts.add(reading)
+                places.append(range(place, texts.places[-1]))
+                place = texts.places[-1]
             self.places.append(places)
 
     def deciding(
-        self, mail: int, weights: Sequence[float], norms: Sequence[float], formula: Formula, signals: float
+        self, mail: int, weights: list[float], norms: list[float], formula: Formula, signals: float
     ) -> Deciding:
         """`weights` and `norms` are the sums of `texts`. `signals` is what the mail's signals add."""
-        start, best = formula.bias + signals, None
+        start: cython.double = formula.bias + signals
+        scale: cython.double = formula.scale
+        normalised: cython.bint = formula.normalised
+        windowed: cython.bint = formula.windowed
+        to_beat: cython.double = 0
+        best = None
         for reading, place in enumerate(self.places[mail]):
-            handicap = _READING_HANDICAP if reading else 0.0
-            later: cython.bint = place.start in self._later
-            if later and formula.normalised:
-                handicap = 0.0 if formula.windowed else _INNER_HANDICAP
-            whole = start - handicap + weights[place.start] * formula.unit(norms[place.start])
-            if best is None or (whole > best.log_odds and not (later and formula.windowed)):
-                best = Deciding(whole, reading, handicap, 0, 0, False, later)
+            first: cython.Py_ssize_t = place.start
+            handicap: cython.double = _READING_HANDICAP if reading else 0.0
+            later: cython.bint = first in self.later
+            if later and normalised:
+                handicap = 0.0 if windowed else _INNER_HANDICAP
+            norm: cython.double = norms[first]
+            weight: cython.double = weights[first]
+            whole: cython.double = start - handicap + weight * (scale / sqrt(norm or 1) if normalised else scale)
+            if best is None or (whole > to_beat and not (later and windowed)):
+                best, to_beat = (whole, reading, handicap, 0, 0, False, later), whole
             if len(place) > 1:
-                to_beat, bare = max(best.log_odds, _LEAST_WINDOW), bool(self.texts[place[_BARE_OPENING]])
-                if window := _best_window(weights, norms, place, bare, later, formula.scale, start - handicap, to_beat):
-                    best = window._replace(reading=reading, handicap=window.handicap + handicap, later=later)
+                bare, least = first in self._with_bare, max(to_beat, _LEAST_WINDOW)
+                if window := _best_window(
+                    weights, norms, first, place.stop, bare, later, scale, start - handicap, least
+                ):
+                    to_beat, its_handicap, first_piece, last_piece, bare = window
+                    best = to_beat, reading, its_handicap + handicap, first_piece, last_piece, bare, later
         assert best
-        return best
-
-
-@cython.cfunc
-def _add_pieces(texts: list[bytes], reading: bytes, at: cython.Py_ssize_t) -> None:
-    while at < len(reading):
-        texts.append(reading[at : at + _PIECE])
-        at += _PIECE
+        return tuple.__new__(Deciding, best)
 
 
 @cython.cfunc
 def _best_window(
-    weights: Sequence[float],
-    norms: Sequence[float],
-    place: Sequence[int],
+    weights: list[float],
+    norms: list[float],
+    place: cython.Py_ssize_t,
+    end: cython.Py_ssize_t,
     bare_too: cython.bint,
     later: cython.bint,
     scale: cython.double,
     start: cython.double,
     to_beat: cython.double,
-) -> Deciding | None:
+) -> tuple[float, float, int, int, bool] | None:
+    """Its log-odds, its handicap, its first piece, its last, and whether it is bare."""
     best = None
-    pieces: cython.Py_ssize_t = max(len(place) - _FIRST_PIECE, 0)
-    head: cython.Py_ssize_t = place[0] + _HEAD
+    pieces: cython.Py_ssize_t = max(end - 1 - place - _FIRST_PIECE, 0)
+    head: cython.Py_ssize_t = place + _HEAD
     first: cython.Py_ssize_t
     width: cython.Py_ssize_t
     for first in range(pieces):
@@ -170,10 +176,10 @@ def _best_window(
                 best, to_beat = (handicap, first, first + width, False), log_odds
     weight = norm = 0
     for width in range(1, max(pieces, 1) + 1 if bare_too else 0):
-        at: cython.Py_ssize_t = head + width if width > 1 else place[_BARE_OPENING]
+        at: cython.Py_ssize_t = head + width if width > 1 else end - 1
         piece_weight, piece_norm = weights[at], norms[at]
         weight, norm = weight + piece_weight, norm + piece_norm
         log_odds = start - _BARE_HANDICAP + scale * weight / sqrt(norm or 1)
         if (width == pieces or (width <= _WIDEST and not width & (width - 1))) and log_odds > to_beat:
             best, to_beat = (_BARE_HANDICAP, 0, width, True), log_odds
-    return None if best is None else Deciding(to_beat, 0, *best)
+    return None if best is None else (to_beat, *best)

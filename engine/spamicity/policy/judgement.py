@@ -14,7 +14,7 @@ from spamicity.policy.recipients import Outcome, outcome_for
 from spamicity.policy.rulings import READ_IN_PART, Personal, rulings_on, with_points
 from spamicity.policy.score import GTUBE_LOG_ODDS, TAG_POINTS, points_of, spamicity_of
 from spamicity.policy.session import session_points, with_list_excused
-from spamicity.policy.thresholds import Scale, Thresholds, scale_of
+from spamicity.policy.thresholds import Thresholds, scale_of
 from spamicity.policy.traffic.running import after_traffic_checks
 from spamicity.policy.traffic.traps import CHECK as TRAPS
 from spamicity.settings.schema import Policy
@@ -144,31 +144,33 @@ def judge(
     if traffic:
         case = Case(score, envelope, limits, policy, so_far=decision, card=card, rulings=rulings, in_part=in_part)
         decision = after_traffic_checks(case, traffic)
-    log_odds = score.log_odds
-    spam = decision.verdict == "spam"
+    log_odds, verdict = score.log_odds, decision.verdict
+    spam = verdict == "spam"
     if rulings.fault and not decision.rule:
         decision = decision._replace(rule=rulings.fault)
-    scale = scale_of(card, policy) if policy.uses_points else Scale(limits.tag)
-    judgement = Judgement(
-        verdict=decision.verdict,
-        action=decision.action,
-        spamicity=spamicity_of(log_odds),
-        log_odds=log_odds,
-        threshold=threshold,
-        points=points_of(log_odds, scale.log_odds, spam, scale.required),
-        model=card.name,
-        rule=decision.reason,
-        would=decision.would,
-        reject_text=(decision.reply or reject_text) if decision.action in _ANSWERED else "",
-        subject_prefix=(prefix or "") if spam else "",
-        evidence=[readable(passage) for passage in (score.for_spam if spam else score.for_ham) if passage],
-        signals=score.signals,
-        unfamiliar=score.unfamiliar,
-        site_threshold=None if threshold == limits.tag else limits.tag,
-        resembles_spam=score.resembles_spam,
-        is_bounce=score.is_bounce,
-        required=scale.required,
-        check=decision.check,
+    on_scale, required = scale_of(card, policy) if policy.uses_points else (limits.tag, TAG_POINTS)
+    passages = score.for_spam if spam else score.for_ham
+    judgement = Judgement(  # by position, which takes a third of the time
+        verdict,
+        decision.action,
+        spamicity_of(log_odds),
+        log_odds,
+        threshold,
+        points_of(log_odds, on_scale, spam, required),
+        card.name,
+        decision.reason,
+        decision.would,
+        (decision.reply or reject_text) if decision.action in _ANSWERED else "",
+        (prefix or "") if spam else "",
+        [readable(passage) for passage in passages if passage] if passages else [],
+        score.signals,
+        score.unfamiliar,
+        None if threshold == limits.tag else limits.tag,
+        score.resembles_spam,
+        score.is_bounce,
+        False,
+        required,
+        decision.check,
     )
     return judgement.only_observed() if is_observed(policy, envelope.recipients) else judgement
 

@@ -8,6 +8,8 @@ from spamicity.policy.lookout import Watch
 from spamicity.scan_text import compose
 from spamicity.signals.facts import with_marks
 
+_NO_AUTHORS: Sequence[str] = ()
+
 
 class Scanned(NamedTuple):
     text: bytes
@@ -20,15 +22,15 @@ def scan(watch: Watch, raw: bytes, careful: bool) -> Scanned:
     return scanned(watch, raw, *read(watch, raw, careful), careful)
 
 
-def read(watch: Watch, raw: bytes, careful: bool) -> tuple[Reading, Sources | None]:
+def read(watch: Watch, raw: bytes, careful: bool, with_sources: bool = False) -> tuple[Reading, Sources | None]:
     """The first of two steps, for those who need the reading too."""
-    sources = Sources() if watch.lookout.name else None
+    sources = Sources() if with_sources or watch.lookout.name else None
     return read_message(raw, careful, sources), sources
 
 
 def scanned(watch: Watch, raw: bytes, reading: Reading, sources: Sources | None, careful: bool) -> Scanned:
-    text, authors = compose(reading, careful), list[str]()
-    if sources:
+    text, authors = compose(reading, careful), _NO_AUTHORS
+    if sources and watch.lookout.name:
         text = with_marks(text, watch.marks(raw, reading, sources))
     if watch.lookout.authors and not careful:
         from spamicity.mail.authors import authors_of

@@ -1,6 +1,7 @@
 """Host names and addresses, in the one spelling in which they are compared and looked up."""
 
 import re
+from functools import lru_cache
 from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
 
 from spamicity.senders.results import without_comments
@@ -9,6 +10,7 @@ from spamicity.settings.lists import Networks
 IpAddress = IPv4Address | IPv6Address
 
 _HOST_NAME = re.compile(r"(?=.{3,253}$)(?:[a-z0-9_-]{1,63}\.)+[a-z][a-z0-9-]{0,62}")
+_REMEMBERED_LENGTH = 100
 _QUOTED = re.compile(r'"(?>[^"\\]|\\.)*+"?', re.DOTALL)
 _IN_BRACKETS = re.compile(r"<([^<>]*+)>")
 # The rest of 127/8 is left out, so that an administrator can try a DNS list's test address.
@@ -18,6 +20,10 @@ _INSIDE_NETWORKS = Networks(map(ip_network, _INSIDE.split()))
 
 def host_name(text: str) -> str:
     """In lower case and ASCII. Empty if it is no full host name."""
+    return _remembered_name(text) if len(text) <= _REMEMBERED_LENGTH else _name_in(text)
+
+
+def _name_in(text: str) -> str:
     name = text.removesuffix(".").lower()
     if not name.isascii():
         import idna  # rarely needed, and its tables are large
@@ -27,6 +33,9 @@ def host_name(text: str) -> str:
         except UnicodeError:
             return ""
     return name if _HOST_NAME.fullmatch(name) else ""
+
+
+_remembered_name = lru_cache(maxsize=1024)(_name_in)  # a mail names its few domains many times
 
 
 def domain_in(address: str) -> str:

@@ -4,11 +4,14 @@ from hashlib import sha256
 
 import cython
 
+if not cython.compiled:
+    from spamicity.mail.spans import copy, filled, find, put, squeeze, zeros
+
 _LINES_AT_ONCE = 1 << 15
-_TAB = cython.declare(cython.uchar, 9)
 _LF = cython.declare(cython.uchar, 10)
 _CR = cython.declare(cython.uchar, 13)
 _SPACE = cython.declare(cython.uchar, 32)
+_TAB_AS_SPACE = cython.declare(bytes, bytes(range(256)).replace(b"\t", b" "))
 
 
 class BodyHash:
@@ -51,21 +54,23 @@ class BodyHash:
 @cython.cfunc
 def _canonical(text: bytes, relaxed: cython.bint) -> bytes:
     """Lines end in CRLF. The relaxed form has one space for each run of blanks, and none at a line's end."""
-    written: bytearray = bytearray(len(text) + text.count(b"\n"))
-    size: cython.Py_ssize_t = 0
-    byte: cython.uchar
-    for byte in text:
-        if byte == _LF:
-            if size and written[size - 1] == _CR:
-                size -= 1
-            if relaxed and size and written[size - 1] == _SPACE:
-                size -= 1
-            written[size] = _CR
-            size += 1
-        elif relaxed and byte in (_SPACE, _TAB):
-            if size and written[size - 1] == _SPACE:
-                continue
-            byte = _SPACE
-        written[size] = byte
-        size += 1
-    return bytes(memoryview(written)[:size])
+    length: cython.Py_ssize_t = len(text)
+    written: bytearray = zeros(1 + length + text.count(b"\n"))
+    size: cython.Py_ssize_t = 1  # `squeeze` would drop a blank at the very start
+    nul: cython.Py_ssize_t = find(text, 0, 0, length)  # and every NUL
+    at: cython.Py_ssize_t = 0
+    while True:
+        end: cython.Py_ssize_t = find(text, _LF, at, nul)
+        size = squeeze(written, size, text, at, end, _TAB_AS_SPACE) if relaxed else copy(written, size, text, at, end)
+        if end == length:
+            return filled(written, size)[1:]
+        if end == nul:
+            put(written, size, 0)
+            size, nul = size + 1, find(text, 0, nul + 1, length)
+        else:
+            size -= written[size - 1] == _CR
+            size -= relaxed and written[size - 1] == _SPACE
+            put(written, size, _CR)
+            put(written, size + 1, _LF)
+            size += 2
+        at = end + 1

@@ -1,4 +1,4 @@
-"""DKIM (RFC 6376, 8301 and 8463): dkimpy's parsing, canonical forms and cryptography, with our look-ups and limits."""
+"""DKIM (RFC 6376, 8301 and 8463): dkimpy's parsing and cryptography's signatures, with our look-ups and limits."""
 
 import re
 from base64 import b64decode
@@ -6,10 +6,14 @@ from hashlib import sha256
 from typing import Any, NamedTuple
 
 import dkim
+from cryptography.exceptions import InvalidSignature
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
+from cryptography.hazmat.primitives.asymmetric.padding import PKCS1v15
+from cryptography.hazmat.primitives.asymmetric.rsa import RSAPublicNumbers
+from cryptography.hazmat.primitives.hashes import SHA256
 from dkim.canonicalization import CanonicalizationPolicy
-from dkim.crypto import EMSA_PKCS1_v1_5_encode
+from dkim.crypto import parse_public_key
 from dkim.util import parse_tag_value
-from nacl.exceptions import CryptoError
 
 from spamicity.mail.text.domains import domain_of
 from spamicity.senders.addresses import host_name
@@ -28,6 +32,8 @@ _MAX_EXPONENT_BITS = 64  # the usual one has 17, and the time grows with them
 _ALGORITHMS = {b"rsa-sha256": b"rsa", b"ed25519-sha256": b"ed25519"}
 _PADDING = re.compile(rb"\s{64}")  # on which the library's patterns would take cubic time
 _SIGNATURE_VALUE = re.compile(rb"((?:^|;)\s*+b\s*+=)[^;]*+")  # the library would remove it letter by letter
+_BLANKS = re.compile(rb"[\t ]{2,}+|\t")
+_RSA_SHA256 = PKCS1v15(), SHA256()
 _SELECTOR = re.compile(rb"[\w.-]{1,100}")
 
 
@@ -60,7 +66,8 @@ class Signatures:
         self._keys: list[Check[Key]] = []
         for signature in self._signatures:
             form = signature.policy.body_algorithm.name
-            self._bodies[form] = BodyHash(relaxed=form == b"relaxed")
+            if form not in self._bodies:
+                self._bodies[form] = BodyHash(relaxed=form == b"relaxed")
             self._keys.append(start(fetch_key, f"{signature.tags[b's'].decode()}._domainkey.{signature.domain}"))
 
     def add_body(self, piece: bytes) -> None:
@@ -87,20 +94,23 @@ class Signatures:
         try:
             if int(tags.get(b"l", body_length)) != body_length:
                 return "policy"  # anyone could have written the rest
-            holds = b64decode(tags[b"bh"]) == body_digest and _holds(key, self._hash(signature), b64decode(tags[b"b"]))
+            is_same_body = b64decode(tags[b"bh"]) == body_digest
+            holds = is_same_body and _holds(key, self._signed_text(signature), b64decode(tags[b"b"]))
         except ValueError:
             return "permerror"
         return "pass" if holds else "fail"
 
-    def _hash(self, signature: _Signature) -> Any:
-        names = set(signature.signed)
-        fields = [_on_the_wire(field) for field in self._fields if field[0].lower() in names]
-        signed = [*signature.signed, b"from"]  # once more, so that a From that was added breaks the signature
+    def _signed_text(self, signature: _Signature) -> bytes:
+        unused: dict[bytes, list[RawField]] = {name: [] for name in signature.signed}
+        for field in self._fields:
+            if (name := field[0].lower()) in unused:
+                unused[name].append(field)
+        # From counts once more, so that a From that was added breaks the signature.
+        fields = [unused[name].pop() for name in (*signature.signed, b"from") if unused[name]]
         name, value = signature.field
-        own = _on_the_wire((name, _SIGNATURE_VALUE.sub(rb"\1", value)))
-        canonical = signature.policy.canonicalize_headers([*dkim.select_headers(fields, signed), own])
-        # Only the line end goes. The library would also strip the space of a final "; ", which the signer hashed.
-        return sha256(b"".join(map(b":".join, canonical)).removesuffix(b"\r\n"))
+        fields.append((name, _SIGNATURE_VALUE.sub(rb"\1", value)))
+        is_relaxed = signature.policy.header_algorithm.name == b"relaxed"
+        return b"\r\n".join(map(_relaxed if is_relaxed else _simple, fields))
 
 
 def fetch_key(ask: Ask, name: str) -> Key:
@@ -113,16 +123,23 @@ def _key_in(record: bytes) -> Key:
         return Key()
     try:
         tags = parse_tag_value(record)
-        about_key = b";".join(b"%b=%b" % (name, tags[name]) for name in (b"v", b"k", b"p") if name in tags)
-        public, bits, kind, _ = dkim.evaluate_pk(b"", about_key)  # it takes a list in s= for an unknown service
-    except Exception:  # the library lets many kinds through
+        kind, written = tags.get(b"k", b"rsa"), b64decode(tags[b"p"])
+        public = Ed25519PublicKey.from_public_bytes(written) if kind == b"ed25519" else _rsa_key(written)
+    except Exception:  # the libraries let many kinds through
         return Key()
     is_for_mail = not {b"*", b"email"}.isdisjoint(_listed(tags.get(b"s", b"*")))
-    if not (public and is_for_mail and b"sha256" in _listed(tags.get(b"h", b"sha256"))):
-        return Key()
-    if kind == b"rsa" and (bits not in _RSA_BITS or public["publicExponent"].bit_length() > _MAX_EXPONENT_BITS):
+    is_known = tags.get(b"v", b"DKIM1") == b"DKIM1" and kind in _ALGORITHMS.values()
+    if not (public and is_known and is_for_mail and b"sha256" in _listed(tags.get(b"h", b"sha256"))):
         return Key()
     return Key(kind, public, b"s" in _listed(tags.get(b"t", b"")))
+
+
+def _rsa_key(written: bytes) -> Any:
+    """None if its size is not allowed."""
+    numbers = parse_public_key(written)
+    modulus, exponent = numbers["modulus"], numbers["publicExponent"]
+    is_allowed = modulus.bit_length() in _RSA_BITS and exponent.bit_length() <= _MAX_EXPONENT_BITS
+    return RSAPublicNumbers(exponent, modulus).public_key() if is_allowed else None
 
 
 def _read(field: RawField) -> _Signature | None:
@@ -148,19 +165,27 @@ def _listed(value: bytes) -> list[bytes]:
     return b"".join(value.lower().split()).split(b":")
 
 
-def _holds(key: Key, hashed: Any, signature: bytes) -> bool:
-    if key.kind == b"rsa":  # as dkimpy does it, but for its slow conversions between numbers and bytes
-        modulus, number = key.public["modulus"], int.from_bytes(signature)
-        expected = int.from_bytes(EMSA_PKCS1_v1_5_encode(hashed, (modulus.bit_length() + 7) // 8))
-        return bool(number < modulus and pow(number, key.public["publicExponent"], modulus) == expected)
+def _holds(key: Key, signed_text: bytes, signature: bytes) -> bool:
     try:
-        key.public.verify(hashed.digest(), signature)
-    except CryptoError:
+        if key.kind == b"rsa":  # some signers leave out leading zeros, or add one
+            padded = signature.lstrip(b"\0").rjust((key.public.key_size + 7) // 8, b"\0")
+            key.public.verify(padded, signed_text, *_RSA_SHA256)
+        else:
+            key.public.verify(signature, sha256(signed_text).digest())
+    except InvalidSignature:
         return False
     return True
 
 
-def _on_the_wire(field: RawField) -> RawField:
+def _simple(field: RawField) -> bytes:
     """An MTA folds a field with a bare LF when it shows it to a milter."""
     name, value = field
-    return name, value.replace(b"\r\n", b"\n").replace(b"\n", b"\r\n") + b"\r\n"
+    return name + b":" + value.replace(b"\r\n", b"\n").replace(b"\n", b"\r\n")
+
+
+def _relaxed(field: RawField) -> bytes:
+    name, value = field
+    value = value.replace(b"\r\n", b"").replace(b"\n", b"").strip()
+    if b"\t" in value or b"  " in value:
+        value = _BLANKS.sub(b" ", value)
+    return name.lower().rstrip() + b":" + value

@@ -203,6 +203,8 @@ async def wait_for(checks: Iterable[Check[Any]], seconds: float) -> None:
 @cache
 def _loop() -> asyncio.AbstractEventLoop:
     """Started by the first look-up, and so after a daemon has forked its workers."""
-    loop = asyncio.SelectorEventLoop()
+    import uvloop
+
+    loop = uvloop.new_event_loop()
     threading.Thread(target=loop.run_forever, name="look-ups", daemon=True).start()
     return loop

@@ -7,16 +7,15 @@ from typing import Any, NamedTuple
 import dns.asyncquery
 import dns.exception
 import dns.message
-import dns.name
 import dns.rcode
 import dns.rdatatype
 import dns.resolver
 
+from spamicity.senders.dns_packets import question_for, ttl_of_no_such_name
 from spamicity.senders.shared_socket import SharedSocket
 from spamicity.settings.address import TcpAddress
 
 RESOLV_CONF = "/etc/resolv.conf"
-_UDP_BYTES = 1232  # passes every network without fragments
 _MAX_ANSWER_BYTES = 32 << 10
 _NEGATIVE_TTL = 60  # where the server names none
 _TRIES = 3  # one after another within the mail's wait, and each is heard out
@@ -55,48 +54,51 @@ class NameServers:
         return self.addresses != before
 
     async def ask(self, name: str, kind: str) -> Answer:
-        try:
-            question = dns.message.make_query(dns.name.Name([*name.encode().split(b"."), b""]), kind)
-        except (dns.exception.DNSException, UnicodeError):
+        """Each try is heard out. The next begins after a pause, and most questions never need it."""
+        if not (question := question_for(name, dns.rdatatype.from_text(kind))):
             return Answer(exists=False)  # no such name can be
-        question.use_edns(payload=_UDP_BYTES)
-        answer = Answer(problem=f"no answer within {self.patience:g}s")
-        wire = question.to_wire()
-        tries = [asyncio.create_task(self._try(question, wire, number)) for number in range(_TRIES)]
+        loop, answer = asyncio.get_running_loop(), Answer(problem=f"no answer within {self.patience:g}s")
+        began, first_server, tries = loop.time(), self._best, set[asyncio.Task[Answer]]()
         try:
-            for attempt in asyncio.as_completed(tries, timeout=self.patience):
-                answer = await attempt
-                if not answer.problem or len(self.addresses) == 1:
-                    break
-        except TimeoutError:
-            pass
+            for number in range(_TRIES):
+                tries.add(asyncio.create_task(self._try(question, first_server + number)))
+                is_last = number == _TRIES - 1
+                until = began + (self.patience if is_last else (number + 1) * self._pause)
+                while tries and (left := until - loop.time()) > 0:
+                    done, tries = await asyncio.wait(tries, timeout=left, return_when=asyncio.FIRST_COMPLETED)
+                    for attempt in done:
+                        answer = attempt.result()
+                        if not answer.problem or len(self.addresses) == 1:
+                            return answer
         finally:
             for task in tries:
                 task.cancel()
         return answer
 
-    async def _try(self, question: dns.message.Message, wire: bytes, number: int) -> Answer:
+    async def _try(self, question: bytes, turn: int) -> Answer:
         addresses = self.addresses
-        server = (self._best + number) % len(addresses)
-        await asyncio.sleep(number * self._pause)
         try:
-            answer = _answer_in(await self._response(question, wire, addresses[server]))
+            answer = await self._answer_from(addresses[turn % len(addresses)], question)
         except (dns.exception.DNSException, OSError, EOFError, ValueError) as error:
             return Answer(problem=str(error) or type(error).__name__)
         if not answer.problem:
-            self._best = server
+            self._best = turn % len(addresses)
         return answer
 
-    async def _response(self, question: dns.message.Message, wire: bytes, server: TcpAddress) -> dns.message.Message:
+    async def _answer_from(self, server: TcpAddress, question: bytes) -> Answer:
         if not ((shared := self._sockets.get(server)) and shared.has_room):
             shared = self._sockets[server] = SharedSocket(server)
+        packet = await shared.exchange(question)
+        if (ttl := ttl_of_no_such_name(packet, question, _NEGATIVE_TTL)) is not None:
+            return Answer((), False, ttl)
+        asked = dns.message.from_wire(question)
         try:
-            response = dns.message.from_wire(await shared.exchange(wire), raise_on_truncation=True)
+            response = dns.message.from_wire(packet, raise_on_truncation=True)
         except dns.message.Truncated:
-            return await dns.asyncquery.tcp(question, server.host, port=server.port)
-        if not question.is_response(response):
+            return _answer_in(await dns.asyncquery.tcp(asked, server.host, port=server.port))
+        if not asked.is_response(response):
             raise ValueError("the answer is to another question")
-        return response
+        return _answer_in(response)
 
 
 def _answer_in(response: Any) -> Answer:

@@ -6,6 +6,8 @@ A history is a set of keys. A model holds their hashes, so it gives away no addr
 from array import array
 from bisect import bisect_left
 from collections.abc import Callable, Iterable
+from functools import cache
+from typing import Any
 
 from spamicity.signals.facts import Facts, Sender, Thread
 
@@ -90,6 +92,13 @@ def _near_spellings(outline: str) -> list[str]:
 
 
 def _hash(key: str) -> int:
+    digest = _empty_digest().copy()
+    digest.update(key.encode())
+    return int.from_bytes(digest.digest())
+
+
+@cache
+def _empty_digest() -> Any:
     from hashlib import blake2b  # loads OpenSSL, 4 MB that only the scorer needs
 
-    return int.from_bytes(blake2b(key.encode(), digest_size=8).digest())
+    return blake2b(digest_size=8)

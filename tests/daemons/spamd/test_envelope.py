@@ -137,6 +137,6 @@ def test_a_reload_reads_resolv_conf_and_forgets_the_old_resolvers_answers(stoppe
 def test_without_the_settings_no_library_is_loaded():
     code = (
         "import sys, spamicity_milter.lifecycle, spamicity_milter.packets, spamicity.daemons.spamd.lifecycle;"
-        "print({'dns', 'dkim', 'spf', 'nacl', 'idna'} & sys.modules.keys())"
+        "print({'dns', 'dkim', 'spf', 'cryptography', 'idna'} & sys.modules.keys())"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"

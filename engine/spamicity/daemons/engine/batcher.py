@@ -110,7 +110,7 @@ class Batcher:
             child.expect_within(None)
             batch, self._batch = self._batch, []
             self._dispatch()
-            self._on_scored(batch, answer)
+            self._on_scored(batch, [tuple.__new__(Score, score) for score in answer])
         elif isinstance(answer, ScorerState):
             self._announced(answer)
         elif isinstance(answer, RulesWanted):

@@ -1,6 +1,9 @@
-"""What the engine's loop exchanges with its readers and its scorer. They are its own children, so these are pickled."""
+"""What the engine's loop exchanges with its readers and its scorer. They are its own children, so these are pickled.
 
-from collections.abc import Mapping, Sequence
+A Read, its LogDetails and a Score cross as plain tuples, which takes a fraction of the time.
+"""
+
+from collections.abc import Sequence
 from pickle import PickleBuffer
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -13,17 +16,19 @@ if TYPE_CHECKING:
     from spamicity.mail.message_ids import Quoted
     from spamicity.refused.passes import Shown
 
+TEXT, HOSTS = 1, 2
+IDENTITY = 4  # it hashes the whole message, so it is worked out only on request
+ORIGINAL = 8  # the mail inside another filter's report is read in its place
+QUOTED_IDS, NULL_SENDER = 16, 32  # for what may be a bounce
+
 
 class ToRead(NamedTuple):
-    """Answered with a Read for each message, or with the hosts that it links to."""
+    """Answered with a Read for each message, or with only the hosts that it links to."""
 
     messages: list[PickleBuffer]
-    identify: list[bool]  # an identity hashes the whole message, so it is worked out only on request
+    wanted: list[int]  # of each: a sum of the flags above
     careful: bool
-    links_only: list[bool]
-    observed: list[bool]
     lookout: Lookout | None = None  # for these and all later messages
-    bounces: Mapping[int, bool] = {}  # the places of those that may be one, and whether their sender is empty
 
 
 class LogDetails(NamedTuple):
@@ -48,6 +53,7 @@ class Read(NamedTuple):
     details: LogDetails
     authors: Sequence[str] = ()
     quoted: "Quoted | None" = None
+    hosts: Sequence[str] = ()
 
 
 class RulesWanted(NamedTuple):

@@ -2,10 +2,10 @@
 
 import logging
 import sys
-from collections.abc import Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from spamicity.daemons.engine.child_messages import LogDetails, Read
+from spamicity.daemons.engine.child_messages import HOSTS, IDENTITY, NULL_SENDER, ORIGINAL, QUOTED_IDS, TEXT
 from spamicity.daemons.log import start_log
 from spamicity.mail.other_filters import Marks, marks_in
 from spamicity.mail.reading import Reading, Sources
@@ -14,6 +14,9 @@ from spamicity.policy.scanning import read, scanned
 from spamicity.processes import Link, relax_collector
 from spamicity.readers import cap_reader
 from spamicity.store.passes import PASS_FIELD, PASS_LENGTH
+
+if TYPE_CHECKING:
+    from spamicity.mail.message_ids import Quoted
 
 log = logging.getLogger(__name__)
 
@@ -28,39 +31,30 @@ class Reader:
     def __init__(self, state_dir: Path) -> None:
         self._state_dir, self._watch = state_dir, Watch(Lookout())
 
-    def read(
-        self,
-        messages: list[bytes],
-        identify: list[bool],
-        careful: bool,
-        links_only: list[bool],
-        observed: list[bool],
-        lookout: Lookout | None,
-        bounces: Mapping[int, bool],
-    ) -> list[Read | list[str]]:
+    def read(self, messages: list[bytes], wanted: list[int], careful: bool, lookout: Lookout | None) -> list[object]:
         """Takes the fields of a ToRead."""
         if lookout is not None:
             self._watch = Watch(lookout)
         marks = list(map(marks_in, messages))
-        if any(observed):
-            messages = [_original(raw) if wanted else raw for raw, wanted in zip(messages, observed, strict=True)]
+        messages = [_original(raw) if flags & ORIGINAL else raw for raw, flags in zip(messages, wanted, strict=True)]
         # Each step takes all the mails in turn, so that its code stays in the processor's cache.
-        watch = self._watch
-        steps = [None if only else read(watch, raw, careful) for raw, only in zip(messages, links_only, strict=True)]
-        results = [
-            self._finished(raw, *step, careful, wanted, marked) if step else _link_hosts(raw, careful)
-            for step, raw, wanted, marked in zip(steps, messages, identify, marks, strict=True)
+        steps = [
+            read(self._watch, raw, careful, bool(flags & HOSTS)) if flags & TEXT else None
+            for raw, flags in zip(messages, wanted, strict=True)
         ]
-        for at, null_sender in bounces.items():
-            if isinstance(result := results[at], Read) and not careful:
-                results[at] = _with_quoted(result, messages[at], null_sender)
-        return results
+        return [
+            self._finished(raw, *step, careful, flags, marked) if step else _link_hosts(raw, None, careful)
+            for step, raw, flags, marked in zip(steps, messages, wanted, marks, strict=True)
+        ]
 
     def _finished(
-        self, raw: bytes, reading: Reading, sources: Sources | None, careful: bool, identify: bool, marks: Marks | None
-    ) -> Read:
+        self, raw: bytes, reading: Reading, sources: Sources | None, careful: bool, flags: int, marks: Marks | None
+    ) -> tuple[object, ...]:
+        """The fields of a Read."""
         text, gtube, _, authors = scanned(self._watch, raw, reading, sources, careful)
-        return Read(text, gtube, _log_details(self._state_dir, reading, raw, identify, marks), authors)
+        details = _log_details(self._state_dir, reading, raw, bool(flags & IDENTITY), marks)
+        quoted = _quoted(raw, bool(flags & NULL_SENDER)) if flags & QUOTED_IDS and not careful else None
+        return text, gtube, details, authors, quoted, _link_hosts(raw, sources, careful) if flags & HOSTS else ()
 
 
 def _original(raw: bytes) -> bytes:
@@ -73,24 +67,27 @@ def _original(raw: bytes) -> bytes:
         return raw
 
 
-def _with_quoted(read: Read, raw: bytes, null_sender: bool) -> Read:
+def _quoted(raw: bytes, null_sender: bool) -> "Quoted | None":
     from spamicity.mail.bounces import quoted_by  # only for senders.backscatter
 
     try:
-        return read._replace(quoted=quoted_by(raw, null_sender))
+        return quoted_by(raw, null_sender)
     except Exception:
         log.exception("cannot look for the ids that a bounce quotes, so it is left to the score")
-        return read
+        return None
 
 
-def _link_hosts(raw: bytes, careful: bool) -> list[str]:
+def _link_hosts(raw: bytes, sources: Sources | None, careful: bool) -> list[str]:
     """A mail that has ended a reader is scored without them, which can only be in its favour."""
     from spamicity.senders.link_hosts import link_hosts  # only for sites with DNS lists of domains
 
-    return [] if careful else link_hosts(raw)
+    return [] if careful else link_hosts(raw, sources.content if sources and sources.is_whole else None)
 
 
-def _log_details(state_dir: Path, reading: Reading, raw: bytes, identify: bool, marks: Marks | None) -> LogDetails:
+def _log_details(
+    state_dir: Path, reading: Reading, raw: bytes, identify: bool, marks: Marks | None
+) -> tuple[object, ...]:
+    """The fields of a LogDetails."""
     shown, known_as = None, None
     if (at := raw.find(PASS_FIELD, 0, _PASS_WITHIN)) >= 0:
         from spamicity.refused.passes import shown_with  # few readers ever need it
@@ -102,9 +99,7 @@ def _log_details(state_dir: Path, reading: Reading, raw: bytes, identify: bool, 
 
         known_as = identity(raw)
     is_raw = "unreadable" in reading.signals
-    return LogDetails(
-        reading.message_id, reading.subject, reading.author, reading.written, known_as, shown, is_raw, marks
-    )
+    return reading.message_id, reading.subject, reading.author, reading.written, known_as, shown, is_raw, marks
 
 
 if __name__ == "__main__":
@@ -112,7 +107,7 @@ if __name__ == "__main__":
     cap_reader()
     engine = Link()
     reader = Reader(Path(sys.argv[1]))
-    reader.read([_WARM_UP], [False], careful=False, links_only=[False], observed=[False], lookout=None, bounces={})
+    reader.read([_WARM_UP], [TEXT], careful=False, lookout=None)
     relax_collector()
     engine.send("ready")
     engine.serve(reader.read)

@@ -8,13 +8,13 @@ import asyncio
 import logging
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from pickle import PickleBuffer
 from typing import Any
 
 from spamicity.daemons.child import WatchedChild
-from spamicity.daemons.engine.child_messages import ToRead
+from spamicity.daemons.engine.child_messages import TEXT, ToRead
 from spamicity.daemons.engine.gathering import GROUP, Gathering
 from spamicity.daemons.engine.job import Job
 from spamicity.policy.lookout import Lookout
@@ -43,13 +43,12 @@ class Readers:
         workers: int | None,
         in_hand: Callable[[], int],
         lookout: Callable[[], Lookout],
-        seeks_quoted_ids: Callable[[Job], bool],
         on_read: Callable[[list[Job]], None],
-        on_links: Callable[[Job, list[str]], None],
+        on_links: Callable[[Job, Sequence[str]], None],
         on_fail: Callable[[Job, str], None],
     ) -> None:
         self._on_read, self._on_links, self._on_fail = on_read, on_links, on_fail
-        self._lookout, self._seeks_quoted_ids = lookout, seeks_quoted_ids
+        self._lookout = lookout
         self._told: dict[WatchedChild, Lookout] = {}
         self._command = ["spamicity.daemons.engine.reader_process", str(state_dir)]
         self._loop = asyncio.get_running_loop()
@@ -101,10 +100,7 @@ class Readers:
                 child = self._idle.pop()  # the last used has the warmest caches
                 self._busy[child] = group
                 messages = [PickleBuffer(job.message) for job in group]
-                identify = [bool(job.envelope.signals or job.observation) for job in group]
-                links_only, observed = [job.links_only for job in group], [bool(job.observation) for job in group]
-                bounces = {at: job.envelope.null_sender for at, job in enumerate(group) if self._seeks_quoted_ids(job)}
-                child.send(ToRead(messages, identify, group[0].failures > 1, links_only, observed, None, bounces))
+                child.send(ToRead(messages, [job.wanted for job in group], group[0].failures > 1))
                 child.expect_within(READ_SECONDS)
 
     def _tell(self, child: WatchedChild) -> bool:
@@ -114,7 +110,7 @@ class Readers:
             return False
         self._told[child] = lookout
         self._starting.add(child)
-        child.send(ToRead([], [], False, [], [], lookout))
+        child.send(ToRead([], [], False, lookout))
         child.expect_within(_COMPILE_SECONDS)
         return True
 
@@ -153,14 +149,11 @@ class Readers:
             self.ready.set()
             return
         for job, read in zip(group, answer, strict=True):
-            if job.links_only:
-                self._on_links(job, read)
+            if job.wanted & TEXT:
+                job.take(read)
             else:
-                job.scan_text, job.gtube, job.details = read.scan_text, read.gtube, read.details
-                job.quoted, job.failures = read.quoted, 0
-                if read.authors:
-                    job.envelope = job.envelope._replace(authors=read.authors)
-        if to_score := [job for job in group if not job.links_only]:
+                self._on_links(job, read)
+        if to_score := [job for job in group if job.wanted & TEXT]:
             self._on_read(to_score)
 
     def _ended(self, child: WatchedChild, what_happened: str) -> None:

@@ -10,9 +10,18 @@ from functools import partial
 
 from spamicity import __version__
 from spamicity.daemons.engine.batcher import Batcher
-from spamicity.daemons.engine.child_messages import ScorerState
+from spamicity.daemons.engine.child_messages import (
+    HOSTS,
+    IDENTITY,
+    NULL_SENDER,
+    ORIGINAL,
+    QUOTED_IDS,
+    TEXT,
+    ScorerState,
+)
 from spamicity.daemons.engine.connections import Connection
 from spamicity.daemons.engine.counters import Counters
+from spamicity.daemons.engine.early_scores import EarlyScores, wanted_with_hosts
 from spamicity.daemons.engine.job import Job
 from spamicity.daemons.engine.own_daemons import OwnDaemons
 from spamicity.daemons.engine.readers import LONG_LINE, MAX_WAIT_SECONDS, Readers
@@ -47,6 +56,7 @@ class Router:
         self._own_daemons = OwnDaemons()
         self._own_reports = OwnReports(settings.state_dir)
         self._scorer_state: wire.Fields = {}
+        self._early = EarlyScores()
         self._recorder = Recorder(settings)
         self._traffic = Traffic(settings)
         self._watch = StateWatch(
@@ -58,7 +68,6 @@ class Router:
             settings.engine.workers,
             lambda: self.jobs,
             lambda: lookout_of(self.settings.policy, for_traffic=True),
-            self._traffic.seeks_quoted_ids,
             self._batcher.submit,
             self._linked,
             self._failed,
@@ -73,6 +82,7 @@ class Router:
 
     def reconfigure(self, settings: Settings) -> None:
         self.settings = self._watch.settings = settings
+        self._early.clear()
         self._thresholds = thresholds(self._card, settings.policy)
         self._watch.check_corrections(self._card)
         self._recorder.reconfigure(settings)
@@ -109,9 +119,11 @@ class Router:
             return
         if not (origin and self._own_daemons.include(connection.user, origin, self.settings)):
             origin = ""
-        job = Job(
-            connection, envelope, origin, size, time.monotonic(), frame.body, frame.kind == wire.LINKS, observation
-        )
+        job = Job(connection, envelope, origin, size, time.monotonic(), frame.body, TEXT, observation)
+        job.wanted = wanted_with_hosts(frame.body) if frame.kind == wire.LINKS else self._wanted_for_verdict(job)
+        if score := self._early.score_for(job):
+            self._judge([job], [score])
+            return
         if self._overloaded(job):
             self._counters.errors["overloaded"] += 1
             connection.refuse(f"overloaded with {self.jobs} mails in hand")
@@ -119,6 +131,12 @@ class Router:
         self.jobs += 1
         self._readers.submit(job)
         self._watch.look(job.started)
+
+    def _wanted_for_verdict(self, job: Job) -> int:
+        wanted = TEXT | IDENTITY | ORIGINAL if job.observation else TEXT | IDENTITY if job.envelope.signals else TEXT
+        if self._traffic.seeks_quoted_ids(job):
+            wanted |= QUOTED_IDS | NULL_SENDER * job.envelope.null_sender
+        return wanted
 
     def _log(self, connection: Connection, lines: bytes) -> None:
         loop, answer = asyncio.get_running_loop(), {"started": self._counters.started}
@@ -134,13 +152,25 @@ class Router:
         return self.jobs >= MAX_JOBS * share or (self.jobs >= LONG_LINE * share and waited > MAX_WAIT_SECONDS * share)
 
     def _scored(self, batch: list[Job], scores: list[Score]) -> None:
-        self.jobs -= len(batch)
         self._counters.batch_size.add(len(batch))
+        asked, their_scores = [], []
+        for job, score in zip(batch, scores, strict=True):
+            if job.wanted & HOSTS:
+                self._early.keep(job, score)
+                self._linked(job, job.hosts)
+            else:
+                asked.append(job)
+                their_scores.append(score)
+        if asked:
+            self.jobs -= len(asked)
+            self._judge(asked, their_scores)
+
+    def _judge(self, batch: list[Job], scores: list[Score]) -> None:
         card, policy, judgements = self._card, self.settings.policy, []
         has_reports = self._own_reports.about(b"", card) is not None  # that looks at the disk, so once a batch
         for job, score in zip(batch, scores, strict=True):
             if job.origin == "milter":  # only the log shows its passages, so they are left to the log's thread
-                score = Score._make((*score[:3], (), (), *score[5:]))
+                score = tuple.__new__(Score, (*score[:3], (), (), *score[5:]))
             if job.envelope.signals:  # as the log, and so training, is to have them
                 job.envelope = with_list_excused(job.envelope, score)
             score = self._traffic.beside_trapped(job, final_score(score, job.gtube))
@@ -169,7 +199,7 @@ class Router:
         if job.origin:
             self._recorder.record(job, judgement, when, seconds, passages)
 
-    def _linked(self, job: Job, hosts: list[str]) -> None:
+    def _linked(self, job: Job, hosts: Sequence[str]) -> None:
         self.jobs -= 1
         job.asker.answer({"hosts": hosts})
 
@@ -180,6 +210,7 @@ class Router:
 
     def _model_changed(self, state: ScorerState) -> None:
         self._devices = state.devices
+        self._early.clear()
         fresh = {"backend": state.backend, "device": state.device, "card": asdict(state.card)}
         if fresh != self._scorer_state:
             self._scorer_state = fresh

@@ -57,7 +57,7 @@ class ScorerProcess:
                 self._refreshes.put(request)
                 continue
             with self._turn:
-                self._engine.send(self._scorer.scores_with_evidence(request))
+                self._engine.send(list(map(tuple, self._scorer.scores_with_evidence(request))))
 
     def _load(self, on_try: Callable[[str], None] | None = None) -> Scorer:
         opening = partial(open_matcher, self._matcher, device=self._device, avoid=self._avoid, on_try=on_try)

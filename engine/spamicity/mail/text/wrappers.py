@@ -98,11 +98,11 @@ def _at_service(text: str, colon: cython.Py_ssize_t) -> cython.bint:
     last: cython.Py_ssize_t = min(len(text), colon + _LONGEST_HOST)
     while end < last and text[end] not in "/?# ":
         end += 1
-    return _is_service(text[colon + 3 : end])
+    return is_service(text[colon + 3 : end])
 
 
 @lru_cache(maxsize=1024)
-def _is_service(host: str) -> bool:
+def is_service(host: str) -> bool:
     return _SERVICE_HOST.fullmatch(host) is not None
 
 

@@ -57,7 +57,8 @@ def _score(models: FoldModels, content: Floats, signals: Floats, shard: Sequence
             continue
         scans = Scans([list(map(compacted, readings(example.text))) for example in held_out], formula.windowed)
         known = {places[0].start: example.position for places, example in zip(scans.places, held_out, strict=True)}
-        grams, starts, texts = grams_of([b"" if at in known else text for at, text in enumerate(scans.texts)])
+        needless = scans.later.union(known) if formula.windowed else known
+        grams, starts, texts = grams_of([b"" if at in needless else text for at, text in enumerate(scans.texts)])
         places = np.minimum(np.searchsorted(models.grams, grams), len(models.grams) - 1)
         values = np.column_stack([models.weights[fold, places], models.norms[fold, places]])
         values[models.grams[places] != grams] = 0
