@@ -8,7 +8,6 @@ from spamicity.policy.lists import refusal_of
 from spamicity.policy.observing import Observation, is_observed
 from spamicity.policy.traffic.running import is_dry_run
 from spamicity.policy.traffic.traps import trap_of
-from spamicity.senders import verifier_for
 from spamicity.senders.addresses import IpAddress, ip_address_in
 from spamicity.senders.origin import Origin, is_relay
 from spamicity.senders.server_notes import behind_relay
@@ -53,7 +52,7 @@ class Conversation:
         self.steps = _LEFT_OUT | _QUIET | (0 if self._answers_recipients else _QUIET_ENVELOPE)  # to ask for
         self._verifying: Client | None = None
         self._verified: VerifiedMail | None = None  # the mail again, if senders are verified
-        if worker.settings.senders.in_use and (verifier := verifier_for(worker.settings)):
+        if verifier := worker.verifier:
             from spamicity_milter import verifying
 
             self._verifying = verifying.Client(verifier)

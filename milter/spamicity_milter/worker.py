@@ -29,7 +29,7 @@ class Worker:
         self._engine = engine
         self._engine.timeout = settings.milter.timeout
         self.entries = LogEntries(settings.state_dir, settings.engine_socket)
-        verifier_for(settings)  # loads its libraries now, and for all workers
+        self.verifier = verifier_for(settings)  # loads its libraries now, and for all workers
 
     def reload(self, quietly: bool = True) -> None:
         """The supervisor does it aloud, on the copy from which it forks the workers."""
@@ -37,6 +37,7 @@ class Worker:
         self.settings = reloaded(self.settings, "milter")
         self._engine.timeout = self.settings.milter.timeout
         reload_verifier(self.settings)
+        self.verifier = verifier_for(self.settings)
         logging.disable(logging.NOTSET)
 
     def lacks_room_for(self, mail: Mail) -> bool:

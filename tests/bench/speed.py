@@ -15,9 +15,11 @@ def main():
     parser.add_argument("sets_dir", type=Path, metavar="SETS_DIR", help="the folder that holds the sets")
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--rounds", type=int, default=3, help="each figure is the median of this many")
+    parser.add_argument("--earlier", metavar="PYTHON", help="for feeding: also measure the spamicity of this Python")
     arguments = parser.parse_args()
     for part in arguments.parts:
-        import_module(f"tests.bench.speed_parts.{part}").run(arguments.sets_dir.absolute(), arguments.rounds)
+        options = {"earlier": arguments.earlier} if part == "feeding" else {}
+        import_module(f"tests.bench.speed_parts.{part}").run(arguments.sets_dir.absolute(), arguments.rounds, **options)
 
 
 if __name__ == "__main__":

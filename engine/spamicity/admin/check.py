@@ -46,8 +46,11 @@ def run(arguments: Namespace) -> int:
     settings, problems = load_settings(arguments.config), Problems()
     envelope, own_reports = Envelope(recipients=arguments.recipient), OwnReports(settings.state_dir)
     trapped = TrappedMail(settings.state_dir) if settings.training.traps else None
+    settings.policy.added.refresh()
+    settings.policy.added.is_watched = True  # once a batch, instead of several times a mail
     needs_reading = arguments.recipient or any(lookout_of(settings.policy))  # the engine's answer has only the score
     for card, scores in (_here if needs_reading else _score)(settings, mail_files(arguments.paths), problems):
+        settings.policy.added.refresh()
         limits, lines = thresholds(card, settings.policy), []
         for source, score, read in scores:
             personal = own_reports.about(read.text, card) if read and arguments.recipient else None

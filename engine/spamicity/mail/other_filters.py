@@ -7,8 +7,13 @@ for rspamd's, which may name the queue id. Otherwise any mark of spam counts, si
 import re
 from typing import NamedTuple
 
+import cython
+
 from spamicity.mail.delivery import untagged
 from spamicity.mail.mime.values import decode_value
+
+if not cython.compiled:
+    from spamicity.mail.spans import find
 
 _END_BYTES = 32 << 10  # filters write at the top of the header or at its bottom
 _BLANK_LINE = re.compile(rb"\n\r?\n")
@@ -46,6 +51,8 @@ class Marks(NamedTuple):
 
 
 def marks_in(raw: bytes) -> Marks | None:
+    if not _may_have_marks(raw):
+        return None
     found: dict[bytes, set[str]] = {}
     action, queue_id, ours = "", "", []
     for name, value in _FIELD.findall(_ends_of_head(raw)):
@@ -62,6 +69,27 @@ def marks_in(raw: bytes) -> Marks | None:
     own_names = _ALSO_OURS if ours and not any(b" observed" in value for value in ours) else ()
     beside_ours = _worst([verdicts for name, verdicts in found.items() if name not in own_names])
     return Marks(_worst(list(found.values())), beside_ours, action, queue_id)
+
+
+@cython.cfunc
+def _may_have_marks(raw: bytes) -> cython.bint:
+    """A look at the start of each line, which takes a fraction of the pattern's time."""
+    length: cython.Py_ssize_t = len(raw)
+    at: cython.Py_ssize_t = 0
+    while at + 8 < length and raw[at] != ord("\n") and not (raw[at] == ord("\r") and raw[at + 1] == ord("\n")):
+        first: cython.uchar = raw[at] | 32
+        if first == ord("x") or first == ord("d"):
+            if raw[at : at + 8].lower().startswith((b"x-spam", b"x-rspamd", b"deliver-")):
+                return True
+        elif first == ord("s") and raw[at : at + 7].lower() == b"subject" and not _is_plain_subject(raw, at):
+            return True
+        at = find(raw, ord("\n"), at, length) + 1
+    return False
+
+
+@cython.cfunc
+def _is_plain_subject(raw: bytes, at: cython.Py_ssize_t) -> cython.bint:
+    return raw[at + 7 : at + 9] == b": " and raw[at + 9 : at + 10].isalnum()
 
 
 def _ends_of_head(raw: bytes) -> bytes:

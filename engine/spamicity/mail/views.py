@@ -13,7 +13,7 @@ from spamicity.mail.texts import Text
 
 MAX_OTHER_VIEWS = 3
 
-_RIGHT_TO_LEFT_OVERRIDE = "\u202e".encode()
+_RIGHT_TO_LEFT_OVERRIDE = "\u202e".encode()  # its last byte alone is looked for first, which is many times faster
 _MOST_LETTER = 0.9  # of the text: a letter that its attachments hardly lengthen is not judged apart from them
 
 
@@ -44,7 +44,7 @@ class Views:
         text, urls = self.main
         if (letter.text or letter.urls or is_blank) and len(letter.text) < _MOST_LETTER * len(text):
             alternatives.insert(0, letter)  # or innocent text that nobody need look at would dilute it, or its subject
-        if "reversed-text" in signals or _RIGHT_TO_LEFT_OVERRIDE in self.written:
+        if "reversed-text" in signals or (b"\xae" in self.written and _RIGHT_TO_LEFT_OVERRIDE in self.written):
             signals.add("reversed-text")
             alternatives.insert(0, View(text[::-1], urls))
         accents = judge_accents(text if subject.isascii() else f"{normalise(subject, set())} {text}")

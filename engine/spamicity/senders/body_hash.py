@@ -55,7 +55,7 @@ class BodyHash:
 def _canonical(text: bytes, relaxed: cython.bint) -> bytes:
     """Lines end in CRLF. The relaxed form has one space for each run of blanks, and none at a line's end."""
     length: cython.Py_ssize_t = len(text)
-    written: bytearray = zeros(1 + length + text.count(b"\n"))
+    written: bytearray = zeros(1 + 2 * length)
     size: cython.Py_ssize_t = 1  # `squeeze` would drop a blank at the very start
     nul: cython.Py_ssize_t = find(text, 0, 0, length)  # and every NUL
     at: cython.Py_ssize_t = 0

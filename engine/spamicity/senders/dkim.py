@@ -1,4 +1,4 @@
-"""DKIM (RFC 6376, 8301 and 8463): dkimpy's parsing and cryptography's signatures, with our look-ups and limits."""
+"""DKIM (RFC 6376, 8301 and 8463): dkimpy checks a signature's form, and cryptography its numbers."""
 
 import re
 from base64 import b64decode
@@ -13,7 +13,6 @@ from cryptography.hazmat.primitives.asymmetric.rsa import RSAPublicNumbers
 from cryptography.hazmat.primitives.hashes import SHA256
 from dkim.canonicalization import CanonicalizationPolicy
 from dkim.crypto import parse_public_key
-from dkim.util import parse_tag_value
 
 from spamicity.mail.text.domains import domain_of
 from spamicity.senders.addresses import host_name
@@ -30,7 +29,10 @@ _MAX_KEY_RECORDS, _MAX_KEY_BYTES = 3, 2048
 _RSA_BITS = range(1024, 4097)  # RFC 8301
 _MAX_EXPONENT_BITS = 64  # the usual one has 17, and the time grows with them
 _ALGORITHMS = {b"rsa-sha256": b"rsa", b"ed25519-sha256": b"ed25519"}
-_PADDING = re.compile(rb"\s{64}")  # on which the library's patterns would take cubic time
+_AS_SPACES, _PADDING = (
+    bytes.maketrans(b"\t\n\r\f\v", b"     "),
+    b" " * 64,
+)  # on which the library's patterns would take cubic time
 _SIGNATURE_VALUE = re.compile(rb"((?:^|;)\s*+b\s*+=)[^;]*+")  # the library would remove it letter by letter
 _BLANKS = re.compile(rb"[\t ]{2,}+|\t")
 _RSA_SHA256 = PKCS1v15(), SHA256()
@@ -122,7 +124,7 @@ def _key_in(record: bytes) -> Key:
     if len(record) > _MAX_KEY_BYTES:
         return Key()
     try:
-        tags = parse_tag_value(record)
+        tags = _tags_in(record)
         kind, written = tags.get(b"k", b"rsa"), b64decode(tags[b"p"])
         public = Ed25519PublicKey.from_public_bytes(written) if kind == b"ed25519" else _rsa_key(written)
     except Exception:  # the libraries let many kinds through
@@ -143,10 +145,10 @@ def _rsa_key(written: bytes) -> Any:
 
 
 def _read(field: RawField) -> _Signature | None:
-    if len(field[1]) > _MAX_SIGNATURE_BYTES or _PADDING.search(field[1]):
+    if len(field[1]) > _MAX_SIGNATURE_BYTES or _PADDING in field[1].translate(_AS_SPACES):
         return None
     try:
-        tags = parse_tag_value(field[1])
+        tags = _tags_in(field[1])
         if b"dns/txt" not in _listed(tags.pop(b"q", b"dns/txt")):  # the library takes no list there
             return None
         dkim.validate_signature_fields(tags)
@@ -159,6 +161,17 @@ def _read(field: RawField) -> _Signature | None:
         return None
     is_usable = b"from" in signed and len(signed) <= _MAX_SIGNED_FIELDS
     return _Signature(field, tags, domain, signed, policy) if is_usable else None
+
+
+def _tags_in(text: bytes) -> dict[bytes, bytes]:
+    """Raises ValueError for a list that is malformed, or that has a tag twice."""
+    tags = {}
+    for tag in text.strip().removesuffix(b";").split(b";"):
+        name, sign, value = tag.partition(b"=")
+        if not (sign and (name := name.strip())[:1].isalpha()) or name in tags:
+            raise ValueError("a bad tag")
+        tags[name] = value.strip()
+    return tags
 
 
 def _listed(value: bytes) -> list[bytes]:

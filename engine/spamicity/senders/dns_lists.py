@@ -1,6 +1,7 @@
 """Looks up clients and domains in DNS lists, and uses a list only while it passes the tests of RFC 5782."""
 
 import logging
+from functools import lru_cache
 from ipaddress import IPv4Address, IPv4Network
 
 from spamicity.mail.text.domains import domain_of
@@ -11,9 +12,10 @@ from spamicity.settings.senders import DnsList
 
 log = logging.getLogger(__name__)
 
-Codes = tuple[IPv4Address, ...]
+Codes = tuple[str, ...]  # IPv4 addresses
 
 _TEST_POINTS = {"client": ("127.0.0.2", "127.0.0.1"), "domain": ("test", "invalid")}  # always listed, and never
+_TEST_LABELS = {of: [".".join(point.split(".")[::-1]) for point in points] for of, points in _TEST_POINTS.items()}
 _LISTINGS = IPv4Network("127.0.0.0/8")
 # How lists say that they refuse a question, for example one from a public resolver
 _ERRORS = [IPv4Network(codes) for codes in ("127.0.0.0/31", "127.0.0.255", "127.0.1.255", "127.255.255.0/24")]
@@ -22,8 +24,11 @@ _ERRORS = [IPv4Network(codes) for codes in ("127.0.0.0/31", "127.0.0.255", "127.
 class ListTest:
     def __init__(self, dns_list: DnsList, start: Start) -> None:
         self._points = _TEST_POINTS[dns_list.of]
-        names = [".".join([*point.split(".")[::-1], dns_list.zone]) for point in self._points]
-        self.checks = [start(_codes_of, name, RETEST_SECONDS) for name in names]
+        always, never = _TEST_LABELS[dns_list.of]
+        self.checks = [
+            start(_codes_of, f"{always}.{dns_list.zone}", RETEST_SECONDS),
+            start(_codes_of, f"{never}.{dns_list.zone}", RETEST_SECONDS),
+        ]
 
     def fault(self) -> str | None:
         """Empty if the list works, and None if it did not answer."""
@@ -51,8 +56,9 @@ class Listings:
     def add_host(self, host: str) -> None:
         """Some lists hold host names, and others only registered domains."""
         if self._lists:
-            self._add("domain", domain_of(host))
-            self._add("domain", host)
+            self._add("domain", domain := domain_of(host))
+            if host != domain:
+                self._add("domain", host)
 
     def signals(self) -> tuple[list[str], set[str]]:
         """Those of the lists that hold the mail, and of those that failed to say."""
@@ -84,12 +90,15 @@ class Listings:
 
 
 def _codes_of(ask: Ask, name: str, *longest_ttl: float) -> Codes:
-    return tuple(map(IPv4Address, ask(name, "A", *longest_ttl).records[:16]))
+    return ask(name, "A", *longest_ttl).records[:16]
 
 
-def _is_listing(code: IPv4Address) -> bool:
-    return code in _LISTINGS and not any(code in errors for errors in _ERRORS)
+@lru_cache(maxsize=256)
+def _is_listing(code: str) -> bool:
+    address = IPv4Address(code)
+    return address in _LISTINGS and not any(address in errors for errors in _ERRORS)
 
 
 def _counts(codes: Codes, dns_list: DnsList) -> bool:
-    return any(_is_listing(code) and code in wanted for code in codes for wanted in dns_list.codes or [_LISTINGS])
+    listings = [IPv4Address(code) for code in codes if _is_listing(code)]
+    return any(code in wanted for code in listings for wanted in dns_list.codes or [_LISTINGS])

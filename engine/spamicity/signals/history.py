@@ -18,6 +18,7 @@ LISTS_SINCE = 6  # the version of scan text from which a history holds lists and
 _SHORTEST_OUTLINE = 6  # shorter names are one letter from each other by chance
 _LONGEST_OUTLINE = 24
 _SHORTEST_NAME = 6
+_TOP_BITS = 11  # of a hash, which tell where its search begins
 
 
 def keys_of(facts: Facts, spam: bool) -> list[str]:
@@ -72,16 +73,20 @@ class HashedHistory:
     def __init__(self, packed: bytes = b"") -> None:
         """`packed` is rising 64-bit hashes."""
         self.packed = packed
-        self._hashes = array("Q", packed)
+        self._hashes = hashes = array("Q", packed)
+        tops = range((1 << _TOP_BITS) + 1 if packed else 0)
+        self._starts = array("I", [bisect_left(hashes, top << 64 - _TOP_BITS) for top in tops])
 
     @classmethod
     def of(cls, keys: Iterable[str]) -> "HashedHistory":
         return cls(array("Q", sorted(set(map(_hash, keys)))).tobytes())
 
     def holds(self, key: str) -> bool:
-        wanted = _hash(key)
-        place = bisect_left(self._hashes, wanted)
-        return place < len(self._hashes) and self._hashes[place] == wanted
+        if not self.packed:
+            return False
+        top = (wanted := _hash(key)) >> 64 - _TOP_BITS
+        place = bisect_left(self._hashes, wanted, self._starts[top], end := self._starts[top + 1])
+        return place < end and self._hashes[place] == wanted
 
 
 def _near_spellings(outline: str) -> list[str]:

@@ -4,7 +4,6 @@ import shutil
 import sys
 import tempfile
 import time
-from itertools import cycle
 from pathlib import Path
 
 from tests.bench import peers, sets
@@ -12,6 +11,7 @@ from tests.bench.measuring import alternate, print_table, retrain_words, timed_r
 from tests.support.site import Site
 
 MESSAGES = 10_000
+SETS = ("spamassassin", "today", "html", "nvdimm", "erofs", "server", "machine", *sets.OLDER[:4])  # whole mail first
 
 
 def run(sets_dir, rounds):
@@ -20,7 +20,8 @@ def run(sets_dir, rounds):
         bogofilter.learn(train)
         folder = site.folder / "mail"
         folder.mkdir()
-        for number, mail in zip(range(MESSAGES), cycle(test), strict=False):
+        different = {mail.raw: mail for name in SETS for mail in sets.load(sets_dir, name, "test")}
+        for number, mail in zip(range(MESSAGES), different.values(), strict=False):
             shutil.copy(mail.path, folder / f"{number}.eml")
         many = alternate(
             rounds,
@@ -28,10 +29,10 @@ def run(sets_dir, rounds):
             lambda: _seconds([*bogofilter.command, "-TT", "-B", folder], b".eml ", MESSAGES),
         )
         site.start("engine")
-        installed = [Path(sys.executable).with_name("spamicity"), "check", test[0].path, "--config", site.config]
+        installed, unseen = [Path(sys.executable).with_name("spamicity"), "check", "--config", site.config], iter(test)
         one = alternate(
             10 * rounds,
-            lambda: _seconds(installed, b" spamicity=", 1),
+            lambda: _seconds([*installed, next(unseen).path], b" spamicity=", 1),
             lambda: timed_run([sys.executable, "-c", "pass"])[0],
         )
     training = alternate(rounds, lambda: _retrain_seconds(sets_dir), lambda: _rspamd_learning_seconds(train))

@@ -8,7 +8,7 @@ from spamicity.mail.html.tag_keys cimport Attributes, Tag
 from spamicity.mail.html.page cimport Page
 from spamicity.mail.html.tokens cimport Tokenizer
 from spamicity.mail.html.tree cimport Tree
-from spamicity.mail.spans_in_c cimport find_any
+from spamicity.mail.spans_in_c cimport cut, find, find_any
 
 
 @cython.final
@@ -17,7 +17,7 @@ cdef class _Pass:
     cdef Sheet sheet
     cdef dict roots
     cdef bint outdated, _first, _in_body
-    cdef int _conditions
+    cdef int _conditions, _next_governing
     cdef Tokenizer _tokens
     cdef Tree _tree
 

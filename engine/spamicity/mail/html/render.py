@@ -16,7 +16,7 @@ from spamicity.mail.html.tree import Tree
 from spamicity.mail.spans import byte_set
 
 if not cython.compiled:
-    from spamicity.mail.spans import find_any
+    from spamicity.mail.spans import cut, find, find_any
 
 # No-break spaces are C2 A0, and no other character is made of these bytes alone.
 _NO_BLANK = cython.declare(bytes, byte_set(b" \n\t\r\xc2\xa0", inverse=True))
@@ -47,6 +47,7 @@ class _Pass:
         self.roots = roots  # the attributes of all html tags, and of all body tags
         self.outdated = False
         self._first = first
+        self._next_governing = 0  # the place of a tag that may govern the whole page
         self._in_body = False
         self._conditions = 0  # open ones, round what Outlook may leave out
         self._tokens = Tokenizer(source, 0, len(source))
@@ -73,6 +74,10 @@ class _Pass:
             else:
                 self._start(tag, tokens.attributes)
             tokens.in_foreign = self._tree.current.in_foreign
+            if self.outdated and self._first and self._next_governing < tokens.at:
+                self._next_governing = _governing_tag(tokens.source, tokens.at)
+                if self._next_governing == tokens.end:
+                    return self.page  # the rest can teach the second reading nothing
         while self._tree.current.parent is not None:
             self._tree.pop()
         return self.page
@@ -179,6 +184,18 @@ class _Pass:
     def _stand_in(self, text: bytes, sight: cython.int) -> None:
         if text:
             self.page.add(b" " + text + b" ", sight)
+
+
+@cython.cfunc
+def _governing_tag(source: bytes, at: cython.int) -> cython.int:
+    """The next place of what may be a style, html or body tag, or the end."""
+    length: cython.int = len(source)
+    while (at := find(source, ord("<"), at, length)) + 5 < length:
+        third: cython.uchar = source[at + 3] | 32
+        if third in b"ymd" and cut(source, at + 1, at + 5).lower() in (b"styl", b"html", b"body"):
+            return at
+        at += 1
+    return length
 
 
 @cython.cfunc

@@ -32,13 +32,13 @@ def find_urls(text: str) -> list[str]:
             if end > at + 3:
                 urls.append(_without_stop(text, at - (5 if text[at - 1] == "s" else 4), end, MAX_URL))
         at = find_letter(text, ":", end)
-    at = text.find("www.")
+    at = _find_www(text, 0)
     while at >= 0 and len(urls) < 2 * MAX_URLS:
         before: cython.Py_UCS4 = text[at - 1] if at else " "
         end = at + 4 if before.isalnum() or before in "_/.@-" else _url_end(text, at + 4)
         if end > at + 4:
             urls.append("http://" + _without_stop(text, at, end, MAX_URL - 7))
-        at = text.find("www.", end)
+        at = _find_www(text, end)
     return urls
 
 
@@ -58,6 +58,15 @@ def hosts_of(urls: list[str], signals: set[str]) -> list[str]:
             _add_url_signals(url, signals)
         hosts.append(host or host_of(url))
     return hosts
+
+
+@cython.cfunc
+def _find_www(text: str, start: cython.Py_ssize_t) -> cython.Py_ssize_t:
+    at: cython.Py_ssize_t = start + 2
+    while (at := find_letter(text, ".", at + 1)) >= 0:
+        if text[at - 1] == "w" and text[at - 2] == "w" and text[at - 3] == "w":
+            return at - 3
+    return -1
 
 
 @cython.cfunc

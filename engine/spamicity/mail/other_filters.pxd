@@ -1,0 +1,1 @@
+from spamicity.mail.spans_in_c cimport find
