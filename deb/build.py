@@ -14,6 +14,7 @@ import tempfile
 from pathlib import Path
 
 from deb.licences import copyright_text
+from deb.trimming import binaries_in, trim
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 PYTHON = f"python{sys.version_info.major}.{sys.version_info.minor}"
@@ -21,6 +22,7 @@ HOME = "usr/lib/spamicity"
 LIBRARIES = f"{HOME}/lib/{PYTHON}/site-packages"
 CONFFILE = "etc/spamicity/spamicity.yaml"
 DOCS = "usr/share/doc/spamicity"
+MAINTAINER = f"{os.environ.get('DEBFULLNAME', 'Local build')} <{os.environ.get('DEBEMAIL', 'nobody@example.invalid')}>"
 
 _LAUNCHER = f"""\
 #!/{HOME}/bin/python -P
@@ -65,22 +67,16 @@ def install_program(stage: Path, tools: Path) -> None:
     python.symlink_to(f"/usr/bin/{PYTHON}")
     output_of(sys.executable, "-m", "venv", tools)
     options = ("--quiet", "--use-pep517", "--disable-pip-version-check", "--no-compile", "--no-warn-script-location")
+    options += ("--no-cache-dir",)  # a wheel from the cache may have been built for another Python, and name its folder
     output_of(tools / "bin/python", "-m", "pip", "--python", python, "install", *options, CHECKOUT)
-    for path in _needless(stage, python):
-        shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
+    for path in python.parent.iterdir():
+        if path != python:
+            path.unlink()
+    shutil.rmtree(stage / HOME / "share", ignore_errors=True)
+    trim(stage / LIBRARIES, python)
     additions = output_of(python, "-B", "-c", "from spamicity.extras import ADDITIONS; print(ADDITIONS, end='')")
     put(stage / LIBRARIES / "additions.pth", f"{additions}/lib/{PYTHON}/site-packages\n")
     put(stage / "usr/bin/spamicity", _LAUNCHER, 0o755)
-
-
-def _needless(stage: Path, python: Path) -> list[Path]:
-    """What names the build's folders, the libraries' own tests, and all of Cython but what `import cython` reads."""
-    libraries = stage / LIBRARIES
-    paths = [path for path in python.parent.iterdir() if path != python]
-    paths += [*libraries.glob("*.dist-info/direct_url.json"), *libraries.glob("pyximport"), stage / HOME / "share"]
-    paths += libraries.glob("olefile/olefile2.py")  # for Python 2, so it does not compile
-    paths += [path for path in libraries.glob("Cython/*") if path.name not in ("__init__.py", "Shadow.py")]
-    return paths + [path for name in ("numpy", "scipy") for path in libraries.glob(f"{name}/**/tests")]
 
 
 def add_system_files(stage: Path) -> None:
@@ -98,17 +94,20 @@ def add_system_files(stage: Path) -> None:
         put(stage / f"usr/share/man/man{page[-1]}/{page}.gz", output_of(*python, "-m", "deb.manual", page))
     shutil.copytree(CHECKOUT / "docs", stage / DOCS / "docs")
     shutil.copy(CHECKOUT / "README.md", stage / DOCS)
+    put(stage / DOCS / "changelog.gz", (CHECKOUT / "deb/changelog").read_text().format(maintainer=MAINTAINER))
+    put(stage / "usr/share/lintian/overrides/spamicity", (CHECKOUT / "deb/lintian-overrides").read_text())
     put(stage / DOCS / "copyright", copyright_text(stage / LIBRARIES, f"/{LIBRARIES}"))
 
 
 def dependencies(stage: Path) -> list[str]:
-    """The interpreter, the CPU's OpenCL driver, and the packages of the shared libraries that the binaries link to."""
-    binaries = [path for path in (stage / LIBRARIES).rglob("*.so*") if re.search(r"\.so(\.\d+)*$", path.name)]
-    linked = set(re.findall(r"=> (/\S+)", output_of("ldd", *binaries, check=False)))
-    names = [f"*/{Path(path).name}" for path in linked if not Path(path).resolve().is_relative_to(stage)]
+    """The interpreter, an OpenCL driver, and the packages of the shared libraries that the binaries link to."""
+    linked = set(re.findall(r"=> (/\S+)", output_of("ldd", *binaries_in(stage / LIBRARIES), check=False)))
+    outside = [Path(path) for path in linked if not Path(path).resolve().is_relative_to(stage)]
+    # The folder names the architecture. What is above it varies, since /lib is a link to /usr/lib.
+    names = [f"*lib/{path.parent.name}/{path.name}" for path in outside]
     packages = set(re.findall(r"^([\w.+-]+):", output_of("dpkg-query", "--search", *names), re.MULTILINE))
     libc = os.confstr("CS_GNU_LIBC_VERSION").split()[-1]
-    return [PYTHON, "pocl-opencl-icd", "passwd", f"libc6 (>= {libc})", *sorted(packages - {"libc6"})]
+    return [PYTHON, "pocl-opencl-icd | opencl-icd", "passwd", f"libc6 (>= {libc})", *sorted(packages - {"libc6"})]
 
 
 def add_control_files(stage: Path, version: str, architecture: str) -> None:
@@ -120,7 +119,7 @@ def add_control_files(stage: Path, version: str, architecture: str) -> None:
     control = _CONTROL.format(
         version=version,
         architecture=architecture,
-        maintainer=f"{os.environ.get('DEBFULLNAME', 'Local build')} <{os.environ.get('DEBEMAIL', 'root@localhost')}>",
+        maintainer=MAINTAINER,
         kilobytes=sum(-(-path.stat().st_size // 1024) for path in files),
         depends=", ".join(dependencies(stage)),
     )
@@ -144,7 +143,7 @@ def build() -> Path:
         architecture = output_of("dpkg", "--print-architecture").strip()
         add_control_files(stage, version, architecture)
         package = CHECKOUT / f"spamicity_{version}_{architecture}.deb"
-        output_of("dpkg-deb", "--root-owner-group", "-Zzstd", "-z9", "--build", stage, package)
+        output_of("dpkg-deb", "--root-owner-group", "-Zxz", "-z2", "--build", stage, package)
     return package
 
 
@@ -152,4 +151,4 @@ if __name__ == "__main__":
     try:
         print(build())
     except subprocess.CalledProcessError as error:
-        sys.exit(f"cannot build the package: `{' '.join(error.cmd[:6])} ...` failed; its reason is above")
+        sys.exit(f"cannot build the package: `{' '.join(map(str, error.cmd[:4]))} ...` failed; its reason is above")

@@ -9,6 +9,8 @@ spamicity's owner has not chosen a licence for it.
 This package also holds the Python libraries below, each under the licence that its metadata names. Their licence
 texts, with those of the C libraries and data inside them, are in each one's .dist-info folder under
 {folder}.
+Debian has some of the texts too: /usr/share/common-licenses/GPL-2, /usr/share/common-licenses/LGPL-3,
+/usr/share/common-licenses/MPL-2.0 and /usr/share/common-licenses/Apache-2.0.
 
 """
 _LONGEST_NAME = 60  # a longer License field is the licence's whole text

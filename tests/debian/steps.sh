@@ -3,6 +3,7 @@ set -euo pipefail
 
 MAIL_SERVERS=(postfix dovecot-imapd dovecot-lmtpd dovecot-sieve iproute2)
 RELEASED=fa54e71
+RELEASED_PACKAGE=52bb08e
 ROOTS=${ROOTS:-/var/tmp/spamicity-roots}
 SETTINGS=/etc/spamicity/spamicity.yaml
 UNITS=/etc/systemd/system
@@ -40,7 +41,9 @@ install_mail_servers() {
 # Outside the root, before install_released.
 offer_released() {
     mkdir -p "$ROOTS/exchange"
-    git -C "$here/../.." archive --output "$ROOTS/exchange/$RELEASED.tar" $RELEASED
+    for commit in $RELEASED $RELEASED_PACKAGE; do
+        git -C "$here/../.." archive --output "$ROOTS/exchange/$commit.tar" $commit
+    done
 }
 
 install_released() {
@@ -48,6 +51,13 @@ install_released() {
     tar --extract --file /exchange/$RELEASED.tar --directory /released
     /released/run install
     systemctl --quiet enable spamicity.target  # as it does where systemd runs
+}
+
+install_released_package() {
+    mkdir /released
+    tar --extract --file /exchange/$RELEASED_PACKAGE.tar --directory /released
+    /released/run package
+    check "the released package installs" apt_get install /released/spamicity_*.deb
 }
 
 # Calls a function of the running script with loopback as the only network. Its daemons end with it.

@@ -10,10 +10,12 @@ import pytest
 
 from deb.licences import copyright_text
 from deb.manual import man_page
+from spamicity import __version__
 from spamicity.admin.main import COMMANDS
 from spamicity.extras import LIBRARIES
 from tests.support.parts import need_program
 
+DEB = Path(__file__).parents[2] / "deb"
 PROJECT = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
 
 
@@ -43,3 +45,12 @@ def test_every_dependency_has_a_named_licence():
 
 def test_the_advice_installs_what_the_extras_do():
     assert all(PROJECT["optional-dependencies"][extra] == [library] for extra, library in LIBRARIES.items())
+
+
+def test_the_changelog_starts_with_this_version():
+    assert (DEB / "changelog").read_text().startswith(f"spamicity ({__version__}) ")
+
+
+def test_scipy_is_used_only_for_what_the_package_keeps_of_it():
+    sources = "".join(path.read_text() for path in DEB.parent.glob("engine/**/*.py"))
+    assert set(re.findall(r"(?:from|import) (scipy[\w.]*)", sources)) == {"scipy.sparse"}

@@ -35,7 +35,7 @@ def run(tmp_path):
     def call(*words, missing=()):
         (tmp_path / "missing").write_text("\n".join(missing))
         (tmp_path / "calls").write_text("")
-        environment = {"PATH": f"{tmp_path}/bin:/usr/bin:/bin", "HOME": str(tmp_path)}
+        environment = {"PATH": f"{tmp_path}/bin:/usr/bin:/bin", "HOME": str(tmp_path), "OCL_ICD_VENDORS": str(tmp_path)}
         done = subprocess.run([tmp_path / "run", *words], env=environment, cwd="/", capture_output=True, text=True)
         return done.returncode, done.stderr, (tmp_path / "calls").read_text().splitlines()
 
@@ -80,3 +80,10 @@ def test_the_tests_get_postgresql_without_a_cluster_and_leave_an_installed_one_a
 def test_an_unknown_command_changes_nothing(run):
     status, said, calls = run("isntall", missing=["gcc"])
     assert (status, calls) == (2, []) and "choose from serve, test" in said
+
+
+@pytest.mark.parametrize(("driver", "needs_pocl"), [("none", True), ("pocl.icd", True), ("nvidia.icd", False)])
+def test_a_machine_with_another_opencl_driver_gets_no_pocl(run, tmp_path, driver, needs_pocl):
+    (tmp_path / driver).touch()
+    status, _, calls = run("build", missing=["pocl-opencl-icd"])
+    assert status == 0 and any("pocl-opencl-icd" in call for call in calls) == needs_pocl

@@ -11,7 +11,6 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
-from scipy.special import expit
 
 from spamicity.model.model import Model
 from spamicity.model.product import PAPER_THRESHOLD, SCALE, weights_of
@@ -46,7 +45,7 @@ def train(corpus: Corpus, options: Options, progress: Progress) -> Model:
     recipes = [_tune(terms, np.flatnonzero(half), options.seed) for half in (odd, ~odd)]
     log_odds = np.where(odd, terms.values @ recipes[1], terms.values @ recipes[0])
     recipe = np.mean(recipes, axis=0)
-    probabilities = expit(_terms(survey.counts(), estimator) @ recipe[:-1])
+    probabilities = np.exp(-np.logaddexp(0, -(_terms(survey.counts(), estimator) @ recipe[:-1])))
     held_out = Sums(log_odds[:, None], terms.spam)
     return finish("smo", survey, probabilities, held_out, PAPER_THRESHOLD, distinct=True, bias=float(recipe[-1]))
 
