@@ -49,8 +49,9 @@ def trim(libraries: Path, python: Path) -> None:
     """Raises CalledProcessError if a library's new release needs what was taken out."""
     for path in list(_needless(libraries)):
         shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
-    for path in binaries_in(libraries):
-        path.chmod(0o644)
+    for path in libraries.rglob("*"):
+        if path.is_file() and "shipped_files" not in path.parts:  # nothing else here is run as a program
+            path.chmod(0o644)
     # A wheel's own C libraries were renamed by patchelf, after which `strip` can damage them and what links to them.
     plain = [path for path in binaries_in(libraries) if not _uses_bundled_libraries(path)]
     subprocess.run(["strip", "--strip-unneeded", "--remove-section=.comment", *plain], check=True)

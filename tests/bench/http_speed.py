@@ -1,6 +1,6 @@
 """The CPU that a mail costs at /v1/check, beside rspamd's /checkv2 with Bayes alone. The target is at most half.
 
-Both learn the same mail and get the same requests. CPU is summed over all of a filter's processes, rspamd's Redis too.
+Both learn the same mail and get the same requests, each once. CPU is that of all processes, rspamd's Redis too.
 """
 
 import argparse
@@ -15,7 +15,7 @@ from pathlib import Path
 import psutil
 
 from tests.bench import peers, sets
-from tests.bench.measuring import alternate, cpu_seconds, print_table, trained_site
+from tests.bench.measuring import alternate, cpu_seconds, portions, print_table, trained_site
 from tests.support.site import free_port
 
 SET = "spamassassin"  # the one with whole messages
@@ -30,9 +30,15 @@ def run(sets_dir, rounds, mails=None):
     with trained_site(sets_dir, SET, http={"listen": f"127.0.0.1:{port}"}) as site, peers.rspamd() as rspamd:
         rspamd.learn(sets.load(sets_dir, SET, "train"))
         site.start()
-        ours = partial(_cpu_a_mail, port, "/v1/check", site.processes, _has_verdict, messages)
+        ours_unseen, theirs_unseen = (portions(messages, len(LOADS) * rounds + 1) for _ in range(2))
+        ours = partial(_cpu_a_mail, port, "/v1/check", site.processes, _has_verdict, ours_unseen)
         theirs = partial(
-            _cpu_a_mail, rspamd.check_port, "/checkv2", lambda: map(psutil.Process, rspamd.pids()), _has_bayes, messages
+            _cpu_a_mail,
+            rspamd.check_port,
+            "/checkv2",
+            lambda: map(psutil.Process, rspamd.pids()),
+            _has_bayes,
+            theirs_unseen,
         )
         alternate(1, partial(ours, *LOADS[-1]), partial(theirs, *LOADS[-1]))  # warms both up
         for load in LOADS:
@@ -46,8 +52,8 @@ def run(sets_dir, rounds, mails=None):
     return results
 
 
-def _cpu_a_mail(port, route, processes, did_the_work, messages, clients, keep_open):
-    before = cpu_seconds(processes())
+def _cpu_a_mail(port, route, processes, did_the_work, unseen, clients, keep_open):
+    messages, before = next(unseen), cpu_seconds(processes())
     with ThreadPoolExecutor(clients) as pool:
         shares = pool.map(partial(_post_all, port, route, keep_open), [messages[i::clients] for i in range(clients)])
         answers = [answer for share in shares for answer in share]

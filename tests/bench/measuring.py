@@ -41,6 +41,11 @@ def alternate(rounds, *measures):
     return [statistics.median(column) for column in zip(*results, strict=True)]
 
 
+def portions(mails, count):
+    """Alike, but with no mail in common, so that each measure gets mail that its process has not seen."""
+    return (mails[first::count] for first in range(count))
+
+
 def percentile(values, share):
     return sorted(values)[int(share * (len(values) - 1))]
 

@@ -52,9 +52,9 @@ class Host:
 
     def __init__(self, folder, site, stack):
         self.folder, self.site, self.submission = folder, site, free_port()
-        self._ports = {"7357": free_port(), "8891": site.milter_port, "8892": free_port()}
+        self._ports = {"7357": free_port(), "8891": site.milter_port, "8893": free_port()}
         self._guide = re.sub(r"(?<=[\s:])/(etc|var|run)/", rf"{folder}/\1/", GUIDE)
-        self._guide = re.sub("7357|8891|8892", lambda port: str(self._ports[port[0]]), self._guide)
+        self._guide = re.sub("7357|8891|8893", lambda port: str(self._ports[port[0]]), self._guide)
         for name in ("etc/dkimkeys", "etc/clamav", "var/lib/rspamd/dkim", "var/run/clamav", "run/opendkim", "database"):
             (folder / name).mkdir(parents=True)
         self.opendkim = stack.enter_context(self._opendkim())
@@ -85,7 +85,7 @@ class Host:
         shutil.chown(folder / "run/opendkim", "opendkim")
         self._write("/etc/dkimkeys/keys"), self._write("/etc/dkimkeys/domains")
         command = [need_program("opendkim"), "-f", "-x", self._write("/etc/opendkim.conf", "Nameservers 127.0.0.1\n")]
-        return Daemon(command, lambda: accepts_connections(self._ports["8892"]))
+        return Daemon(command, lambda: accepts_connections(self._ports["8893"]))
 
     def _clamd(self):
         config, socket = self.folder / "clamd.conf", self.folder / "var/run/clamav/clamd.ctl"

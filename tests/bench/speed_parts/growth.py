@@ -9,20 +9,22 @@ import numpy as np
 from spamicity.match.matcher import PatternSet
 from spamicity.scan_text import scan_text
 from tests.bench import sets
-from tests.bench.measuring import alternate, cpu_a_mail, print_table, timed_run, trained_site
+from tests.bench.measuring import alternate, cpu_a_mail, portions, print_table, timed_run, trained_site
 from tests.bench.speed_parts.matching import cpu_of, open_pfac, pfac_sums
 from tests.support.milter_client import split_message
 from tests.support.site import Site
 
+LOADS = ((1, 16), (10, 16), (1, 160))  # times the body, and clients
+
 
 def run(sets_dir, rounds):
     mails = sets.load(sets_dir, "spamassassin", "test")
-    messages = [split_message(mail.raw) for mail in mails]
-    longer = [(headers, body * 10) for headers, body in messages]
+    unseen = portions([split_message(mail.raw) for mail in mails], 3 * rounds + 1)
     with trained_site(sets_dir) as site:
         site.start()
-        loads = ((messages, 16), (longer, 16), (messages, 160))
-        usual, large, crowded = alternate(rounds, *(partial(_at_milter, site, *load) for load in loads))
+        measures = [partial(_at_milter, site, unseen, *load) for load in LOADS]
+        measures[0]()  # loads what is loaded on first use
+        usual, large, crowded = alternate(rounds, *measures)
     rows = [
         ["Patterns, 20,000 to 200,000", "CPU of the scan", f"{_patterns(mails, rounds):.1f}"],
         ["Message body", "CPU a mail at the milter", f"{large / usual:.1f}"],
@@ -32,7 +34,8 @@ def run(sets_dir, rounds):
     print_table("Growth", ["Ten times the", "Measure", "Grows by"], rows)
 
 
-def _at_milter(site, messages, clients):
+def _at_milter(site, unseen, times, clients):
+    messages = [(headers, body * times) for headers, body in next(unseen)]
     answers, cpu = cpu_a_mail(site.milter_port, lambda: {"all": site.processes()}, messages, clients)
     assert all("X-Spamicity" in answer.added for answer, _ in answers)
     return cpu["all"]

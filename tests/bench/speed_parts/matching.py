@@ -6,7 +6,10 @@ import ahocorasick_rs
 import hyperscan
 import numpy as np
 
+from spamicity.mail.sections import readings
 from spamicity.match.matchers import open_matcher
+from spamicity.model.formula import compacted
+from spamicity.model.windows import Scans
 from spamicity.scan_text import scan_text
 from spamicity.store.models import ModelStore
 from tests.bench import sets
@@ -38,6 +41,7 @@ def pfac_sums(matcher, texts, batch=BATCH):
 
 def run(sets_dir, rounds):
     _beside_libraries(sets_dir, rounds)
+    _at_real_batch_sizes(sets_dir, rounds)
     _papers_table(sets_dir, rounds)
 
 
@@ -79,6 +83,18 @@ def _beside_libraries(sets_dir, rounds):
     ]
     header = ["Matcher", "MB per CPU-second", "Times our CPU", "Of that, returning matches to Python"]
     print_table(f"Scan text to sums, {len(pattern_set.patterns):,} patterns", header, rows)
+
+
+def _at_real_batch_sizes(sets_dir, rounds):
+    """All that the scorer has scanned of a mail: each reading, whole and in parts."""
+    pfac = open_pfac(pattern_set_of(sets_dir, "today"))
+    mails = [list(map(compacted, readings(scan_text(mail.raw)))) for mail in sets.load(sets_dir, "today", "test")]
+    rows = []
+    for size in (1, 4, 10, BATCH):
+        cut = [Scans(mails[at : at + size], windowed=True).texts for at in range(0, len(mails), size)]
+        runs = [lambda way=way: cpu_of(lambda: list(map(pfac.sums, way))) for way in (cut, list(map(list, cut)))]
+        rows.append([size, *(f"{seconds / len(mails) * 1e6:.0f}" for seconds in alternate(rounds, *runs))])
+    print_table("The scan of a mail of today, µs", ["Mails a launch", "One walk", "Each part by itself"], rows)
 
 
 def _cost_of_returning(matches):

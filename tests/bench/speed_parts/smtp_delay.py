@@ -4,15 +4,17 @@ import shutil
 import statistics
 import time
 from contextlib import ExitStack
+from itertools import islice
 
 from spamicity.daemons.milter_driver import DRIVERS
 from tests.bench import sets
-from tests.bench.measuring import print_table, trained_site
+from tests.bench.measuring import portions, print_table, trained_site
 from tests.support.postfix import Postfix
 
 
 def run(sets_dir, rounds):
-    mails = [mail.raw for mail in sets.load(sets_dir, "spamassassin", "test")[:: max(1, 30 // rounds)]]
+    mails = [mail.raw for mail in sets.load(sets_dir, "spamassassin", "test")]
+    first, second = islice(portions(mails, max(2, 30 // rounds)), 2)
     with ExitStack() as stack:
         servers = {"no milter": stack.enter_context(Postfix())}
         for driver in DRIVERS:
@@ -23,12 +25,12 @@ def run(sets_dir, rounds):
             shutil.chown(unix.queue_dir / "milter", group="postfix")
             milter = {"driver": driver, "listen": f"unix:{unix.queue_dir}/milter/socket"}
             stack.enter_context(trained_site(sets_dir, milter=milter)).start()
-        fresh = _medians(servers, mails, dict.fromkeys(servers))
+        fresh = _medians(servers, first, dict.fromkeys(servers))
         reused = _medians(
-            servers, mails, {name: stack.enter_context(server.connect()) for name, server in servers.items()}
+            servers, second, {name: stack.enter_context(server.connect()) for name, server in servers.items()}
         )
         for server in list(servers.values())[1:]:
-            assert [bool(mail["X-Spamicity"]) for mail in server.delivered()] == [True] * 2 * len(mails)
+            assert [bool(mail["X-Spamicity"]) for mail in server.delivered()] == [True] * len(first + second)
     rows = [
         [name, *(f"{times[name]:.1f} ({times[name] - times['no milter']:+.1f})" for times in (fresh, reused))]
         for name in servers
