@@ -75,8 +75,11 @@ def marks_in(raw: bytes) -> Marks | None:
 def _may_have_marks(raw: bytes) -> cython.bint:
     """A look at the start of each line, which takes a fraction of the pattern's time."""
     length: cython.Py_ssize_t = len(raw)
+    most: cython.Py_ssize_t = _END_BYTES
     at: cython.Py_ssize_t = 0
     while at + 8 < length and raw[at] != ord("\n") and not (raw[at] == ord("\r") and raw[at + 1] == ord("\n")):
+        if at > most:
+            return True  # the pattern looks only at the ends of such a header
         first: cython.uchar = raw[at] | 32
         if first == ord("x") or first == ord("d"):
             if raw[at : at + 8].lower().startswith((b"x-spam", b"x-rspamd", b"deliver-")):

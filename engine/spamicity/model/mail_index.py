@@ -51,8 +51,8 @@ class MailIndex:
         ham: int,
     ) -> None:
         starts = np.zeros(len(counts) + 1, np.uint32)
-        np.cumsum(np.minimum(counts, MAX_POSTINGS), out=starts[1:])
-        if len(counts) != 2 * len(keys) or starts[-1] != len(postings) or (keys[1:] <= keys[:-1]).any():
+        np.cumsum(sizes := np.minimum(counts, MAX_POSTINGS), out=starts[1:])
+        if len(counts) != 2 * len(keys) or sizes.sum(dtype=np.int64) != len(postings) or (keys[1:] <= keys[:-1]).any():
             raise ValueError("its index of mail is not in order")
         if not 0 <= ham <= len(shrinks) <= MAX_MAILS or (len(postings) and postings.max() >= len(shrinks)):
             raise ValueError("its index names a mail that it does not have")
