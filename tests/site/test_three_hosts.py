@@ -97,10 +97,12 @@ def test_reports_lists_and_erasing_reach_the_mail_at_another_host(hosts):
 
     mx2.run("deny", "example.org", "--for", "30m")
     wait_for(lambda: through_milter(mx1.milter, letter("ham", 3)).outcome.startswith("550"), "the denial")
+    wait_for(lambda: "example.org" in imap.run("deny").stdout, "the denial to reach the third host too")
     imap.run("deny", "example.org", "--remove")
     imap.run("forget", "-", stdin=letter("ham", 1))
     mx2.run("ledger", "erase", "--user", ANN)
     wait_for(lambda: not any(host.labels() for host in hosts), "forgetting and erasing")
+    wait_for(lambda: through_milter(mx1.milter, letter("ham", 3)).outcome == "accept", "the denial to go")
     wait_for(lambda: not (is_tagged(mx1, 1) or is_tagged(mx1, 2)), "the corrections to go")
 
 
