@@ -8,7 +8,7 @@ import cython
 import numpy as np
 from numpy.typing import NDArray
 
-from spamicity.mail.sections import facts_of, readings
+from spamicity.mail.sections import FACTS_BREAK, facts_of, readings
 from spamicity.match.matcher import Matcher
 from spamicity.model.evidence import passages
 from spamicity.model.formula import FIRST_LEAD_BYTE
@@ -19,7 +19,7 @@ from spamicity.model.score import Score
 from spamicity.model.views import VIEWS
 from spamicity.model.windows import Deciding, Scans, compared_content
 from spamicity.signals.catalogue import BOUNCE
-from spamicity.signals.facts import MARK, Sender, Thread
+from spamicity.signals.facts import MARK, Thread, facts_in
 from spamicity.signals.history import KNOWN_THREAD, LISTS_SINCE, is_known_list, is_known_thread, sender_signals
 
 if TYPE_CHECKING:
@@ -127,7 +127,7 @@ def uncompacted_offsets(text: bytes) -> NDArray[np.intp]:
 
 def _history_of(model: Model, lines: bytes) -> tuple[list[str], bool | None]:
     """`lines` are the sender's in a scan text."""
-    sender, history = Sender(*lines.decode().split("\n")[: len(Sender._fields)]), model.signals.history
+    sender, history = facts_in(FACTS_BREAK + b"\n" + lines).sender, model.signals.history
     if not history.packed:
         return [], None if model.card.trained else False
     knows_list = is_known_list(sender, history.holds) if model.card.scan_version >= LISTS_SINCE else None

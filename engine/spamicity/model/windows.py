@@ -91,12 +91,12 @@ class Scans:
         self.later: set[int] = set()  # the places at which such rests start
         self._with_bare: set[int] = set()  # and readings whose bare opening is not empty
         reading: bytes
-        place = 0
         for mail in mails:
             places: list[range] = []
             for reading in mail:
+                place = len(texts)
                 content: cython.Py_ssize_t = reading.find(SECTION_BREAK) + 1
-                at: cython.Py_ssize_t = reading.find(b"\n", content) + 1
+                at: cython.Py_ssize_t = text_start(reading)
                 later: cython.bint = len(places) > 0 and reading.startswith(LATER, at)
                 if later:
                     self.later.add(place)
@@ -107,8 +107,7 @@ class Scans:
                         self._with_bare.add(place)
                 else:
                     texts.add(reading)
-                places.append(range(place, texts.places[-1]))
-                place = texts.places[-1]
+                places.append(range(place, len(texts)))
             self.places.append(places)
 
     def deciding(
@@ -117,7 +116,6 @@ class Scans:
         """`weights` and `norms` are the sums of `texts`. `signals` is what the mail's signals add."""
         start: cython.double = formula.bias + signals
         scale: cython.double = formula.scale
-        normalised: cython.bint = formula.normalised
         windowed: cython.bint = formula.windowed
         to_beat: cython.double = 0
         best = None
@@ -125,11 +123,9 @@ class Scans:
             first: cython.Py_ssize_t = place.start
             handicap: cython.double = _READING_HANDICAP if reading else 0.0
             later: cython.bint = first in self.later
-            if later and normalised:
+            if later and formula.normalised:
                 handicap = 0.0 if windowed else _INNER_HANDICAP
-            norm: cython.double = norms[first]
-            weight: cython.double = weights[first]
-            whole: cython.double = start - handicap + weight * (scale / sqrt(norm or 1) if normalised else scale)
+            whole: cython.double = start - handicap + weights[first] * formula.unit(norms[first])
             if best is None or (whole > to_beat and not (later and windowed)):
                 best, to_beat = (whole, reading, handicap, 0, 0, False, later), whole
             if len(place) > 1:

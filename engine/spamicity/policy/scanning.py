@@ -8,8 +8,6 @@ from spamicity.policy.lookout import Watch
 from spamicity.scan_text import compose
 from spamicity.signals.facts import with_marks
 
-_NO_AUTHORS: Sequence[str] = ()
-
 
 class Scanned(NamedTuple):
     text: bytes
@@ -29,7 +27,7 @@ def read(watch: Watch, raw: bytes, careful: bool, with_sources: bool = False) ->
 
 
 def scanned(watch: Watch, raw: bytes, reading: Reading, sources: Sources | None, careful: bool) -> Scanned:
-    text, authors = compose(reading, careful), _NO_AUTHORS
+    text, authors = compose(reading, careful), list[str]()
     if sources and watch.lookout.name:
         text = with_marks(text, watch.marks(raw, reading, sources))
     if watch.lookout.authors and not careful:

@@ -5,7 +5,6 @@ TypeError or KeyError.
 """
 
 from collections.abc import Sequence
-from operator import itemgetter
 from typing import Any, NamedTuple
 
 from spamicity.policy.envelope import Doubt, Envelope
@@ -17,10 +16,6 @@ from spamicity.store.verdicts.entry import ACTIONS
 
 _ORIGINS = ("", "milter", "http", "spamd")
 _MAX_SIGNALS = 64
-_USUAL = {"rule": "", "would": "", "reject_text": "", "subject_prefix": "", **Judgement._field_defaults}
-_SELDOM = ("rule", "would", "reject_text", "subject_prefix", "evidence", "unfamiliar", "observed")
-_ENVELOPE_NAMES = frozenset(Envelope._fields)
-_in_judgements_order = itemgetter(*Judgement._fields)
 
 
 class ScanRequest(NamedTuple):
@@ -47,69 +42,44 @@ def request_in(fields: Fields, body_size: int) -> ScanRequest:
 
 
 def answer_fields(judgement: Judgement, origin: str = "") -> Fields:
-    """Like a request, it leaves out what few mails have."""
-    verdict, action, spamicity, log_odds, threshold, points, model, *_ = judgement
-    fields: Fields = {
-        "verdict": verdict,
-        "action": action,
-        "spamicity": spamicity,
-        "log_odds": log_odds,
-        "threshold": threshold,
-        "points": points,
-        "model": model,
-        "signals": judgement.signals,
-    }
-    for name in _SELDOM:
-        if value := getattr(judgement, name):
-            fields[name] = value
-    if judgement.site_threshold is not None or judgement.required != _USUAL["required"]:
-        fields.update(site_threshold=judgement.site_threshold, required=judgement.required)
-    if not origin:  # a daemon never judges the mail again
-        fields.update(resembles_spam=judgement.resembles_spam, is_bounce=judgement.is_bounce)
+    fields = judgement._asdict()
+    del fields["check"]
+    if origin:  # a daemon never judges the mail again
+        del fields["resembles_spam"], fields["is_bounce"]
     return fields
 
 
 def answer_in(fields: Fields) -> Judgement:
-    return tuple.__new__(Judgement, _in_judgements_order(_USUAL | fields))
+    return Judgement(**fields)
 
 
 def _envelope_fields(envelope: Envelope) -> Fields:
-    """What few mails have is left out of the others' requests. So is what the engine reads in the mail itself."""
-    queue_id, client, sender, recipients, signals, verified_from, relayed, doubt, null_sender, login, *_ = envelope
-    fields: Fields = {"queue_id": queue_id, "client": client, "sender": sender, "recipients": recipients}
-    if signals or verified_from:
-        fields.update(signals=signals, verified_from=verified_from)
-    if relayed or null_sender or login or envelope.only_counted:
-        fields.update(relayed=relayed, null_sender=null_sender, login=login, only_counted=envelope.only_counted)
-    if doubt:
+    """What few mails have is left out of the others' requests."""
+    fields = envelope._asdict()
+    del fields["authors"], fields["message_id"], fields["quoted"]  # the engine reads them itself
+    for name in ("relayed", "null_sender", "login", "only_counted"):
+        if not fields[name]:
+            del fields[name]
+    if doubt := fields.pop("doubt"):
         fields["doubt"] = doubt._asdict()
     return fields
 
 
 def _envelope(given: Any) -> Envelope:
-    if type(given) is not dict or not given.keys() <= _ENVELOPE_NAMES:
-        raise TypeError("the envelope has an unknown field")
-    get = given.get
-    queue_id, client, sender, recipients = (
-        get("queue_id", ""),
-        get("client", ""),
-        get("sender", ""),
-        get("recipients", ()),
-    )
-    verified_from, login, signals, doubt = get("verified_from", ""), get("login", ""), get("signals"), get("doubt")
-    _require_text(queue_id, client, sender, verified_from, login, *recipients)
+    told = Envelope(**given)
+    _require_text(told.queue_id, told.client, told.sender, told.verified_from, told.login, *told.recipients)
     return Envelope(
-        queue_id,
-        client,
-        sender,
-        list(recipients),
-        _signals(signals) if signals else [],
-        verified_from,
-        bool(get("relayed")),
-        None if doubt is None else _doubt(doubt),
-        bool(get("null_sender")),
-        login,
-        bool(get("only_counted")),
+        told.queue_id,
+        told.client,
+        told.sender,
+        list(told.recipients),
+        _signals(told.signals),
+        told.verified_from,
+        bool(told.relayed),
+        None if told.doubt is None else _doubt(told.doubt),
+        bool(told.null_sender),
+        told.login,
+        bool(told.only_counted),
     )
 
 
@@ -120,9 +90,8 @@ def _doubt(given: Any) -> Doubt:
 
 
 def _require_text(*given: object) -> None:
-    for text in given:
-        if type(text) is not str:
-            raise TypeError("the envelope holds something other than text")
+    if not all(type(text) is str for text in given):
+        raise TypeError("the envelope holds something other than text")
 
 
 def _signals(given: Sequence[str]) -> list[str]:

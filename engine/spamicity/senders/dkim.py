@@ -29,10 +29,7 @@ _MAX_KEY_RECORDS, _MAX_KEY_BYTES = 3, 2048
 _RSA_BITS = range(1024, 4097)  # RFC 8301
 _MAX_EXPONENT_BITS = 64  # the usual one has 17, and the time grows with them
 _ALGORITHMS = {b"rsa-sha256": b"rsa", b"ed25519-sha256": b"ed25519"}
-_AS_SPACES, _PADDING = (
-    bytes.maketrans(b"\t\n\r\f\v", b"     "),
-    b" " * 64,
-)  # on which the library's patterns would take cubic time
+_PADDING = re.compile(rb"\s{64}")  # on which the library's patterns would take cubic time
 _SIGNATURE_VALUE = re.compile(rb"((?:^|;)\s*+b\s*+=)[^;]*+")  # the library would remove it letter by letter
 _BLANKS = re.compile(rb"[\t ]{2,}+|\t")
 _RSA_SHA256 = PKCS1v15(), SHA256()
@@ -145,7 +142,7 @@ def _rsa_key(written: bytes) -> Any:
 
 
 def _read(field: RawField) -> _Signature | None:
-    if len(field[1]) > _MAX_SIGNATURE_BYTES or _PADDING in field[1].translate(_AS_SPACES):
+    if len(field[1]) > _MAX_SIGNATURE_BYTES or _PADDING.search(field[1]):
         return None
     try:
         tags = _tags_in(field[1])
@@ -164,7 +161,7 @@ def _read(field: RawField) -> _Signature | None:
 
 
 def _tags_in(text: bytes) -> dict[bytes, bytes]:
-    """Raises ValueError for a list that is malformed, or that has a tag twice."""
+    """Raises ValueError for a list that is malformed, or that has a tag twice. dkimpy's own is slower."""
     tags = {}
     for tag in text.strip().removesuffix(b";").split(b";"):
         name, sign, value = tag.partition(b"=")

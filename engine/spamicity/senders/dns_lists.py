@@ -56,9 +56,8 @@ class Listings:
     def add_host(self, host: str) -> None:
         """Some lists hold host names, and others only registered domains."""
         if self._lists:
-            self._add("domain", domain := domain_of(host))
-            if host != domain:
-                self._add("domain", host)
+            self._add("domain", domain_of(host))
+            self._add("domain", host)
 
     def signals(self) -> tuple[list[str], set[str]]:
         """Those of the lists that hold the mail, and of those that failed to say."""

@@ -133,7 +133,11 @@ class Router:
         self._watch.look(job.started)
 
     def _wanted_for_verdict(self, job: Job) -> int:
-        wanted = TEXT | IDENTITY | ORIGINAL if job.observation else TEXT | IDENTITY if job.envelope.signals else TEXT
+        wanted = TEXT
+        if job.observation:
+            wanted |= IDENTITY | ORIGINAL
+        elif job.envelope.signals:
+            wanted |= IDENTITY
         if self._traffic.seeks_quoted_ids(job):
             wanted |= QUOTED_IDS | NULL_SENDER * job.envelope.null_sender
         return wanted

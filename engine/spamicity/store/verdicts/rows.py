@@ -87,18 +87,9 @@ def from_row(row: Row) -> Logged:
 
 @cython.cfunc
 def _cut(text: str, limit: cython.Py_ssize_t) -> str:
-    if len(text) <= limit and (_is_plain(text) or text.isprintable()):
+    if len(text) <= limit and (not text or text.isprintable()):
         return text
     return printable(text[:limit])[:limit]
-
-
-@cython.cfunc
-def _is_plain(text: str) -> cython.bint:
-    letter: cython.Py_UCS4
-    for letter in text:  # noqa: SIM110 (a generator would not be compiled to a loop)
-        if not " " <= letter <= "~":
-            return False
-    return True
 
 
 @cython.cfunc
