@@ -8,8 +8,8 @@ from statistics import median
 
 from spamicity.daemons.milter_driver import DRIVERS
 from tests.bench import peers, sets
-from tests.bench.measuring import CLIENTS, PARTS, drive_milter, engine_processes, megabytes, percentile, print_table
-from tests.bench.turns import Lessons, side_of, take_turns, times_less
+from tests.bench.measuring import CLIENTS, PARTS, drive_milter, engine_processes, megabytes, print_table
+from tests.bench.turns import Lessons, cpu_cells, side_of, take_turns, times_less, wait_cell
 from tests.support.milter_client import split_message
 from tests.support.site import Site
 
@@ -52,7 +52,7 @@ def _round(lessons, mails, arguments, folder, memory):
             if name in sites:
                 assert all("X-Spamicity" in answer.added for answer in answers), name
             else:
-                _check_rspamd(filters[name], mails[::5], answers[::5], "local rules" in name)
+                _check_rspamd(filters[name], mails, answers, "local rules" in name)
     return outcomes
 
 
@@ -61,9 +61,8 @@ def _filters(lessons, arguments, folder):
         yield f"`{driver}`", lessons.spamicity(milter={"driver": driver})
         if arguments.earlier:
             yield f"`{driver}`, earlier", lessons.spamicity(arguments.earlier, milter={"driver": driver})
-    for title, root in [("rspamd", None), ("The other rspamd", arguments.rspamd_root)][
-        : 1 + bool(arguments.rspamd_root)
-    ]:
+    roots = {"rspamd": None} | ({"The other rspamd": arguments.rspamd_root} if arguments.rspamd_root else {})
+    for title, root in roots.items():
         yield f"{title}, Bayes alone", lessons.rspamd(root)
         if arguments.local_rules:
             (compiled := folder / title.replace(" ", "-")).mkdir(exist_ok=True)
@@ -76,9 +75,10 @@ def _check_rspamd(rspamd, mails, answers, has_rules):
     expected = [rspamd.check(mail.raw) for mail in mails]
     symbols = {symbol for each in expected for symbol in each["symbols"]}
     assert symbols & {"BAYES_HAM", "BAYES_SPAM"} and (len(symbols) > 20) == has_rules, symbols
+    assert sum(marked) > len(mails) / 10
     if not has_rules:  # rules also judge the envelope, which only the milter was given
         differing = sum(flag != (each["action"] != "no action") for flag, each in zip(marked, expected, strict=True))
-        assert differing <= len(mails) / 20
+        assert differing < len(mails) / 50
 
 
 def _memory_of(site):
@@ -87,20 +87,16 @@ def _memory_of(site):
 
 
 def _print_cpu(title, rounds):
-    rows = []
-    for name, first in rounds[0].items():
-        outcomes = [each[name] for each in rounds]
-        latencies = [seconds * 1000 for outcome in outcomes for _, seconds in outcome.answers]
-        rows.append(
-            [
-                name,
-                *(f"{median(each.cpu[part] for each in outcomes):.3f}" if part in first.cpu else "" for part in PARTS),
-                f"{median(each.total for each in outcomes):.2f}",
-                f"{times_less(rounds, name, BAYES):.1f}",
-                f"{times_less(rounds, '`direct`', name):.1f}",
-                *(f"{percentile(latencies, share):.1f}" for share in (0.5, 0.99)),
-            ]
-        )
+    rows = [
+        [
+            name,
+            *cpu_cells(rounds, name),
+            f"{times_less(rounds, name, BAYES):.1f}",
+            f"{times_less(rounds, '`direct`', name):.1f}",
+            *(wait_cell(rounds, name, share) for share in (0.5, 0.99)),
+        ]
+        for name in rounds[0]
+    ]
     ratios = ["Times less than rspamd's Bayes", "Times `direct`"]
     print_table(
         f"CPU a mail in ms: {title}", ["Filter", *PARTS, "All", *ratios, "Median wait", "99th percentile"], rows

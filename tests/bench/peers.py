@@ -19,6 +19,8 @@ from pathlib import Path
 
 import psutil
 
+from tests.bench.measuring import cpu_seconds
+
 LOOPBACK = "127.0.0.1"
 
 RSPAMD_CONFIG = """
@@ -134,9 +136,9 @@ class Rspamd:
         """Until a helper has compiled its patterns for Hyperscan, it uses a slower matcher."""
         processes = [psutil.Process(pid) for pid in self.pids()]
         while True:
-            before = sum(sum(process.cpu_times()[:2]) for process in processes)
+            before = cpu_seconds(processes)
             time.sleep(2.5)
-            if sum(sum(process.cpu_times()[:2]) for process in processes) < before + 0.1:
+            if cpu_seconds(processes) < before + 0.1:
                 return
 
     def scores(self, mails):

@@ -16,14 +16,13 @@ from contextlib import ExitStack, closing
 from functools import partial
 from itertools import count
 from pathlib import Path
-from statistics import median
 
 import dkim
 
 from spamicity.daemons.milter_driver import DRIVERS
 from tests.bench import peers, sets
-from tests.bench.measuring import CLIENTS, PARTS, percentile, print_table
-from tests.bench.turns import Lessons, side_of, take_turns, times_less
+from tests.bench.measuring import CLIENTS, PARTS, print_table
+from tests.bench.turns import Lessons, cpu_cells, side_of, take_turns, times_less, wait_cell
 from tests.support.milter_client import MilterClient, split_message
 from tests.support.name_server import NameServer, address, host, txt
 from tests.support.opendkim import Key
@@ -137,13 +136,7 @@ def _round(lessons, warm_up, signed, server, setup, earlier):
 
 
 def _cells(rounds, side):
-    outcomes = [each[side] for each in rounds]
-    return [
-        *(f"{median(each.cpu[part] for each in outcomes):.2f}" if part in outcomes[0].cpu else "" for part in PARTS),
-        f"{median(each.total for each in outcomes):.2f}",
-        f"{times_less(rounds, side, 'rspamd'):.1f}",
-        f"{percentile([seconds * 1000 for each in outcomes for _, seconds in each.answers], 0.99):.1f}",
-    ]
+    return [*cpu_cells(rounds, side), f"{times_less(rounds, side, 'rspamd'):.1f}", wait_cell(rounds, side, 0.99)]
 
 
 def _send_all(port, messages):

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import psutil
 
 from tests.bench import peers, sets
-from tests.bench.measuring import cpu_seconds, drive_milter, parts_of, retrain_words
+from tests.bench.measuring import PARTS, cpu_seconds, drive_milter, parts_of, percentile, retrain_words
 from tests.bench.upgrade import EarlierSite
 from tests.support.site import Site
 
@@ -70,6 +70,17 @@ def take_turns(sides, warm_up, messages, drive=drive_milter):
 def times_less(rounds, ours, theirs):
     """The median of the rounds' ratios. A round is what `take_turns` returned."""
     return median(outcomes[theirs].total / outcomes[ours].total for outcomes in rounds)
+
+
+def cpu_cells(rounds, side):
+    """The median milliseconds of each of PARTS that the side has, and of all."""
+    outcomes = [each[side] for each in rounds]
+    parts = (f"{median(each.cpu[part] for each in outcomes):.3f}" if part in outcomes[0].cpu else "" for part in PARTS)
+    return [*parts, f"{median(each.total for each in outcomes):.2f}"]
+
+
+def wait_cell(rounds, side, share):
+    return f"{percentile([seconds * 1000 for each in rounds for _, seconds in each[side].answers], share):.1f}"
 
 
 class Lessons:
